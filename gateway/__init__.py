@@ -1,0 +1,1 @@
+"""A gateway for German energy market communication."""

@@ -1,0 +1,1 @@
+"""The utility's master data: locations, devices, registers and the like."""

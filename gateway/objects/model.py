@@ -1,0 +1,40 @@
+"""One row of master data: an object in one period."""
+
+from typing import NamedTuple
+
+LOCATION_KINDS = ("malo", "melo", "tranche", "nelo", "tr", "sr", "mabis_zp")
+SUB_KINDS = ("device", "register")
+
+#: The other kinds, with the number of parts in their ID.
+TUPLE_KINDS = {
+    "configuration": 1,
+    "balance_group": 1,
+    "profile_group": 1,
+    "definition": 1,
+    "account": 1,
+    "grid_account": 2,
+    "balance_area_group": 2,
+    "profile": 2,
+    "profile_family": 2,
+    "eeg_series": 4,
+}
+
+
+class ObjectRow(NamedTuple):
+    kind: str
+    id: str
+    parent: str = ""
+    valid_from: float | None = None
+    #: Exclusive.
+    valid_to: float | None = None
+    #: The MP-IDs assigned in this period, separated by blanks; empty if they are not on record.
+    assigned: str = ""
+    property: str = ""
+    owner: str = ""
+
+
+def root_of(row: ObjectRow) -> str:
+    """The ID under which a transaction finds this row: for a device or register, that of the object above it."""
+    if row.kind == "register":
+        return row.parent.partition("/")[0]
+    return row.parent if row.kind == "device" else row.id

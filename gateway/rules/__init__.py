@@ -1,0 +1,1 @@
+"""BDEW's overview of the Prüfidentifikatoren as data."""
