@@ -1,11 +1,11 @@
 """Paths to segments and values, in the notation of BDEW's documents.
 
-    SG6 RFF+TN DE1154                 data element 1154 of each RFF with qualifier TN in group SG6
-    SG30 CCI+Z02/Z03 DE7059           either code
-    SG4 FTX+ABO++Z03                  codes stand at their element's position; an empty one matches anything
-    top DTM+137 DE2380                outside of all groups; a path without a group matches anywhere
-    SG4 STS+7 4:1                     a position (element:component, from 1) instead of a data element
-    SG8 RFF+Z19 DE1154 with SG10 CCI+Z01++Z82     only where the same SG8 also holds the second segment
+SG6 RFF+TN DE1154                 data element 1154 of each RFF with qualifier TN in group SG6
+SG30 CCI+Z02/Z03 DE7059           either code
+SG4 FTX+ABO++Z03                  codes stand at their element's position; an empty one matches anything
+top DTM+137 DE2380                outside of all groups; a path without a group matches anywhere
+SG4 STS+7 4:1                     a position (element:component, from 1) instead of a data element
+SG8 RFF+Z19 DE1154 with SG10 CCI+Z01++Z82     only where the same SG8 also holds the second segment
 """
 
 import re
@@ -58,6 +58,7 @@ class Path:
     beside: "Path | None"
     #: What a matching segment starts with, to pass over the others without splitting them.
     prefixes: tuple[str, ...]
+    key: str
 
     def __str__(self) -> str:
         return self.text
@@ -79,4 +80,4 @@ def parse_path(text: str) -> Path:
         position = (int(found["element"]), int(found["component"]) - 1)
     prefixes = tuple(f"{tag}+{code}" for code in dict(codes).get(1, ())) or (tag,)
     beside = parse_path(found["beside"]) if found["beside"] else None
-    return Path(text, found["group"], tag, codes, position, beside, prefixes)
+    return Path(text, found["group"], tag, codes, position, beside, prefixes, f"{found['group']} {tag}")

@@ -6,9 +6,16 @@ whatever the interchange declared. Most segments are never split, which is what 
 
 from collections.abc import Sequence
 
-UNA = "UNA:+.? '"
-
 _ESCAPES = str.maketrans({char: "?" + char for char in "?+:'"} | dict.fromkeys([*range(32), 127], " "))
+
+
+def split_segments(text: str) -> list[str]:
+    """Cut at each terminator that is not released."""
+    if "?'" not in text:
+        return text.split("'")
+    # Line breaks are dropped before this, so they are free to stand in.
+    masked = text.replace("??", "\r").replace("?'", "\n")
+    return [part.replace("\r", "??").replace("\n", "?'") for part in masked.split("'")]
 
 
 def split(segment: str) -> list[list[str]]:

@@ -1,0 +1,95 @@
+"""Read and check the service segments."""
+
+from collections.abc import Iterator
+from datetime import UTC
+
+from gateway.edifact.dates import parse_dtm
+from gateway.edifact.model import Code, Envelope, Fault, MessageHead
+from gateway.edifact.syntax import pick, split
+from gateway.edifact.tokenizer import Separators
+
+#: The market uses UNOC. UNOA and UNOB are parts of it.
+CHARSETS = {
+    "UNOA": "latin-1",
+    "UNOB": "latin-1",
+    "UNOC": "latin-1",
+    "UNOD": "iso8859-2",
+    "UNOE": "iso8859-5",
+    "UNOF": "iso8859-7",
+    "UNOW": "utf-8",
+    "UNOY": "utf-8",
+}
+
+_PARTY_PARTS = ((2, 0, "sender"), (3, 0, "recipient"), (5, 0, "interchange reference"))
+
+
+def read_unb(segment: str, separators: Separators) -> tuple[Envelope | None, str, list[Fault]]:
+    """The envelope if it names both parties and a reference, the character set's codec, and the faults."""
+    elements = split(segment)
+    codec = CHARSETS.get(pick(elements, 1), "latin-1")
+    for element, component, name in _PARTY_PARTS:
+        value = pick(elements, element, component)
+        if not value or len(value) > 35 or not (segment.isprintable() or value.isprintable()):
+            return None, codec, [Fault(Code.MISSING, f"the {name} cannot be read", "UNB", element=element + 1)]
+    envelope = Envelope(
+        sender=pick(elements, 2),
+        receiver=pick(elements, 3),
+        reference=pick(elements, 5),
+        sender_qualifier=pick(elements, 2, 1),
+        receiver_qualifier=pick(elements, 3, 1),
+        prepared=pick(elements, 4)[-6:] + pick(elements, 4, 1),
+        application=pick(elements, 7),
+        test=pick(elements, 11) == "1",
+        decimal=separators.decimal,
+    )
+    return envelope, codec, list(_unb_faults(elements, envelope))
+
+
+def prepared_at(envelope: Envelope) -> float | None:
+    span = parse_dtm("20" + envelope.prepared, "203", UTC)
+    return span.start if span else None
+
+
+def _unb_faults(elements: list[list[str]], envelope: Envelope) -> Iterator[Fault]:
+    def fault(code: Code, text: str, element: int, component: int = 0) -> Fault:
+        return Fault(code, text, "UNB", element=element, component=component)
+
+    if envelope.decimal not in ".,":
+        yield Fault(Code.INVALID_SERVICE_CHARACTER, f"{envelope.decimal!r} cannot be the decimal mark", "UNA")
+    if pick(elements, 1) not in CHARSETS:
+        yield fault(Code.SYNTAX_LEVEL, f"the character set {pick(elements, 1)!r} is not supported", 2, 1)
+    elif pick(elements, 1, 1) not in ("1", "2", "3", "4"):
+        yield fault(Code.SYNTAX_LEVEL, f"the syntax version {pick(elements, 1, 1)!r} is not supported", 2, 2)
+    for element, qualifier in ((3, envelope.sender_qualifier), (4, envelope.receiver_qualifier)):
+        if not qualifier:
+            yield fault(Code.MISSING, "the MP-ID has no qualifier", element, 2)
+    if not envelope.prepared:
+        yield fault(Code.MISSING, "date and time are missing", 5)
+    if len(envelope.reference) > 14:
+        yield fault(Code.INVALID_VALUE, "the interchange reference has more than 14 characters", 6)
+    if len(elements) > 12:
+        yield fault(Code.TOO_MANY_PARTS, f"UNB has {len(elements) - 1} elements, at most 11 are allowed", 13)
+
+
+def unh_faults(head: MessageHead, seen: set[str]) -> Iterator[Fault]:
+    if not head.reference:
+        yield Fault(Code.MISSING, "the message reference is missing", "UNH", head, element=2)
+    elif len(head.reference) > 14:
+        yield Fault(Code.TOO_LONG, "the message reference has more than 14 characters", "UNH", head, element=2)
+    elif head.reference in seen:
+        yield Fault(Code.DUPLICATE, "an earlier message has the same reference", "UNH", head, element=2)
+    if len(head.identifier) < 5 or not all(head.identifier[:5]):
+        missing = [*head.identifier, ""].index("") + 1
+        yield Fault(Code.MISSING, "the message identifier is incomplete", "UNH", head, element=3, component=missing)
+
+
+def trailer_faults(segment: str, count: int, reference: str, head: MessageHead | None) -> Iterator[Fault]:
+    """Hold UNT (with `head`) or UNZ against what was read."""
+    elements = split(segment)
+    tag, stated = segment[:3], pick(elements, 1)
+    if stated.lstrip("0") != str(count).lstrip("0") or not stated:
+        text = f"{tag} counts {stated[:20] or 'no'} {'segments' if head else 'messages'}, but there are {count}"
+        yield Fault(Code.COUNT_WRONG, text, tag, head, element=2)
+    if pick(elements, 2) != reference:
+        text = f"{tag} has the reference {pick(elements, 2)[:35]!r}, but {'UNH' if head else 'UNB'} has {reference!r}"
+        yield Fault(Code.REFERENCES_DIFFER, text, tag, head, element=3)

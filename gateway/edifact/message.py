@@ -1,0 +1,181 @@
+"""Cut one message, from UNH to UNT, into its transactions."""
+
+import re
+from collections.abc import Generator, Iterator
+
+from gateway.edifact.dates import FORMATS
+from gateway.edifact.model import Code, Envelope, Fault, Interchange, MessageHead
+from gateway.edifact.path import parse_path
+from gateway.edifact.structure import Place, Structure, structure_of
+from gateway.edifact.syntax import pick, split, split_segments
+from gateway.edifact.transaction import Transaction, index_of
+from gateway.errors import LimitExceeded
+
+REPLY_TYPES = ("APERAK", "CONTRL")
+SERVICE_TAGS = ("UNA", "UNB", "UNH", "UNT", "UNZ")
+
+_TAG = re.compile(r"[A-Z][A-Z0-9]{2}(?:\+|$)")
+_PID = parse_path("RFF+Z13 DE1154")
+_DATE = parse_path("top DTM+137")
+_GAS_LIST = "BGM+E06+"
+_LIST = "IDE+Z01+"
+
+
+class Message:
+    def __init__(self, header: str, envelope: Envelope, report: Interchange, max_size: int) -> None:
+        elements = split(header)
+        self.head = MessageHead(pick(elements, 1), tuple(elements[2]) if len(elements) > 2 else ())
+        self.type, self.version = pick(elements, 2), pick(elements, 2, 4)
+        self._envelope, self._report, self._max_size = envelope, report, max_size
+        # DVGW's messages borrow the UN types; what they are shows in BGM.
+        self._borrowed = self.version.startswith("DVGW")
+        self._structure = self._structure_for("SSQNOT" if self._borrowed else self.type)
+        self._place = self._structure.start
+        self._segments, self._places = [header], [self._place]
+        self._document = ""
+        #: The length of the message's header, once the first transaction has begun.
+        self._header = 0
+        #: How many segments have left with earlier transactions.
+        self._done = 0
+        self._size = self._measured = 0
+
+    @property
+    def position(self) -> int:
+        """That of the last segment taken."""
+        return self._done + len(self._segments)
+
+    def take(self, stream: Iterator[str]) -> Generator[Transaction, None, str | None]:
+        """Consume body segments. Returns the service segment that ends the message, or None if the stream ran dry."""
+        place = self._place
+        add_segment, add_place = self._segments.append, self._places.append
+        for segment in stream:
+            following = place.follows.get(segment[:4])
+            if following is None:
+                if segment.startswith(SERVICE_TAGS) and not segment[3:4].isalnum():
+                    return segment
+                following = self._improvise(segment, place)
+            elif following.number and (finished := self._open_transaction(segment)):
+                yield finished
+            place = following
+            add_segment(segment)
+            add_place(place)
+        self._place = place
+        self._measure()
+        return None
+
+    def finish(self) -> Transaction | None:
+        """The last transaction, at UNT."""
+        if self._structure.divided and not self._header:
+            self._fail(Code.MISSING, f"the {self.type} message holds no transaction", self.position)
+            return None
+        return self._cut()
+
+    def _structure_for(self, message_type: str) -> Structure:
+        return structure_of(message_type) or Structure(Place((), "UNH"), divided=False)
+
+    def _improvise(self, segment: str, place: Place) -> Place:
+        """A place for a segment that the table does not expect: in the current group, and leaving it as it is."""
+        tag = segment[:3]
+        if not _TAG.match(segment):
+            what = f"{segment[:20]!r} is no segment" if segment else "the segment is empty"
+            self._fail(Code.NOT_ALLOWED_HERE, what, self.position + 1)
+        elif (bare := place.follows.get(tag + "+")) and not bare.number:
+            return bare
+        elif not self._borrowed:
+            self._report.warn(f"{self.type} {self.version}: {tag} is not expected in {place.group}")
+        return Place(place.groups, tag, follows=place.follows)
+
+    def _open_transaction(self, segment: str) -> Transaction | None:
+        if not self._header:
+            self._header = len(self._segments)
+            return None
+        in_list = self._segments[self._header].startswith(_LIST) and not segment.startswith(_LIST)
+        if in_list or (self.type == "UTILMD" and self._segments[1].startswith(_GAS_LIST)):
+            return None
+        transaction = self._cut()
+        self._done += len(self._segments) - self._header
+        del self._segments[self._header :], self._places[self._header :]
+        self._size = self._measured = 0
+        return transaction
+
+    def _cut(self) -> Transaction:
+        segments, places = self._segments[:], self._places[:]
+        first = not self._done
+        if first:
+            self._read_document()
+        transaction = Transaction(
+            self._envelope,
+            self.type,
+            self.version,
+            self.head.reference,
+            self._document,
+            None,
+            segments,
+            places,
+            index_of(places),
+            "'".join(segments).encode(),
+        )
+        if number := places[self._header].number:
+            transaction.number = pick(transaction.elements(self._header), *number)
+            if not transaction.number:
+                where = self._done + self._header + 1
+                self._fail(Code.MISSING, "the transaction has no number", where, number[0] + 1, number[1] + 1)
+        if first and self.type != "CONTRL":
+            self._check_date(transaction)
+        if self.type not in REPLY_TYPES:
+            transaction.pid = transaction.value(_PID) or None
+            if not transaction.pid and not (self._borrowed and self.type != "SSQNOT"):
+                self._fail(Code.MISSING, "RFF+Z13 with the Prüfidentifikator is missing", self._before_pid(transaction))
+        return transaction
+
+    def _read_document(self) -> None:
+        expected = "UCI" if self.type == "CONTRL" else "BGM"
+        if len(self._segments) < 2 or self._segments[1][:3] != expected:
+            self._fail(Code.MISSING, f"{expected} is missing after UNH", 1)
+        elif expected == "BGM":
+            elements = split(self._segments[1])
+            self._document = pick(elements, 2)
+            if not self._document:
+                self._fail(Code.MISSING, "the document number is missing", 2, 3, 1)
+            if self._borrowed:
+                named = re.match("[A-Z]{6}", self._document)
+                self.type = "SSQNOT" if pick(elements, 1) == "BAG" else named[0] if named else "DVGW"
+
+    def _check_date(self, transaction: Transaction) -> None:
+        found = transaction.find(_DATE)
+        if not found:
+            self._fail(Code.MISSING, "DTM+137 with the message's date is missing", min(2, self.position))
+        elif transaction.span(found[0]) is None:
+            known = pick(transaction.elements(found[0]), 1, 2) in FORMATS
+            text = f"{transaction.segments[found[0]][:60]} is no date in a known format"
+            self._fail(Code.INVALID_VALUE, text, found[0] + 1, 2, 2 if known else 3)
+
+    def _before_pid(self, transaction: Transaction) -> int:
+        """The last segment after which an RFF could have followed, in the first stretch where that is so."""
+        last = self._header
+        for position in range(self._header, len(transaction.places)):
+            follower = transaction.places[position].follows.get("RFF+")
+            if follower and follower is transaction.places[self._header].follows.get("RFF+"):
+                last = position
+        return self._done + last + 1
+
+    def _measure(self) -> None:
+        self._size += sum(map(len, self._segments[self._measured :])) + len(self._segments) - self._measured
+        self._measured = len(self._segments)
+        if self._size > self._max_size:
+            raise LimitExceeded(
+                f"a transaction in message {self.head.reference} is larger than {self._max_size} bytes"
+                " (limits.transaction_size)"
+            )
+
+    def _fail(self, code: Code, text: str, segment: int, element: int = 0, component: int = 0) -> None:
+        self._report.fail(Fault(code, text, "", self.head, segment, element, component))
+
+
+def restore(envelope: Envelope, text: bytes) -> Transaction:
+    """A transaction from the text that it was stored as."""
+    segments = split_segments(text.decode())
+    message = Message(segments[0], envelope, Interchange(envelope), max_size=1 << 62)
+    transaction = next(message.take(iter(segments[1:])), None) or message.finish()
+    assert transaction is not None
+    return transaction

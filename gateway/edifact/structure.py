@@ -1,0 +1,91 @@
+"""The segment groups of each message type, compiled into a state machine that places one segment per look-up."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+
+from gateway import tsv
+from gateway.edifact.path import TOP, parse_path
+
+
+@dataclass(eq=False, slots=True)
+class Place:
+    """A segment's position in the structure. `follows` maps the start of the next segment ("DTM+") to its place."""
+
+    #: The enclosing groups, outermost first.
+    groups: tuple[str, ...]
+    tag: str
+    opens_group: bool = False
+    #: Where the transaction's number stands, if this segment opens a transaction.
+    number: tuple[int, int] | None = None
+    follows: dict[str, "Place"] = field(default_factory=dict)
+    group: str = field(init=False)
+    key: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.group = self.groups[-1] if self.groups else TOP
+        self.key = f"{self.group} {self.tag}"
+
+
+@dataclass(frozen=True, slots=True)
+class Structure:
+    start: Place
+    #: Whether a message holds many transactions.
+    divided: bool
+
+
+@dataclass(slots=True)
+class _Group:
+    members: list["Place | _Group"]
+
+    @property
+    def first(self) -> Place:
+        assert isinstance(self.members[0], Place)
+        return self.members[0]
+
+
+def structure_of(message_type: str) -> Structure | None:
+    return _structures().get(message_type)
+
+
+@cache
+def _structures() -> dict[str, Structure]:
+    return dict(tsv.load(tsv.shipped("gateway.edifact", "structures.tsv"), "structures.tsv", _compile))
+
+
+def _compile(row: tsv.Row) -> tuple[str, Structure]:
+    cuts = [parse_path(text) for text in row["transaction"].split(", ") if text]
+    numbers = {(path.group or "", path.tag): path.position for path in cuts}
+    message = _parse(iter(re.findall(r"SG\d+\(|\w+|\)", "UNH " + row["structure"])), (), numbers)
+    _link(message, {})
+    return row["type"], Structure(message.first, bool(cuts))
+
+
+def _parse(
+    words: Iterator[str], groups: tuple[str, ...], numbers: dict[tuple[str, str], tuple[int, int] | None]
+) -> _Group:
+    members: list[Place | _Group] = []
+    for word in words:
+        if word == ")":
+            break
+        if word.endswith("("):
+            members.append(_parse(words, (*groups, word[:-1]), numbers))
+        else:
+            place = Place(groups, word, opens_group=not members)
+            place.number = numbers.get((place.group, word))
+            members.append(place)
+    return _Group(members)
+
+
+def _link(group: _Group, outside: dict[str, Place]) -> None:
+    """Give each place its successors: the nearest later member of its group wins over anything outside."""
+    reachable = dict(outside)
+    for member in reversed(group.members[1:]):
+        first = member if isinstance(member, Place) else member.first
+        reachable[first.tag + "+"] = first
+        if isinstance(member, Place):
+            member.follows = dict(reachable)
+        else:
+            _link(member, reachable)
+    group.first.follows = reachable

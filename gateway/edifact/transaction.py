@@ -1,0 +1,107 @@
+"""One transaction with its message's header, and how to find things in it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC
+from itertools import groupby
+
+from gateway.edifact.dates import Span, parse_dtm
+from gateway.edifact.model import Envelope
+from gateway.edifact.path import Path, parse_path
+from gateway.edifact.structure import Place
+from gateway.edifact.syntax import pick, split
+from gateway.times import GERMANY
+
+#: Where the segments of each group and tag ("SG6 LOC") stand.
+Index = dict[str, list[int]]
+
+_UTC_DECLARED = parse_path("top DTM+Z05")
+
+
+@dataclass(slots=True)
+class Transaction:
+    envelope: Envelope
+    #: SSQNOT for DVGW's message, which calls itself ORDRSP.
+    message_type: str
+    version: str
+    message: str
+    document: str
+    #: None where the message is the transaction.
+    number: str | None
+    #: From UNH on, without UNT and without the message's other transactions.
+    segments: list[str]
+    places: list[Place]
+    index: Index
+    #: The segments joined by their terminator, in UTF-8.
+    text: bytes
+    pid: str | None = None
+    _split: dict[int, list[list[str]]] = field(default_factory=dict)
+
+    def elements(self, position: int) -> list[list[str]]:
+        if (elements := self._split.get(position)) is None:
+            elements = self._split[position] = split(self.segments[position])
+        return elements
+
+    def find(self, path: Path) -> list[int]:
+        """The positions of the segments that match."""
+        segments, prefixes, group = self.segments, path.prefixes, path.group
+        if group:
+            candidates = self.index.get(path.key, [])
+        else:
+            candidates = sorted(n for key, positions in self.index.items() if key[-3:] == path.tag for n in positions)
+        found = []
+        for position in candidates:
+            if segments[position].startswith(prefixes):
+                elements = self.elements(position)
+                for element, codes in path.codes:
+                    if element >= len(elements) or elements[element][0] not in codes:
+                        break
+                else:
+                    found.append(position)
+        if path.beside and found:
+            beside = {self._group_start(position, group) for position in self.find(path.beside)}
+            return [position for position in found if self._group_start(position, group) in beside]
+        return found
+
+    def values(self, path: Path) -> list[tuple[int, str]]:
+        """Each value that is not empty, with the position of its segment."""
+        element, component = path.position or (1, 0)
+        return [(n, value) for n in self.find(path) if (value := pick(self._split[n], element, component))]
+
+    def value(self, path: Path) -> str:
+        found = self.values(path)
+        return found[0][1] if found else ""
+
+    def span(self, position: int) -> Span | None:
+        """The time in the DTM at this position. DVGW messages declare in DTM+Z05 that theirs are UTC."""
+        elements = self.elements(position)
+        zone = UTC if self.version.startswith("DVGW") and self.find(_UTC_DECLARED) else GERMANY
+        return parse_dtm(pick(elements, 1, 1), pick(elements, 1, 2), zone)
+
+    def groups(self, name: str) -> Iterator[list[int]]:
+        """The positions in each instance of a segment group, nested groups included."""
+        inside = (n for n, place in enumerate(self.places) if name in place.groups)
+        start = -1
+
+        def instance(position: int) -> int:
+            nonlocal start
+            if self.places[position].opens_group and self.places[position].group == name:
+                start = position
+            return start
+
+        return (list(positions) for _, positions in groupby(inside, instance))
+
+    def _group_start(self, position: int, group: str | None) -> int:
+        while position and not (self.places[position].opens_group and self.places[position].group == group):
+            position -= 1
+        return position
+
+
+def index_of(places: list[Place]) -> Index:
+    index: Index = {}
+    for position, place in enumerate(places):
+        try:
+            index[place.key].append(position)
+        except KeyError:
+            index[place.key] = [position]
+    return index

@@ -1,0 +1,59 @@
+"""Write interchanges. Counts and references of the trailers are worked out here and nowhere else."""
+
+from collections.abc import Iterable, Sequence
+
+from gateway.edifact.model import Envelope
+from gateway.edifact.syntax import compose, pick, split
+
+
+def write_interchange(envelope: Envelope, messages: Iterable[Sequence[str]], exact: bool = False) -> bytes:
+    """Each message is its segments from UNH on, without UNT.
+
+    UNOC is Latin-1. A character outside of it becomes a full stop, or with `exact` makes the interchange UTF-8 (UNOW).
+    """
+    parts = []
+    for segments in messages:
+        trailer = compose("UNT", str(len(segments) + 1), pick(split(segments[0]), 1))
+        parts.append("'".join([*segments, trailer]))
+    body = "'".join([*parts, compose("UNZ", str(len(parts)), envelope.reference), ""])
+    try:
+        return (_opening(envelope, "UNOC") + body).encode("latin-1")
+    except UnicodeEncodeError:
+        if exact:
+            return (_opening(envelope, "UNOW") + body).encode()
+        # The codec's own replacement, a question mark, would release the character after it.
+        text = _opening(envelope, "UNOC") + body
+        return "".join(char if char <= "\xff" else "." for char in text).encode("latin-1")
+
+
+def qualifier_of(party: str) -> str:
+    """UNB 0007 for an MP-ID: BDEW's codes start with 99, DVGW's with 98, and the others are GS1's."""
+    return {"99": "500", "98": "502"}.get(party[:2], "14")
+
+
+def file_name(message_type: str, envelope: Envelope) -> str:
+    """The market's convention. Partners choose these values, so only harmless characters are kept."""
+    date = "20" + envelope.prepared[:6]
+    parts = (message_type, envelope.application, envelope.sender, envelope.receiver, date, envelope.reference)
+    return "_".join(map(safe_name, parts)) + ".txt"
+
+
+def safe_name(text: str) -> str:
+    """A part of a file name. Different texts stay different."""
+    return "".join(char if char.isascii() and char.isalnum() else f"-{ord(char):02x}" for char in text[:35])
+
+
+def _opening(envelope: Envelope, charset: str) -> str:
+    header = compose(
+        "UNB",
+        [charset, "3"],
+        [envelope.sender, envelope.sender_qualifier or qualifier_of(envelope.sender)],
+        [envelope.receiver, envelope.receiver_qualifier or qualifier_of(envelope.receiver)],
+        [envelope.prepared[:6], envelope.prepared[6:]],
+        envelope.reference,
+        "",
+        envelope.application,
+        *("", "", ""),
+        "1" if envelope.test else "",
+    )
+    return f"UNA:+{envelope.decimal}? '{header}'"

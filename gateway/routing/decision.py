@@ -1,0 +1,149 @@
+"""The decision: a transaction's facts and what the store knows about them in, an outcome with its reasons out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from gateway.market import Parties
+from gateway.objects.model import LOCATION_KINDS
+from gateway.routing.extract import MAX_LINKS
+from gateway.routing.facts import Check, Facts, Finding, Option
+from gateway.routing.objects import ObjectMatch, Objects, listed, spelled, unless_exempt, visible
+from gateway.routing.tables import ObjectMeaning, ReferenceMeaning
+
+
+@dataclass(slots=True)
+class Earlier:
+    """A transaction that passed the gateway before."""
+
+    seq: int
+    id: str
+    direction: str
+    pid: str | None
+    case: int | None
+    objects: list[str]
+
+
+@dataclass(slots=True)
+class Known:
+    """What was looked up for a batch of transactions."""
+
+    objects: Objects
+    #: By (our party, partner, value): the kind of number and who bore it, oldest first.
+    numbers: Mapping[tuple[str, str, str], Sequence[tuple[str, Earlier]]]
+    any_objects: bool = True
+
+
+@dataclass(slots=True)
+class Decision:
+    notes: list[str] = field(default_factory=list)
+    objects: list[str] = field(default_factory=list)
+    earlier: list[Earlier] = field(default_factory=list)
+    #: Empty if the transaction is to be routed.
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def code(self) -> str | None:
+        return self.findings[0].code if self.findings else None
+
+
+def wanted(facts: Facts) -> tuple[list[str], list[str]]:
+    """The object IDs and the numbers that `decide` will look for."""
+    objects, numbers = list(facts.locations), []
+    for name, occurrences in facts.tuples.items():
+        (numbers if name.startswith("ZG") else objects).extend(occurrence.key for occurrence in occurrences)
+    return objects, numbers
+
+
+def decide(facts: Facts, parties: Parties, known: Known) -> Decision:
+    if facts.findings:
+        return Decision([finding.text for finding in facts.findings], findings=list(facts.findings))
+    referring = [o for o in facts.options if o.checks and isinstance(o.checks[0].meaning, ReferenceMeaning)]
+    failed = []
+    for option in referring or sorted(facts.options, key=lambda option: -len(option.checks)):
+        decision = _try(option, facts, parties, known)
+        if not decision.findings:
+            decision.notes[:0] = [f"Another row did not match: {miss.findings[0].text}" for miss in failed]
+            return decision
+        failed.append(decision)
+    return failed[0] if failed else Decision()
+
+
+def link(facts: Facts, parties: Parties, known: Known) -> Decision:
+    """For transactions that we do not judge: find what they refer to and name. Findings are unknown references."""
+    decision = Decision()
+    checks = {c.tuple_id: c for option in facts.options for c in option.checks}
+    for check in checks.values():
+        if isinstance(check.meaning, ReferenceMeaning):
+            decision.findings += _refer(check, check.meaning, facts, parties, known, decision)
+    _link_objects(decision, [], facts, parties, known)
+    return decision
+
+
+def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decision:
+    decision = Decision([f'PID {facts.pid} is "{facts.name}" ({option.label}).'])
+    match = ObjectMatch(facts, parties, known.objects, decision.notes)
+    misses: list[Finding] = []
+    for check in option.checks:
+        if isinstance(check.meaning, ObjectMeaning):
+            misses = match.check(check, check.meaning)
+            if misses and not known.any_objects:
+                misses = [m._replace(text=f"{m.text} No objects are loaded at all.", gap=True) for m in misses]
+        else:
+            misses = _refer(check, check.meaning, facts, parties, known, decision)
+            misses = unless_exempt(misses, facts, decision.notes)
+        if misses:
+            break
+    misses = misses or match.check_property(option)
+    decision.notes += [miss.text for miss in misses]
+    if misses and option.may_reject:
+        decision.findings = [miss._replace(gap=miss.gap or option.unsure) for miss in misses]
+    elif misses:
+        decision.notes.append("The overview leaves this check to the business process, so it is routed.")
+    elif option.by_name:
+        decision.notes.append("The object is identified by name and address (ZO-F), which is the handler's job.")
+    elif not option.checks:
+        decision.notes.append("The rule names no tuple, so there is nothing to match.")
+    _link_objects(decision, list(match.found), facts, parties, known)
+    return decision
+
+
+def _refer(
+    check: Check, meaning: ReferenceMeaning, facts: Facts, parties: Parties, known: Known, decision: Decision
+) -> list[Finding]:
+    found, unknown = {}, []
+    for key in dict.fromkeys(occurrence.key for occurrence in facts.tuples[check.tuple_id]):
+        if earlier := _best(known.numbers.get((parties.local, parties.partner, key), ()), meaning, parties):
+            found[key] = earlier
+        else:
+            unknown.append(key)
+    decision.earlier += {earlier.seq: earlier for earlier in found.values()}.values()
+    where = f"{check.tuple_id} ({check.where})"
+    if found:
+        ids = listed(list(dict.fromkeys(earlier.id for earlier in found.values())))
+        decision.notes.append(f"{where}: {listed(list(found))} refers to the transaction {ids}.")
+    if not unknown or (found and meaning.needs == "any"):
+        return []
+    text = f"is no earlier transaction between {parties.local} and {parties.partner}."
+    if meaning.needs == "none":
+        decision.notes.append(f"{where}: {listed(unknown)} {text} It need not be.")
+        return []
+    shown = unknown if meaning.needs == "all" else unknown[:1]
+    return [Finding("Z33", f"{where}: {key} {text}", (spelled(key),)) for key in shown[:MAX_LINKS]]
+
+
+def _best(bearers: Sequence[tuple[str, Earlier]], meaning: ReferenceMeaning, parties: Parties) -> Earlier | None:
+    for same_sender, wanted_kind in meaning.targets:
+        for kind, earlier in reversed(bearers):
+            if wanted_kind in (kind, "") and (earlier.direction == parties.direction) == same_sender:
+                return earlier
+    return None
+
+
+def _link_objects(decision: Decision, matched: list[str], facts: Facts, parties: Parties, known: Known) -> None:
+    named = [
+        key
+        for key in facts.locations
+        if key not in matched and any(row.kind in LOCATION_KINDS for row in visible(known.objects, key, parties))
+    ]
+    inherited = [key for earlier in decision.earlier for key in earlier.objects]
+    decision.objects = list(dict.fromkeys(matched + named or inherited))[:MAX_LINKS]

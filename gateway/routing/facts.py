@@ -1,0 +1,80 @@
+"""What routing needs to know of a transaction. Facts are small plain values, as they cross process borders."""
+
+from typing import Any, NamedTuple
+
+from gateway.edifact.dates import Span
+from gateway.routing.tables import ObjectMeaning, ReferenceMeaning
+
+
+class Occurrence(NamedTuple):
+    """One set of a tuple's values, and the positions of the segments that they stand in."""
+
+    values: tuple[str, ...]
+    positions: tuple[int, ...]
+
+    @property
+    def key(self) -> str:
+        return "|".join(self.values)
+
+
+class Check(NamedTuple):
+    """One link of a chain."""
+
+    tuple_id: str
+    where: str
+    meaning: ObjectMeaning | ReferenceMeaning
+    #: The rule does not name this tuple; it only leads to the sub-objects that the rule does name.
+    implied: bool = False
+
+
+class Option(NamedTuple):
+    """One way in which the transaction may match: a row of the overview whose condition holds."""
+
+    label: str
+    process: str
+    checks: tuple[Check, ...]
+    property: str = ""
+    #: The property comes from a code in the transaction (Z44), not from the use case (Z43).
+    coded: bool = False
+    may_reject: bool = True
+    by_name: bool = False
+    #: Another row of the PID could not be read and might have matched.
+    unsure: bool = False
+
+
+class Finding(NamedTuple):
+    """A reason not to route, and what an APERAK would say."""
+
+    code: str | None
+    text: str
+    #: The faulty value (FTX+ABO).
+    values: tuple[str, ...] = ()
+    #: The faulty segment's name and text (FTX+Z02).
+    location: tuple[str, ...] = ()
+    #: It stems from a gap on our side, so only an operator may reject for it.
+    gap: bool = False
+
+
+class Facts(NamedTuple):
+    message_type: str
+    version: str
+    message: str
+    document: str
+    number: str | None
+    pid: str | None
+    name: str
+    process: str
+    #: None if the transaction names a time that cannot be read.
+    period: Span | None
+    tuples: dict[str, list[Occurrence]]
+    options: tuple[Option, ...]
+    #: What is wrong before anything is looked up.
+    findings: tuple[Finding, ...]
+    #: (kind, value) of each number that later transactions may refer to.
+    numbers: list[tuple[str, str]]
+    locations: list[str]
+    exempt: frozenset[str]
+    #: Values that the use case is known to carry, for handlers and deadlines.
+    fields: dict[str, Any]
+    #: The segments, compressed.
+    body: bytes

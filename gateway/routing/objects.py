@@ -1,0 +1,196 @@
+"""Match ZO tuples against the master data: the object, its sub-objects, the assigned parties and its property."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import inf
+
+from gateway.edifact.dates import Span
+from gateway.market import Parties
+from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, ObjectRow
+from gateway.routing.facts import Check, Facts, Finding, Occurrence, Option
+from gateway.routing.tables import ObjectMeaning
+from gateway.times import rfc3339, utc_text
+
+#: All rows of each object and its sub-objects, by the object's ID.
+Objects = Mapping[str, Sequence[ObjectRow]]
+
+#: The gas day starts at 06:00, so a period that the master data ends at midnight runs six hours longer.
+GAS_DAY = 6 * 3600
+
+
+@dataclass(slots=True)
+class ObjectMatch:
+    """Runs one option's ZO checks in order, and stops at the first miss that is not exempt."""
+
+    facts: Facts
+    parties: Parties
+    objects: Objects
+    notes: list[str]
+    #: The known objects, with their own rows.
+    found: dict[str, list[ObjectRow]] = field(default_factory=dict)
+    #: Each occurrence of the tuples so far: its position, the object's ID and the device's, if any.
+    _above: list[tuple[int, str, str]] = field(default_factory=list)
+
+    def check(self, check: Check, meaning: ObjectMeaning) -> list[Finding]:
+        occurrences = self.facts.tuples.get(check.tuple_id, [])
+        if meaning.kind in SUB_KINDS:
+            return self._unless_exempt(self._sub_objects(check, meaning, occurrences))
+        self._above = [(o.positions[0], o.key, "") for o in occurrences]
+        known = {o.key: rows for o in occurrences if (rows := self._rows(o.key, meaning))}
+        self.found |= known
+        if check.implied:
+            return []
+        if not known:
+            return self._unless_exempt([_unknown(check, meaning, occurrences, self.facts.period)])
+        self.notes.append(f"{check.tuple_id} ({check.where}): {listed(list(known))} is known.")
+        # One ID in good standing is enough: the others may be on their way in or out.
+        misses = [self._standing(key, rows) for key, rows in known.items()]
+        return min(misses, key=len)
+
+    def check_property(self, option: Option) -> list[Finding]:
+        rows = [row for rows in self.found.values() for row in self._current(rows) if row.kind in ("malo", "tranche")]
+        if not option.property or not rows:
+            return []
+        verdicts = {_has_property(row, option.property) for row in rows}
+        if True in verdicts:
+            self.notes.append(f"The object has the property {option.property}.")
+        elif None in verdicts:
+            self.notes.append("The object's property is not on record, so it was not checked.")
+        else:
+            actual = "tranche" if rows[0].kind == "tranche" else rows[0].property or "marktlokation"
+            text = f"{rows[0].id} must be {option.property} for this transaction, but is {actual}."
+            return [Finding("Z44" if option.coded else "Z43", text, (rows[0].id,))]
+        return []
+
+    def _rows(self, key: str, meaning: ObjectMeaning) -> list[ObjectRow]:
+        kinds = LOCATION_KINDS if meaning.kind == "location" else (meaning.kind,)
+        rows = [row for row in visible(self.objects, key, self.parties) if row.kind in kinds]
+        return self._current(rows) if meaning.code == "Z42" else rows
+
+    def _current(self, rows: list[ObjectRow]) -> list[ObjectRow]:
+        period = self.facts.period
+        return rows if period is None else [row for row in rows if _touches(self._validity(row), period)]
+
+    def _validity(self, row: ObjectRow) -> Span:
+        slack = GAS_DAY if self.parties.sector == "gas" else 0
+        return Span(
+            -inf if row.valid_from is None else row.valid_from, inf if row.valid_to is None else row.valid_to + slack
+        )
+
+    def _standing(self, key: str, rows: list[ObjectRow]) -> list[Finding]:
+        """Whether the object is valid, and both parties are assigned to it, in the transaction's time."""
+        period = self.facts.period
+        if period is None:
+            self.notes.append("The transaction's time cannot be read, so validity and assignment were not checked.")
+            return []
+        codes = ("Z25", "Z26") if "|" in key else ("Z17", "Z18")
+        if not _covers([self._validity(row) for row in rows], period):
+            text = f"{key} is not valid {_when(period)}."
+            return self._unless_exempt([self._unassigned(codes[1], text, key, rows, period)])
+        if not any(row.assigned for row in self._current(rows)):
+            self.notes.append(f"No parties are on record for {key}, so their assignment was not checked.")
+            return []
+        for code, party in zip(codes, (self.parties.sender, self.parties.receiver), strict=True):
+            theirs = [row for row in rows if not row.assigned or party in row.assigned.split()]
+            if not _covers([self._validity(row) for row in theirs], period):
+                text = f"{party} is not assigned to {key} {_when(period)}."
+                if misses := self._unless_exempt([self._unassigned(code, text, key, theirs, period)]):
+                    return misses
+        return []
+
+    def _unassigned(self, code: str, text: str, key: str, rows: list[ObjectRow], period: Span) -> Finding:
+        early = any(self._validity(row).start > period.start for row in rows)
+        code = f"{code} before" if early and f"{code} before" in self.facts.exempt else code
+        return Finding(code, text, (spelled(key), _interval(period)))
+
+    def _sub_objects(self, check: Check, meaning: ObjectMeaning, occurrences: list[Occurrence]) -> list[Finding]:
+        misses, below, matched, unchecked = {}, [], [], False
+        for occurrence in occurrences:
+            position, value = occurrence.positions[0], occurrence.key
+            _, root, device = max((a for a in self._above if a[0] < position), default=(0, "", ""))
+            below.append((position, root, value))
+            rows = [row for row in visible(self.objects, root, self.parties) if row.kind == meaning.kind]
+            if device:
+                rows = [row for row in rows if row.parent in (root, f"{root}/{device}")]
+            if root not in self.found or not rows:
+                unchecked = True
+            elif self._current([row for row in rows if row.id == value]):
+                matched.append(value)
+            else:
+                text = f"{check.tuple_id} ({check.where}): the {meaning.kind} {value} is not known at {root}"
+                misses[value] = Finding(meaning.code, f"{text} {_when(self.facts.period)}.", (value,))
+        if meaning.kind == "device":
+            self._above += below
+        if matched:
+            self.notes.append(f"{check.tuple_id} ({check.where}): {listed(matched)} is known.")
+        if unchecked:
+            self.notes.append(f"{check.tuple_id}: no {meaning.kind} is on record, so it was not checked.")
+        return list(misses.values())
+
+    def _unless_exempt(self, misses: list[Finding]) -> list[Finding]:
+        return unless_exempt(misses, self.facts, self.notes)
+
+
+def visible(objects: Objects, key: str, parties: Parties) -> list[ObjectRow]:
+    return [row for row in objects.get(key, ()) if not row.owner or row.owner == parties.local]
+
+
+def unless_exempt(misses: list[Finding], facts: Facts, notes: list[str]) -> list[Finding]:
+    if misses and misses[0].code in facts.exempt:
+        code = (misses[0].code or "")[:3]
+        notes += [f"{miss.text} The APERAK handbook exempts this transaction from {code}." for miss in misses]
+        return []
+    return misses
+
+
+def listed(values: Sequence[str]) -> str:
+    return ", ".join(values[:5]) + (f" and {len(values) - 5} more" if len(values) > 5 else "")
+
+
+def spelled(key: str) -> str:
+    """A tuple as the APERAK handbook writes it."""
+    return f"({key.replace('|', ', ')})" if "|" in key else key
+
+
+def _unknown(check: Check, meaning: ObjectMeaning, occurrences: list[Occurrence], period: Span | None) -> Finding:
+    keys = list(dict.fromkeys(occurrence.key for occurrence in occurrences))
+    when = f" {_when(period)}" if meaning.code == "Z42" else ""
+    text = f"{check.tuple_id} ({check.where}): {listed(keys)} is not known{when}."
+    return Finding(meaning.code, text, (spelled(keys[0]),))
+
+
+def _has_property(row: ObjectRow, wanted: str) -> bool | None:
+    if wanted in ("tranche", "marktlokation"):
+        return (row.kind == "tranche") == (wanted == "tranche")
+    # A tranche is a share of a generating location, and a dormant location is a consuming one.
+    actual = row.property or ("erzeugend" if row.kind == "tranche" else None)
+    return actual == wanted or {actual, wanted} == {"ruhend", "verbrauchend"} if actual else None
+
+
+def _touches(validity: Span, period: Span) -> bool:
+    if period.start == period.end:
+        return validity.start <= period.start <= validity.end
+    return validity.start < period.end and period.start < validity.end
+
+
+def _covers(validities: list[Span], period: Span) -> bool:
+    reached = period.start
+    for start, end in sorted(validities):
+        if start <= reached <= end:
+            reached = end
+            if reached >= period.end:
+                return True
+    return False
+
+
+def _when(period: Span | None) -> str:
+    if period is None:
+        return "at any time"
+    if period.end - period.start <= 1:
+        return f"at {rfc3339(round(period.start / 60) * 60)}"
+    return f"from {rfc3339(period.start)} to {rfc3339(period.end)}"
+
+
+def _interval(period: Span) -> str:
+    times = dict.fromkeys(utc_text(round(instant / 60) * 60, "%Y%m%d%H%M+00") for instant in period)
+    return " - ".join(times)

@@ -1,0 +1,168 @@
+"""Choose the rows of the overview that apply to a transaction, and read their tuples."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from gateway.edifact.transaction import Transaction
+from gateway.market import Parties
+from gateway.routing.facts import Check, Finding, Occurrence, Option
+from gateway.routing.tables import (
+    Exemption,
+    ObjectMeaning,
+    ReferenceMeaning,
+    exemptions,
+    fits,
+    object_meaning,
+    reference_meaning,
+)
+from gateway.routing.values import holds, occurrences
+from gateway.rules.book import Rule
+from gateway.rules.model import ANY_ROLE, TupleRule
+
+#: The codes in STS+7 that name a property (UTILMD AHB Strom).
+CODED_PROPERTIES = {"ZW3": "erzeugend", "ZW4": "verbrauchend", "ZW5": "tranche", "ZAP": "ruhend"}
+
+
+@dataclass(slots=True)
+class Selection:
+    options: list[Option] = field(default_factory=list)
+    tuples: dict[str, list[Occurrence]] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+
+
+class Candidates:
+    """The rows that are left of a PID once the roles and the sector are known. Made once, used for many."""
+
+    def __init__(self, rules: tuple[Rule, ...], message_type: str, parties: Parties) -> None:
+        self.refusal, rows = _by_role(rules, message_type, parties)
+        self.name, self.process = rows[0].step.name, rows[0].step.process
+        self._rules = list({_signature(rule): rule for rule in reversed(rows) if not rule.dropped}.values())[::-1]
+        self._options: dict[tuple[int, tuple[str, ...]], Option] = {}
+        # An exemption for a role also holds for a partner who may have it: never reject on a guess.
+        senders = {parties.sender_role} if parties.sender_role else {r for rule in rows for r in rule.step.senders}
+        self._exemptions: list[Exemption] = [
+            row
+            for row in exemptions()
+            if fits(row.message_type, message_type)
+            and fits(row.sector, parties.sector)
+            and fits(row.receiver, parties.receiver_role)
+            and (not row.sender or row.sender in senders or ANY_ROLE in senders)
+        ]
+
+    def exempt(self, transaction: Transaction) -> frozenset[str]:
+        codes: frozenset[str] = frozenset()
+        for row in self._exemptions:
+            if fits(row.application, transaction.envelope.application) and holds(row.condition, transaction):
+                codes |= row.codes
+        return codes
+
+    def select(self, transaction: Transaction) -> Selection:
+        selection, reasons, last_resort = Selection(), [], []
+        for number, rule in enumerate(self._rules):
+            chain, reason = _chain(rule, transaction)
+            absent = [name for name in chain if not _read(rule.tuples.get(name), transaction, selection)]
+            if required := [name for name in absent if name not in rule.optional]:
+                reason = _missing(rule.tuples[required[0]], transaction)
+            if reason:
+                reasons.append(reason)
+                continue
+            option = self._option(number, tuple(name for name in chain if name not in absent), transaction)
+            for check in option.checks:
+                _read(rule.tuples[check.tuple_id], transaction, selection)
+            (last_resort if absent and not option.checks else selection.options).append(option)
+        selection.options = selection.options or last_resort
+        if self.refusal:
+            selection.findings = (self.refusal,)
+        elif not selection.options:
+            text = "; ".join(dict.fromkeys(reasons)) or "all of its rows are known to be wrong"
+            selection.findings = (Finding(None, f"No rule for PID {transaction.pid} applies: {text}.", gap=True),)
+        elif any(rule.unclear for rule in self._rules):
+            selection.options = [option._replace(unsure=True) for option in selection.options]
+        return selection
+
+    def _option(self, number: int, chain: tuple[str, ...], transaction: Transaction) -> Option:
+        rule = self._rules[number]
+        if (option := self._options.get((number, chain))) is None:
+            option = self._options[number, chain] = _build_option(rule, chain)
+        if rule.property and rule.property.coded:
+            return option._replace(property=CODED_PROPERTIES.get(transaction.value(rule.property.coded), ""))
+        return option
+
+
+def _by_role(rules: tuple[Rule, ...], message_type: str, parties: Parties) -> tuple[Finding | None, list[Rule]]:
+    """The rows for these roles, or all rows and the reason why none fits."""
+    pid, sender, receiver = rules[0].step.pid, parties.sender_role, parties.receiver_role
+    rows = [rule for rule in rules if rule.step.message_type in (message_type, "")]
+    if not rows:
+        text = f"PID {pid} belongs to {rules[0].step.message_type}, not to {message_type}."
+        return Finding("Z31", text, (pid,), gap=True), list(rules)
+    rows = [rule for rule in rows if _admits(rule.step.receivers, receiver)]
+    if not rows:
+        return Finding("Z31", f"The role {receiver} does not receive PID {pid}.", (pid,)), list(rules)
+    sent = [rule for rule in rows if _admits(rule.step.senders, sender)]
+    if not sent:
+        return Finding("Z37", f"The role {sender} may not send PID {pid} to the role {receiver}.", (pid,)), rows
+    # The sector only narrows the choice, as some processes cross it.
+    return None, [rule for rule in sent if parties.sector in rule.step.sectors] or sent
+
+
+def _admits(roles: Iterable[str], role: str) -> bool:
+    return not role or role in roles or ANY_ROLE in roles
+
+
+def _signature(rule: Rule) -> tuple[object, ...]:
+    return (*(plan.text for plan in rule.plans), rule.step.property, rule.step.check, rule.unclear)
+
+
+def _chain(rule: Rule, transaction: Transaction) -> tuple[list[str], str]:
+    """The tuples that the row asks of this transaction, or why the row does not apply."""
+    if rule.unclear:
+        return [], f"a cell of the overview is unclear ({rule.unclear})"
+    chain: list[str] = []
+    taken = not rule.plans
+    for plan in rule.plans:
+        for branch in plan.branches:
+            if holds(branch.condition, transaction):
+                chain += branch.chain
+                taken = True
+                break
+    return chain, "" if taken else f'no condition holds of "{"; ".join(plan.text for plan in rule.plans)}"'
+
+
+def _read(rule: TupleRule | None, transaction: Transaction, selection: Selection) -> bool:
+    """Note the tuple's values in the selection. False if its segments are absent."""
+    if rule is None or not rule.paths or rule.id in selection.tuples:
+        return True
+    if found := occurrences(rule.paths, transaction):
+        selection.tuples[rule.id] = found
+    return bool(found)
+
+
+def _missing(rule: TupleRule, transaction: Transaction) -> str:
+    return f"{' and '.join(str(path) for path in rule.paths if not transaction.values(path))} is missing for {rule.id}"
+
+
+def _build_option(rule: Rule, chain: tuple[str, ...]) -> Option:
+    checks: list[Check] = []
+    for name in chain:
+        if name.startswith("ZG"):
+            checks.append(_check(rule.tuples[name], reference_meaning(name, rule.step.pid)))
+        elif not name.startswith("ZO-F"):
+            meaning = object_meaning(rule.tuples[name])
+            if meaning.under in rule.tuples and not any(isinstance(c.meaning, ObjectMeaning) for c in checks):
+                above = rule.tuples[meaning.under]
+                checks.append(_check(above, object_meaning(above))._replace(implied=True))
+            checks.append(_check(rule.tuples[name], meaning))
+    return Option(
+        str(rule),
+        rule.step.process,
+        tuple(checks),
+        rule.property.fixed if rule.property else "",
+        coded=bool(rule.property and rule.property.coded),
+        may_reject=rule.step.check in ("", "V"),
+        by_name=any(name.startswith("ZO-F") for name in chain),
+    )
+
+
+def _check(rule: TupleRule, meaning: ObjectMeaning | ReferenceMeaning) -> Check:
+    return Check(rule.id, ", ".join(map(str, rule.paths)), meaning)

@@ -1,0 +1,103 @@
+"""What the overview leaves unsaid: what tuples point to, where times stand, and when a code is exempt."""
+
+from functools import cache
+from typing import NamedTuple
+
+from gateway import tsv
+from gateway.edifact.path import Path, parse_path
+from gateway.errors import RuleError
+from gateway.rules.language import Condition, parse_condition
+from gateway.rules.model import TupleRule
+
+
+class ObjectMeaning(NamedTuple):
+    kind: str
+    code: str
+    under: str = ""
+
+
+class ReferenceMeaning(NamedTuple):
+    #: (whether the same sender sent it, kind of number), best first. An empty kind is any.
+    targets: tuple[tuple[bool, str], ...]
+    needs: str
+
+
+class PeriodPaths(NamedTuple):
+    start: Path | None
+    end: Path | None
+    instant: Path | None
+
+
+class Exemption(NamedTuple):
+    codes: frozenset[str]
+    message_type: str
+    sector: str
+    sender: str
+    receiver: str
+    application: str
+    condition: Condition
+
+
+def object_meaning(rule: TupleRule) -> ObjectMeaning:
+    if known := _objects().get(rule.id):
+        return known
+    if len(rule.paths) > 1:
+        return ObjectMeaning(rule.id.lower(), "Z24")
+    is_location = rule.paths[0].tag == "LOC" and rule.paths[0].position == (2, 0)
+    return ObjectMeaning("location" if is_location else rule.id.lower(), "Z10")
+
+
+def reference_meaning(name: str, pid: str) -> ReferenceMeaning:
+    table = _references()
+    return table.get((name, pid)) or table.get((name, "")) or ReferenceMeaning(((False, ""), (True, "")), "any")
+
+
+@cache
+def numbers_of(message_type: str) -> list[tuple[str, tuple[Path, ...]]]:
+    def build(row: tsv.Row) -> tuple[str, str, tuple[Path, ...]]:
+        return row["type"], row["kind"], tuple(map(parse_path, row["paths"].split(", ")))
+
+    return [(kind, paths) for type_, kind, paths in tsv.load(*_table("numbers"), build) if type_ == message_type]
+
+
+@cache
+def periods_of(message_type: str) -> list[PeriodPaths]:
+    def build(row: tsv.Row) -> tuple[str, PeriodPaths]:
+        return row["type"], PeriodPaths(*(parse_path(row[key]) if row[key] else None for key in PeriodPaths._fields))
+
+    return [paths for type_, paths in tsv.load(*_table("periods"), build) if type_ == message_type]
+
+
+@cache
+def exemptions() -> list[Exemption]:
+    def build(row: tsv.Row) -> Exemption:
+        codes, condition = frozenset(row["codes"].split(", ")), parse_condition(row["condition"])
+        return Exemption(codes, row["type"], row["sector"], row["from"], row["to"], row["application"], condition)
+
+    return tsv.load(*_table("exemptions"), build)
+
+
+def fits(cell: str, value: str) -> bool:
+    """Whether a cell of the exemptions matches a value."""
+    return not cell or (value != cell[4:] if cell.startswith("not ") else value == cell)
+
+
+def _table(name: str) -> tuple[str, str]:
+    return tsv.shipped("gateway.routing", f"{name}.tsv"), f"{name}.tsv"
+
+
+@cache
+def _objects() -> dict[str, ObjectMeaning]:
+    return dict(tsv.load(*_table("objects"), lambda r: (r["tuple"], ObjectMeaning(r["kind"], r["code"], r["under"]))))
+
+
+@cache
+def _references() -> dict[tuple[str, str], ReferenceMeaning]:
+    def build(row: tsv.Row) -> list[tuple[tuple[str, str], ReferenceMeaning]]:
+        if row["needs"] not in ("any", "all", "none"):
+            raise RuleError(f"needs is {row['needs']!r}, not any, all or none")
+        pairs = (target.split() for target in row["targets"].split(", "))
+        targets = tuple(({"our": False, "their": True}[whose], kind) for whose, kind in pairs)
+        return [((row["tuple"], pid), ReferenceMeaning(targets, row["needs"])) for pid in row["pids"].split(" ")]
+
+    return dict(entry for entries in tsv.load(*_table("references"), build) for entry in entries)
