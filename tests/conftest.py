@@ -1,8 +1,14 @@
 import os
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from gateway.logs import configure_logging
+from gateway.pipeline.context import open_context
+from tests.support.gateways import GRID, OBJECTS, Clock, Daemon, Gateway
+from tests.support.messages import fresh
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -16,6 +22,50 @@ def shared():
     if not (SHARED / "corpus").is_dir():
         pytest.skip("needs the specifications and the corpus in ../shared")
     return SHARED
+
+
+@pytest.fixture
+def clock():
+    return Clock()
+
+
+@pytest.fixture
+def store_config():
+    """Returns the [store] table for one more installation."""
+    return lambda: ""
+
+
+@pytest.fixture
+async def gateway(tmp_path, clock, store_config):
+    """Opens gateways in this process. They take files at once, as no writer can be in the middle of one."""
+    configure_logging("critical")
+    async with AsyncExitStack() as stack:
+
+        async def open_gateway(config=GRID, objects=OBJECTS):
+            opened = Gateway(tmp_path / fresh("home"), f'{config}\n[inbox]\nsettle = "0s"\n{store_config()}')
+            opened.context = await stack.enter_async_context(open_context(opened.home, clock=clock))
+            if objects:
+                await opened.objects(objects)
+            return opened
+
+        yield open_gateway
+
+
+@pytest.fixture
+def daemon(tmp_path, store_config):
+    """Makes homes for real daemons on free ports, and ends the daemons afterwards."""
+    made = []
+
+    def make(config=GRID, objects=OBJECTS, inbox='settle = "200ms"\nscan = "300ms"', http="", store=None):
+        tables = f"[http]\nport = 0\n{http}\n[inbox]\n{inbox}\n{store or store_config()}"
+        made.append(Daemon(tmp_path / fresh("home"), f"{config}\n{tables}"))
+        if objects:
+            made[-1].objects(objects)
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.stop()
 
 
 @pytest.hookimpl(wrapper=True)

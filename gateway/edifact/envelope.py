@@ -1,12 +1,13 @@
 """Read and check the service segments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC
 
 from gateway.edifact.dates import parse_dtm
-from gateway.edifact.model import Code, Envelope, Fault, MessageHead
+from gateway.edifact.model import Code, Envelope, Fault, Limits, MessageHead
 from gateway.edifact.syntax import pick, split
-from gateway.edifact.tokenizer import Separators
+from gateway.edifact.tokenizer import Block, Separators, tokenize
+from gateway.edifact.unpack import unpack, without_bom
 
 #: The market uses UNOC. UNOA and UNOB are parts of it.
 CHARSETS = {
@@ -43,6 +44,15 @@ def read_unb(segment: str, separators: Separators) -> tuple[Envelope | None, str
         decimal=separators.decimal,
     )
     return envelope, codec, list(_unb_faults(elements, envelope))
+
+
+def first_envelope(chunks: Iterable[bytes]) -> Envelope | None:
+    """The first UNB of a file, without reading on."""
+    limits, separators = Limits(), Separators()
+    for token in tokenize(without_bom(unpack(chunks, limits.unpacked_size))[1], limits.segment_size):
+        if isinstance(token, Block):
+            return read_unb(token.segments[0], separators)[0]
+    return None
 
 
 def prepared_at(envelope: Envelope) -> float | None:

@@ -89,6 +89,8 @@ class Interchange:
     digest: str = ""
     #: The file ends in the middle of it.
     cut_off: bool = False
+    #: From the end of the UNZ before it to the end of its own, for `tokenizer.interchange_bytes`.
+    extent: tuple[int, int] = (0, 0)
 
     def fail(self, fault: Fault) -> None:
         if len(self.faults) < 1000:

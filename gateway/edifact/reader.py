@@ -51,7 +51,7 @@ class _Reader:
         self._hash = hashlib.sha256()
 
     def run(self, chunks: Iterable[bytes]) -> Iterator[Event]:
-        complete, leftover = False, ""
+        complete, leftover, start = False, "", 0
         for token in tokenize(chunks, self._limits.segment_size):
             if isinstance(token, Separators):
                 self._separators, complete = token, False
@@ -61,12 +61,15 @@ class _Reader:
                 for event in self._block(token):
                     if isinstance(event, Transaction):
                         self._hash.update(event.text)
+                    else:
+                        event.extent = (start, token.end)
                     yield event
-                complete = self._report is None
-        if self._report:
-            yield self._abandon("the file ends before UNZ", cut_off=True)
-        elif leftover or not complete:
-            yield _unreadable(leftover, complete)
+                if complete := self._report is None:
+                    start = token.end
+        if self._report or leftover or not complete:
+            last = self._abandon("the file ends before UNZ", True) if self._report else _unreadable(leftover, complete)
+            last.extent = (start, start)
+            yield last
 
     def _block(self, block: Block) -> Iterator[Event]:
         stream = iter(block.segments) if block.plain else map(self._decode, block.segments)

@@ -40,6 +40,8 @@ class Block(NamedTuple):
 
     segments: list[str]
     plain: bool
+    #: Where the block ends in the content, not counting line breaks.
+    end: int
 
 
 class Leftover(NamedTuple):
@@ -53,10 +55,10 @@ Token = Separators | Block | Leftover
 
 def tokenize(chunks: Iterable[bytes], max_segment: int) -> Iterator[Token]:
     """Yield the separators at the start of each interchange, then its segments."""
-    text = ""
+    text, passed = "", 0
     separators: Separators | None = None
     for chunk in chunks:
-        text += chunk.replace(b"\n", b"").replace(b"\r", b"").decode("latin-1")
+        text += _unwrapped(chunk).decode("latin-1")
         position = 0
         while True:
             if separators is None:
@@ -71,14 +73,31 @@ def tokenize(chunks: Iterable[bytes], max_segment: int) -> Iterator[Token]:
             end, closed = _block_end(text, position, separators)
             if end < 0:
                 break
-            yield _split(text[position:end], separators, max_segment)
+            yield Block(*_split(text[position:end], separators, max_segment), passed + end + 1)
             position = end + 1
             if closed:
                 separators = None
-        text = text[position:].lstrip(PADDING)
+        rest = text[position:].lstrip(PADDING)
+        text, passed = rest, passed + len(text) - len(rest)
         _check_length(len(text), max_segment)
     if text := text[_skip_padding(text, 0) :]:
         yield Leftover(text[:20])
+
+
+def interchange_bytes(chunks: Iterable[bytes], start: int, end: int) -> Iterator[bytes]:
+    """The bytes between two block ends, without line breaks and leading padding."""
+    passed, begun = 0, False
+    for chunk in map(_unwrapped, chunks):
+        piece = chunk[max(start - passed, 0) : end - passed]
+        if piece := piece if begun else piece.lstrip(PADDING.encode() + b"\xef\xbb\xbf"):
+            begun = True
+            yield piece
+        if (passed := passed + len(chunk)) >= end:
+            return
+
+
+def _unwrapped(chunk: bytes) -> bytes:
+    return chunk.replace(b"\n", b"").replace(b"\r", b"")
 
 
 def _skip_padding(text: str, position: int) -> int:
@@ -122,7 +141,7 @@ def _released(text: str, start: int, position: int, separators: Separators) -> b
     return (position - first) % 2 == 1
 
 
-def _split(text: str, separators: Separators, max_segment: int) -> Block:
+def _split(text: str, separators: Separators, max_segment: int) -> tuple[list[str], bool]:
     plain = text.isascii() and len(text.encode().translate(None, _CONTROLS)) == len(text)
     if not separators.default:
         text = _with_default_separators(text, separators)
@@ -131,7 +150,7 @@ def _split(text: str, separators: Separators, max_segment: int) -> Block:
         segments = [segment.lstrip(PADDING) for segment in segments]
     if len(text) > max_segment:
         _check_length(max(map(len, segments)), max_segment)
-    return Block(segments, plain)
+    return segments, plain
 
 
 def _with_default_separators(text: str, separators: Separators) -> str:

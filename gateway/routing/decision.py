@@ -1,6 +1,6 @@
 """The decision: a transaction's facts and what the store knows about them in, an outcome with its reasons out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gateway.market import Parties
@@ -18,7 +18,7 @@ class Earlier:
     seq: int
     id: str
     direction: str
-    pid: str | None
+    at: float
     case: int | None
     objects: list[str]
 
@@ -29,7 +29,7 @@ class Known:
 
     objects: Objects
     #: By (our party, partner, value): the kind of number and who bore it, oldest first.
-    numbers: Mapping[tuple[str, str, str], Sequence[tuple[str, Earlier]]]
+    numbers: dict[tuple[str, str, str], list[tuple[str, Earlier]]]
     any_objects: bool = True
 
 
@@ -48,7 +48,8 @@ class Decision:
 
 def wanted(facts: Facts) -> tuple[list[str], list[str]]:
     """The object IDs and the numbers that `decide` will look for."""
-    objects, numbers = list(facts.locations), []
+    objects = list(facts.locations)
+    numbers: list[str] = []
     for name, occurrences in facts.tuples.items():
         (numbers if name.startswith("ZG") else objects).extend(occurrence.key for occurrence in occurrences)
     return objects, numbers
@@ -58,7 +59,7 @@ def decide(facts: Facts, parties: Parties, known: Known) -> Decision:
     if facts.findings:
         return Decision([finding.text for finding in facts.findings], findings=list(facts.findings))
     referring = [o for o in facts.options if o.checks and isinstance(o.checks[0].meaning, ReferenceMeaning)]
-    failed = []
+    failed: list[Decision] = []
     for option in referring or sorted(facts.options, key=lambda option: -len(option.checks)):
         decision = _try(option, facts, parties, known)
         if not decision.findings:

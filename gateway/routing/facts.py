@@ -53,6 +53,8 @@ class Finding(NamedTuple):
     location: tuple[str, ...] = ()
     #: It stems from a gap on our side, so only an operator may reject for it.
     gap: bool = False
+    #: The MP-ID of the grid operator who has taken over (Z16).
+    successor: str = ""
 
 
 class Facts(NamedTuple):

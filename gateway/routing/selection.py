@@ -57,7 +57,8 @@ class Candidates:
         return codes
 
     def select(self, transaction: Transaction) -> Selection:
-        selection, reasons, last_resort = Selection(), [], []
+        selection, reasons = Selection(), []
+        last_resort: list[Option] = []
         for number, rule in enumerate(self._rules):
             chain, reason = _chain(rule, transaction)
             absent = [name for name in chain if not _read(rule.tuples.get(name), transaction, selection)]

@@ -1,0 +1,17 @@
+"""The `mako-gateway` command. Commands import what they need when they run, which keeps each quick to start."""
+
+import click
+
+from gateway.cli import clearing, inspect, lists, master_data, queues, running
+from gateway.cli.common import Main
+
+
+@click.group(cls=Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="mako-gateway")
+def main() -> None:
+    """Receives, matches, routes and answers the EDIFACT messages of the German energy market."""
+
+
+for _module in (running, inspect, master_data, lists, clearing, queues):
+    for _command in _module.COMMANDS:
+        main.add_command(_command)

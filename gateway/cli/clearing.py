@@ -1,0 +1,74 @@
+"""Act on transactions in clearing."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gateway.cli.common import home_option, in_context, json_option, operator, show
+from gateway.cli.lists import filter_options, listing
+
+if TYPE_CHECKING:
+    from gateway.pipeline.clearing import ActionName
+    from gateway.pipeline.context import Context
+
+clearing = listing(
+    "clearing",
+    "List what waits in clearing, with the time left to answer.",
+    *("id", "partner", "pid", "code", "minutes_left", "reason"),
+)
+
+_REJECTION = ("as_code", "text", "value", "segment", "successor")
+
+
+def _action(name: "ActionName", summary: str, *options: Callable[[Any], Any]) -> None:
+    @click.argument("ids", nargs=-1)
+    @click.option("--all", "everything", is_flag=True, help="All in clearing.")
+    @click.option("--reason", required=True, help="For the audit list.")
+    @filter_options("clearing", without=("id",))
+    @home_option
+    @json_option
+    def command(ids: tuple[str, ...], everything: bool, reason: str, home: Path, as_json: bool, **rest: Any) -> None:
+        from gateway.pipeline.clearing import Action, act
+        from gateway.routing.facts import Finding
+        from gateway.views.lists import list_all
+
+        code, text, value, segment, successor = (rest.pop(key, None) or "" for key in _REJECTION)
+        finding = Finding(code, text, (value,), (segment,) if segment else (), successor=successor) if code else None
+        action = Action(name, operator(), reason, rest.pop("object", None), rest.pop("case", None), finding)
+        if bool(ids) == (everything or any(rest.values())):
+            raise click.UsageError("name transactions, or choose them with filters or --all")
+
+        async def work(context: "Context") -> dict[str, str]:
+            return await act(
+                context, ids or [r["id"] async for r in list_all(context.database, "clearing", rest)], action
+            )
+
+        show(({"id": key, "outcome": to} for key, to in in_context(home, work).items()), ("id", "outcome"), as_json)
+
+    for option in options:
+        command = option(command)
+    clearing.command(name, help=summary)(command)
+
+
+_action("retry", "Decide again.")
+_action("route", "Route anyway.")
+_action("discard", "Drop without an answer. The transaction and its file stay on record.")
+_action(
+    "assign",
+    "Route as belonging to an object or a case.",
+    click.option("--object", help="The object's ID."),
+    click.option("--case", type=int, help="The case's ID."),
+)
+_action(
+    "reject",
+    "Release the negative APERAK. This is final.",
+    click.option("--successor", help="The new grid operator's MP-ID, for Z16."),
+    click.option("--segment", help="The faulty segment's name."),
+    click.option("--value", help="The faulty value."),
+    click.option("--text", help="An explanation for the partner."),
+    click.option("--as", "as_code", metavar="CODE", help="Another APERAK code than the decision's."),
+)
+
+COMMANDS = (clearing,)

@@ -1,0 +1,146 @@
+"""List what the store holds."""
+
+import json
+import shutil
+import sys
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gateway.cli.common import Printer, home_option, in_context, json_option, progress
+from gateway.store.listing import LISTINGS
+from gateway.text import printable
+
+if TYPE_CHECKING:
+    from gateway.pipeline.context import Context
+
+
+def filter_options(name: str, without: tuple[str, ...] = ()) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for key in reversed([*LISTINGS[name].filters, "party"]):
+            if key not in without:
+                command = click.option(f"--{key.replace('_', '-')}", key)(command)
+        return command
+
+    return decorate
+
+
+def listing(name: str, summary: str, *columns: str) -> click.Group:
+    """A command that lists, and that can have further commands below it."""
+
+    @click.group(name, help=summary, invoke_without_command=True)
+    @filter_options(name)
+    @home_option
+    @json_option
+    @click.pass_context
+    def command(ctx: click.Context, /, home: Path, as_json: bool, **filters: str | None) -> None:
+        from gateway.views.lists import list_all
+
+        async def work(context: "Context") -> None:
+            with Printer(columns, as_json) as printer:
+                async for row in list_all(context.database, name, filters):
+                    printer.add(row | _time_left(row, context.clock()) if name == "clearing" else row)
+
+        if ctx.invoked_subcommand is None:
+            in_context(home, work)
+        elif any(filters.values()):
+            raise click.UsageError(f"filters go after `{ctx.invoked_subcommand}`")
+        else:
+            ctx.default_map = {ctx.invoked_subcommand: {"home": home, "as_json": as_json}}
+
+    return command
+
+
+def _time_left(row: dict[str, Any], now: float) -> dict[str, int | None]:
+    from gateway.views.lists import parse_time
+
+    return {"minutes_left": int((parse_time(row["due"]) - now) // 60) if row["due"] else None}
+
+
+transactions = listing(
+    "transactions",
+    "List transactions, oldest first.",
+    *(
+        "id",
+        "received_at",
+        "partner",
+        "message_type",
+        "pid",
+        "transaction",
+        "outcome",
+        "queue",
+        "code",
+        "case",
+        "objects",
+    ),
+)
+cases = listing("cases", "List cases, oldest first.", "id", "partner", "state", "waiting_for", "due", "process", "step")
+files = listing("files", "List the files that were taken.", "id", "received_at", "channel", "name", "status", "error")
+outbound = listing(
+    "outbound", "List what has left or is to leave.", "id", "created_at", "state", "channel", "name", "error"
+)
+audit = listing("audit", "List who did what, when and why.", "at", "who", "action", "subject", "reason")
+
+
+@transactions.command("show")
+@click.argument("name", metavar="ID")
+@home_option
+@json_option
+def show_transaction(name: str, home: Path, as_json: bool) -> None:
+    """Show a transaction's decision and its segments."""
+    from gateway.edifact.syntax import compose
+    from gateway.views.details import transaction_detail
+
+    async def work(context: "Context") -> dict[str, Any]:
+        async with context.database.read() as session:
+            return await transaction_detail(session, name, ())
+
+    view = in_context(home, work)
+    lines = [f"{view['id']}: {view['outcome']}, from {view['sender']} to {view['receiver']} in {view['file']}", ""]
+    lines += [*view["explanation"], "", *(compose(s["tag"], *s["elements"]) + "'" for s in view["segments"])]
+    click.echo(json.dumps(view) if as_json else "\n".join(map(printable, lines)))
+
+
+@files.command("get")
+@click.argument("number", metavar="ID")
+@home_option
+def get_file(number: str, home: Path) -> None:
+    """Write a file from the archive to standard output."""
+    from gateway.views.lists import one
+
+    async def work(context: "Context") -> None:
+        async with context.database.read() as session:
+            file = await one(session, "files", number)
+        with (context.archive.root / file["archive"]).open("rb") as source:
+            shutil.copyfileobj(source, sys.stdout.buffer)
+
+    in_context(home, work)
+
+
+@cases.command("import")
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@home_option
+@json_option
+def import_cases(folder: Path, home: Path, as_json: bool) -> None:
+    """Read past interchanges from FOLDER, so that answers to them match. Queues and sends nothing."""
+    from gateway.pipeline.imports import import_history, past_files
+
+    async def work(context: "Context") -> Counter[str]:
+        past, counts = past_files(folder), Counter[str]()
+        with progress("Files read", len(past)) as advance:
+            async for receipt in import_history(context, past):
+                counts[receipt.status] += 1
+                advance(1)
+                if receipt.error:
+                    click.echo(printable(f"{receipt.arrival.path}: {receipt.error}"), err=True)
+        return counts
+
+    counts = in_context(home, work)
+    summary = ", ".join(f"{count} {status}" for status, count in counts.items()) or "none"
+    click.echo(json.dumps(counts) if as_json else f"Files read: {summary}.")
+
+
+COMMANDS = (transactions, cases, files, outbound, audit)

@@ -1,0 +1,122 @@
+"""Wire a running gateway together."""
+
+import asyncio
+import fcntl
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager
+from functools import partial
+
+import structlog
+
+from gateway.config import Home
+from gateway.errors import Conflict, GatewayError
+from gateway.pipeline.clearing import retry_marked, send_rejections
+from gateway.pipeline.context import Context
+from gateway.pipeline.imports import note_configuration
+from gateway.pipeline.intake import take
+from gateway.pipeline.sending import send_to_folders
+from gateway.supervisor import Health, Supervisor
+from gateway.transport.folder import Folder
+
+TICK = 1.0
+
+log = structlog.get_logger()
+
+
+@contextmanager
+def exclusive(home: Home) -> Iterator[None]:
+    """The system drops the lock with the process, however that ends."""
+    home.create()
+    with (home.var / "daemon.lock").open("a+") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.seek(0)
+            raise Conflict(
+                f"another gateway (process {file.read().strip()}) is already running on {home.root}"
+            ) from None
+        file.truncate(0)
+        print(os.getpid(), file=file, flush=True)
+        yield
+
+
+async def run_once(context: Context) -> None:
+    await _prepare(context)
+    for name, folder in _folders(context).items():
+        await folder.drain()
+        for problem in folder.problems:
+            log.error("file_left", folder=name, error=problem)
+    await tick(context)
+    await send_to_folders(context)
+
+
+async def tick(context: Context) -> None:
+    """All that the clock sets off."""
+    await retry_marked(context)
+    await send_rejections(context)
+
+
+async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> None:
+    # Imported late: `run --once` needs no web server.
+    from gateway.web.server import serve
+
+    stop = stop or _on_signals()
+    await _prepare(context)
+    supervisor = Supervisor(context)
+    async with AsyncExitStack() as stack:
+        address = await stack.enter_async_context(serve(context, supervisor))
+        for name, folder in _folders(context).items():
+            stack.callback(folder.close)
+            _watch(context, supervisor, name, folder)
+        stack.push_async_callback(supervisor.stop)
+        supervisor.start(
+            "outbox", partial(send_to_folders, context), TICK, Health(transport=True, vital=True), "outbound"
+        )
+        supervisor.start("timers", partial(tick, context), TICK)
+        supervisor.start("store", context.database.maintain, 30)
+        log.info("started", address=address, home=str(context.home.root), shadow=context.config.replies.shadow)
+        await stop.wait()
+        log.info("stopping")
+    log.info("stopped")
+
+
+async def _prepare(context: Context) -> None:
+    context.archive.clear_scratch()
+    await note_configuration(context)
+    await retry_marked(context)
+
+
+def _on_signals() -> asyncio.Event:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
+def _folders(context: Context) -> dict[str, Folder]:
+    """Our own messages first, as what is in the inbox may answer them."""
+    common = (context.config.inbox, context.clock, partial(take, context))
+    return {"submit": Folder(context.home.submit, "out", *common), "inbox": Folder(context.home.inbox, "in", *common)}
+
+
+def _watch(context: Context, supervisor: Supervisor, name: str, folder: Folder) -> None:
+    loop = asyncio.get_running_loop()
+
+    def wake() -> None:
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(context.signals.send, name)
+
+    async def scan() -> float | None:
+        try:
+            folder.watch(wake)
+        except OSError as error:
+            raise GatewayError(f"{folder.path} is gone: {error.strerror}") from error
+        return await folder.scan(large=False)
+
+    health = Health(
+        transport=True, vital=True, details=lambda: {"waiting": folder.waiting, "stuck": folder.problems[:10]}
+    )
+    supervisor.start(name, scan, context.config.inbox.scan, health)
+    supervisor.start(f"{name}, large files", partial(folder.scan, large=True), context.config.inbox.scan)

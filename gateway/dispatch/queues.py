@@ -1,0 +1,175 @@
+"""The rules of a queue, shared by every way of delivery: order, leases, back-off and dead letters."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from gateway.config import Queue as QueueSettings
+from gateway.errors import Conflict, InputError, NotFound
+from gateway.pipeline.clearing import take_back
+from gateway.pipeline.context import Context, wait
+from gateway.pipeline.outcomes import subject_of
+from gateway.pipeline.unit import Unit, unit_of_work
+from gateway.routing.facts import Finding
+from gateway.store import acks, queues, records, transactions
+from gateway.store.queues import ItemRow
+from gateway.views.items import item_views
+
+#: How often a waiting reader looks for items whose back-off has ended, or that another process has added.
+POLL_SECONDS = 0.5
+_SCAN = 200
+
+
+class Queue:
+    """One queue, as seen by a caller who may be limited to some of our parties."""
+
+    def __init__(self, context: Context, name: str, parties: Sequence[str] = ()) -> None:
+        if name not in context.config.queues:
+            raise NotFound(f"there is no queue {name}; the queues are {', '.join(context.config.queues)}")
+        self.context, self.name, self.parties = context, name, list(parties)
+        self.settings: QueueSettings = context.config.queues[name]
+
+    async def lease(self, limit: int, patience: float = 0, seconds: float | None = None) -> list[dict[str, Any]]:
+        """Up to `limit` items, no two of the same object or case. Waits for the first for `patience` seconds."""
+        deadline = time.monotonic() + patience
+        while True:
+            woken = self.context.signals.watch(f"queue {self.name}")
+            if await self._has_work():
+                items = await self._lease(limit, seconds or self.settings.lease)
+                if items:
+                    async with self.context.database.read() as session:
+                        return await item_views(session, items)
+                await asyncio.sleep(0)
+                continue
+            if (left := deadline - time.monotonic()) <= 0:
+                return []
+            await wait(woken, min(left, POLL_SECONDS))
+
+    async def acknowledge(self, leases: Sequence[str]) -> None:
+        async with unit_of_work(self.context) as unit:
+            items = await self._leased(unit, leases)
+            await self._finish(unit, [item._replace(error=None) for item in items], "delivered")
+            await self._confirm(unit, [item.tx for item in items if item.tx])
+
+    async def fail(self, leases: Sequence[str], error: str, retry_after: float | None = None) -> None:
+        async with unit_of_work(self.context) as unit:
+            await self._fail(unit, await self._leased(unit, leases), error, retry_after)
+
+    async def extend(self, leases: Sequence[str], seconds: float | None = None) -> None:
+        async with unit_of_work(self.context) as unit:
+            until = unit.now + (seconds or self.settings.lease)
+            await queues.save(unit.session, [i._replace(available_at=until) for i in await self._leased(unit, leases)])
+
+    async def reject(self, lease: str, finding: Finding, who: str) -> None:
+        async with unit_of_work(self.context) as unit:
+            (item,) = await self._leased(unit, [lease])
+            if item.tx is None:
+                raise InputError("an event cannot be rejected")
+            (entry,) = await unit.load([item.tx])
+            await self._finish(unit, [item._replace(error=f"{finding.code}: {finding.text}")], "rejected")
+            await take_back(unit, entry, finding, who)
+            await unit.audit(who, "reject as handler", [(entry.identity.id, item.local)], finding.text)
+
+    async def revive(self, seqs: Sequence[int] | None, who: str, reason: str = "", drop: bool = False) -> int:
+        """Replay dead letters, or with `drop` give them up. None means all."""
+        async with unit_of_work(self.context) as unit:
+            found = await queues.load(unit.session, list(seqs or await queues.dead(unit.session, self.name)))
+            items = [item for item in found if item.state == "dead" and self._mine(item)]
+            if missing := set(seqs or ()) - {item.seq for item in items}:
+                raise NotFound(f"there is no dead letter {min(missing)} in the queue {self.name}")
+            if drop:
+                await self._finish(unit, items, "dropped")
+            else:
+                await queues.save(unit.session, [i._replace(state="ready", attempts=0, available_at=0) for i in items])
+                unit.topics.add(f"queue {self.name}")
+            subjects = [(f"{self.name} item {item.seq}", item.local) for item in items]
+            await unit.audit(who, "drop" if drop else "replay", subjects, reason)
+        return len(items)
+
+    async def pause(self, paused: bool, who: str, reason: str = "") -> None:
+        async with unit_of_work(self.context) as unit:
+            await records.put_setting(unit.session, f"paused {self.name}", "yes" if paused else "")
+            await unit.audit(who, "pause" if paused else "resume", [(self.name, "")], reason)
+            unit.topics.add(f"queue {self.name}")
+
+    async def _has_work(self) -> bool:
+        now = self.context.clock()
+        async with self.context.database.read() as session:
+            found = await queues.ready(session, self.name, now, 1, self.parties)
+            found = found or await queues.expired(session, self.name, now)
+            return bool(found) and not await records.get_setting(session, f"paused {self.name}")
+
+    async def _lease(self, limit: int, seconds: float) -> list[ItemRow]:
+        async with unit_of_work(self.context) as unit:
+            session = unit.session
+            if expired := await queues.expired(session, self.name, unit.now):
+                await self._fail(unit, expired, "the lease ran out", 0)
+            candidates = await queues.ready(session, self.name, unit.now, limit, self.parties)
+            free = await queues.first_in_line(session, candidates)
+            if len(free) < len(candidates) == limit:
+                candidates = await queues.ready(session, self.name, unit.now, limit + _SCAN, self.parties)
+                free = await queues.first_in_line(session, candidates)
+            token = secrets.token_hex(8)
+            leased = [
+                item._replace(state="leased", attempts=item.attempts + 1, available_at=unit.now + seconds, lease=token)
+                for item in candidates
+                if item.seq in free
+            ][:limit]
+            await queues.save(session, leased + [i._replace(state="blocked") for i in candidates if i.seq not in free])
+        return leased
+
+    async def _leased(self, unit: Unit, leases: Sequence[str]) -> list[ItemRow]:
+        """A lease that has run out still counts, until the item is taken back for someone else."""
+        seqs = [int(seq) for lease in leases if (seq := lease.partition(".")[0][:18]).isascii() and seq.isdigit()]
+        found = await queues.load(unit.session, seqs)
+        items = {f"{i.seq}.{i.lease}": i for i in found if i.state == "leased" and self._mine(i)}
+        for lease in leases:
+            if lease not in items:
+                raise Conflict(f"the lease {lease[:40]!r} is not held: it ran out, or the item is finished")
+        return [items[lease] for lease in dict.fromkeys(leases)]
+
+    def _mine(self, item: ItemRow) -> bool:
+        return item.queue == self.name and (not self.parties or item.local in self.parties)
+
+    async def _finish(self, unit: Unit, items: list[ItemRow], result: str) -> None:
+        await queues.remove(unit.session, items)
+        await queues.note_deliveries(unit.session, items, result, unit.now)
+        for item in items:
+            unit.tallies[item.local, result + " items"] += 1
+        unit.topics.add(f"queue {self.name}")
+
+    async def _confirm(self, unit: Unit, seqs: list[int]) -> None:
+        """Send the acknowledgements that waited for the handler. In Gas, silence is the acknowledgement."""
+        rows = []
+        for entry in await unit.load(await transactions.awaited(unit.session, seqs)):
+            reply = (
+                await unit.answers.aperak(subject_of(entry), (), entry.mode)
+                if entry.parties.sector == "strom"
+                else None
+            )
+            rows.append(("accepted", reply, entry.identity.seq))
+        await acks.set_acks(unit.session, rows)
+
+    async def _fail(self, unit: Unit, items: list[ItemRow], error: str, retry_after: float | None) -> None:
+        failed, settings = [], self.settings
+        for item in items:
+            delay = settings.backoff * 2 ** min(item.attempts - 1, 30) if retry_after is None else retry_after
+            state = "dead" if item.attempts >= settings.attempts else "ready"
+            until = unit.now + min(delay, settings.max_backoff if retry_after is None else 86400)
+            failed.append(
+                item._replace(state=state, available_at=until, lease=None, error=error.replace("\0", " ")[:2000])
+            )
+            unit.log(
+                "error" if state == "dead" else "warning",
+                "item_failed",
+                queue=self.name,
+                item=item.seq,
+                state=state,
+                error=error[:500],
+            )
+            unit.tallies[item.local, "failed items"] += 1
+        await queues.save(unit.session, failed)
+        await queues.note_deliveries(unit.session, failed, "failed", unit.now)
+        unit.topics.add(f"queue {self.name}")

@@ -1,0 +1,94 @@
+"""What all parts of a running gateway share."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from gateway.cases.engine import Engine
+from gateway.config import Config, Home, load_config
+from gateway.edifact.model import Limits
+from gateway.market import Parties
+from gateway.pipeline.describe import Describer
+from gateway.pipeline.reading import Settings
+from gateway.pipeline.workers import Workers
+from gateway.store import objects
+from gateway.store.archive import Archive
+from gateway.store.database import Database
+from gateway.store.sqlite import SQLite
+from gateway.times import Clock
+from gateway.workdays import Calendar
+
+
+class Signals:
+    """Wakes tasks that wait for a topic. Signals only shorten a wait: whoever waits also looks on a timer."""
+
+    def __init__(self) -> None:
+        self._events: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
+
+    def watch(self, topic: str) -> asyncio.Event:
+        """Take this before looking for work, so that no signal in between is missed."""
+        return self._events[topic]
+
+    def send(self, topic: str) -> None:
+        if event := self._events.pop(topic, None):
+            event.set()
+
+
+async def wait(event: asyncio.Event, seconds: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+
+
+class Context:
+    def __init__(self, home: Home, config: Config, database: Database, clock: Clock) -> None:
+        self.home, self.config, self.database, self.clock = home, config, database, clock
+        self.archive = Archive(home.var)
+        self.calendar = Calendar()
+        self.engine = Engine()
+        self.signals = Signals()
+        self.workers = Workers(Settings(home.var, config.directory, Limits(**config.limits.model_dump()), ()))
+
+    @property
+    def describer(self) -> Describer:
+        return self.workers.reader.describer
+
+    async def refresh_rules(self) -> None:
+        """Pick up an overview that another process has imported."""
+        settings = self.workers.reader.settings
+        async with self.database.read() as session:
+            if await objects.count_editions(session) != len(settings.editions):
+                self.workers.use(settings._replace(editions=tuple(await objects.load_editions(session))))
+
+    def queue_for(self, parties: Parties, pid: str | None, process: str, message_type: str) -> str:
+        for route in self.config.route:
+            conditions = (
+                (route.pid, pid),
+                (route.message_type, message_type),
+                (route.sector, parties.sector),
+                (route.role, parties.role),
+                (route.party, parties.local),
+            )
+            if all(not wanted or value in wanted for wanted, value in conditions) and (
+                not route.process or process.lower().startswith(tuple(name.lower() for name in route.process))
+            ):
+                return route.queue
+        return parties.role
+
+
+@asynccontextmanager
+async def open_context(home: Home, config: Config | None = None, clock: Clock = time.time) -> AsyncIterator[Context]:
+    config = config or load_config(home.config_file)
+    home.create()
+    database = await SQLite.open(home.var / "gateway.db")
+    context = None
+    try:
+        context = Context(home, config, database, clock)
+        await context.refresh_rules()
+        yield context
+    finally:
+        if context:
+            context.workers.close()
+        await database.close()

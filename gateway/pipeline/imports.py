@@ -1,0 +1,123 @@
+"""Bring in objects, overviews and past interchanges."""
+
+import asyncio
+import hashlib
+import os
+import pickle
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import aclosing, suppress
+from importlib.metadata import version
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
+
+from gateway.edifact.envelope import first_envelope, prepared_at
+from gateway.errors import InputError
+from gateway.objects.merge import merge
+from gateway.objects.model import ObjectRow, root_of
+from gateway.pipeline.clearing import retry_marked
+from gateway.pipeline.context import Context
+from gateway.pipeline.intake import Receipt, take
+from gateway.pipeline.reading import Arrival, clean_name
+from gateway.pipeline.unit import Unit, unit_of_work
+from gateway.rules.book import Edition
+from gateway.store import clearing, objects, records
+from gateway.store.archive import chunks_of
+
+_ROWS = 5000
+
+Progress = Callable[[int], None]
+
+
+def _unseen(steps: int) -> None:
+    """Progress that nobody watches."""
+
+
+async def import_objects(
+    context: Context,
+    rows: Iterable[ObjectRow],
+    who: str,
+    source: str,
+    checked: Progress = _unseen,
+    stored: Progress = _unseen,
+) -> int:
+    """All rows or none. They are checked in full first, so that the daemon waits only for the writing."""
+    with TemporaryFile(dir=context.archive.scratch) as spool:
+        count = await asyncio.to_thread(_spool, iter(rows), spool, checked)
+        spool.seek(0)
+        async with unit_of_work(context) as unit:
+            if not await objects.any_objects(unit.session):
+                await clearing.mark_for_retry(unit.session, None)
+            for _ in range(0, count, _ROWS):
+                await put_objects(unit, batch := [ObjectRow(*row) for row in pickle.load(spool)])
+                stored(len(batch))
+            await unit.audit(who, "import objects", [(source, "")], f"{count} rows")
+    await retry_marked(context)
+    return count
+
+
+async def put_objects(unit: Unit, rows: list[ObjectRow]) -> None:
+    roots = list(dict.fromkeys(map(root_of, rows)))
+    stored = await objects.find_objects(unit.session, roots)
+    for row in rows:
+        stored[root_of(row)] = merge(stored.get(root_of(row), []), row)
+    await objects.put_objects(unit.session, stored)
+    await clearing.mark_for_retry(unit.session, [clearing.object_key(root) for root in roots])
+
+
+async def import_overview(context: Context, edition: Edition, who: str) -> None:
+    async with unit_of_work(context) as unit:
+        await objects.add_edition(unit.session, edition)
+        await clearing.mark_for_retry(unit.session, None)
+        await unit.audit(who, "import overview", [(edition.version, "")])
+    await context.refresh_rules()
+    await retry_marked(context)
+
+
+async def note_configuration(context: Context) -> None:
+    """A new release, role or policy may change what becomes of the transactions in clearing."""
+    config = context.config
+    fingerprint = hashlib.sha256(repr((version("mako-gateway"), config.directory, config.replies)).encode()).hexdigest()
+    async with context.database.write() as session:
+        if await records.get_setting(session, "configuration") != fingerprint:
+            await records.put_setting(session, "configuration", fingerprint)
+            await clearing.mark_for_retry(session, None)
+
+
+def past_files(folder: Path) -> list[tuple[Arrival, int]]:
+    """All files below a folder, in the order of their UNB times, which stand in for the times of receipt."""
+    files = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        for path in (Path(parent, name) for name in names if not name.startswith(".")):
+            if path.is_file():
+                status = path.stat()
+                instant = _prepared_at(path) or status.st_mtime
+                files.append(
+                    (Arrival(path, clean_name(path.name), "in", "import", instant, history=True), status.st_size)
+                )
+    return sorted(files, key=lambda file: (file[0].received_at, file[0].path))
+
+
+async def import_history(context: Context, files: list[tuple[Arrival, int]]) -> AsyncIterator[Receipt]:
+    async with aclosing(take(context, files)) as groups:
+        async for receipts in groups:
+            for receipt in receipts:
+                yield receipt
+
+
+def _prepared_at(path: Path) -> float | None:
+    with suppress(OSError, InputError), path.open("rb") as file:
+        envelope = first_envelope(chunks_of(file))
+        return envelope and prepared_at(envelope)
+    return None
+
+
+def _spool(rows: Iterator[ObjectRow], spool: IO[bytes], checked: Progress) -> int:
+    count = 0
+    while batch := [tuple(row) for row in islice(rows, _ROWS)]:
+        pickle.dump(batch, spool)
+        count += len(batch)
+        checked(len(batch))
+    return count

@@ -1,0 +1,62 @@
+"""Our own transactions, as partners' CONTRL and APERAK messages look for them."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gateway.store.database import Row, Session
+
+
+class Sent(NamedTuple):
+    seq: int
+    id: str
+    interchange: str
+    message: str
+    document: str
+    number: str | None
+    case: int | None
+    objects: list[str]
+
+
+_COLUMNS = "t.seq, t.id, i.reference, t.message, t.document, t.number, t.case_id, t.objects"
+
+
+def _sent(row: Row) -> Sent:
+    return Sent(row[0], row[1], row[2], row[3], row[4], row[5], row[6], json.loads(row[7]))
+
+
+async def by_numbers(session: Session, local: str, partner: str, values: list[str]) -> dict[str, list[Sent]]:
+    found = defaultdict(list)
+    for row in await session.fetch(
+        f"SELECT {_COLUMNS}, m.value FROM {{texts}} CROSS JOIN marks m CROSS JOIN transactions t"
+        " JOIN interchanges i ON i.seq = t.interchange WHERE m.value = j.value AND m.partner = ?"
+        " AND m.kind <> 'location' AND t.seq = m.tx AND t.direction = 'out' AND t.local = ? ORDER BY t.seq",
+        values,
+        partner,
+        local,
+    ):
+        found[row[8]].append(_sent(row))
+    return found
+
+
+async def by_interchange(session: Session, local: str, partner: str, reference: str) -> list[Sent] | None:
+    """None if we sent no such interchange. Our own replies are interchanges without transactions."""
+    seq = await session.value(
+        "SELECT MAX(seq) FROM interchanges WHERE reference = ? AND direction = 'out' AND local = ? AND partner = ?"
+        " AND status IN ('accepted', 'reply')",
+        reference,
+        local,
+        partner,
+    )
+    if seq is None:
+        return None
+    sql = f"SELECT {_COLUMNS} FROM transactions t JOIN interchanges i ON i.seq = t.interchange WHERE i.seq = ?"
+    return [_sent(row) for row in await session.fetch(sql, seq)]
+
+
+async def set_acks(session: Session, rows: Sequence[tuple[str, int | None, int]]) -> None:
+    """Each is (state, the reply's interchange, transaction). A refusal is final."""
+    await session.execute_many(
+        "UPDATE transactions SET ack = ?, reply = ? WHERE seq = ? AND (ack IS NULL OR ack <> 'refused')", rows
+    )

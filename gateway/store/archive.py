@@ -1,0 +1,87 @@
+"""Original files, unchanged, under `var/archive/<year>/<month>/<day>/<SHA-256>`."""
+
+import hashlib
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from gateway.times import utc_text
+
+CHUNK = 256 << 10
+
+
+class Archived(NamedTuple):
+    #: Relative to the archive.
+    path: str
+    sha256: str
+    size: int
+
+
+class Archive:
+    """Files are first staged, then kept in a batch, which shares the cost of the fsyncs."""
+
+    def __init__(self, var: Path) -> None:
+        self.root, self.scratch = var / "archive", var / "tmp"
+
+    def scratch_file(self) -> Path:
+        return self.scratch / f"{os.getpid()}-{secrets.token_hex(8)}"
+
+    def clear_scratch(self) -> None:
+        """Remove what processes that are gone have left. Our own ID can only be that of an earlier process."""
+        for path in self.scratch.iterdir():
+            owner = path.name.partition("-")[0]
+            if owner.isdigit() and (int(owner) == os.getpid() or not _is_running(int(owner))):
+                path.unlink(missing_ok=True)
+
+    def stage(self, chunks: Iterable[bytes], instant: float) -> tuple[Path, Archived]:
+        staged, digest, size = self.scratch_file(), hashlib.sha256(), 0
+        try:
+            with staged.open("xb") as target:
+                for chunk in chunks:
+                    digest.update(chunk)
+                    size += target.write(chunk)
+        except BaseException:
+            staged.unlink(missing_ok=True)
+            raise
+        return staged, Archived(f"{utc_text(instant, '%Y/%m/%d')}/{digest.hexdigest()}", digest.hexdigest(), size)
+
+    def keep(self, files: Iterable[tuple[Path, Archived]]) -> None:
+        folders: set[str] = set()
+        for staged, archived in files:
+            if (folder := os.path.dirname(archived.path)) not in folders:
+                make_folder(self.root / folder)
+                folders.add(folder)
+            sync(staged)
+            os.replace(staged, os.path.join(self.root, archived.path))
+        for folder in folders:
+            sync(self.root / folder)
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return True
+
+
+def chunks_of(source: BinaryIO) -> Iterator[bytes]:
+    return iter(lambda: source.read(CHUNK), b"")
+
+
+def sync(path: Path) -> None:
+    """Make a file's content, or a folder's entries, survive a loss of power."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        sync(folder.parent)

@@ -1,0 +1,53 @@
+"""Cases and their timelines."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+from gateway.cases.model import Case
+from gateway.store.database import Session, to_json
+
+_COLUMNS = [field.name for field in fields(Case)]
+_SAVE = (
+    f"INSERT INTO cases ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
+    f" ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _COLUMNS[3:])}"
+)
+
+
+async def load(session: Session, ids: list[int]) -> dict[int, Case]:
+    rows = await session.fetch("SELECT * FROM cases WHERE id IN (SELECT value FROM {ints})", ids) if ids else []
+    return {
+        row["id"]: Case(**{name: row[name] for name in _COLUMNS[:-1]}, data=json.loads(row["data"])) for row in rows
+    }
+
+
+async def save(session: Session, cases: Sequence[Case]) -> None:
+    rows = [(*(getattr(case, name) for name in _COLUMNS[:-1]), to_json(case.data)) for case in cases]
+    await session.execute_many(_SAVE, rows)
+
+
+async def add_entries(session: Session, rows: Sequence[tuple[int, int, int | None, float, str]]) -> None:
+    await session.insert("case_entries", ("case_id", "seq", "tx", "at", "entry"), rows)
+
+
+async def entries(session: Session, case_id: int) -> list[tuple[int | None, float, dict[str, Any]]]:
+    rows = await session.fetch("SELECT tx, at, entry FROM case_entries WHERE case_id = ? ORDER BY seq", case_id)
+    return [(row[0], row[1], json.loads(row[2])) for row in rows]
+
+
+async def remove_entries(session: Session, case_id: int, tx: int) -> None:
+    await session.execute("DELETE FROM case_entries WHERE case_id = ? AND tx = ?", case_id, tx)
+
+
+async def remove(session: Session, case_id: int) -> None:
+    await session.execute("DELETE FROM case_entries WHERE case_id = ?", case_id)
+    await session.execute("UPDATE transactions SET case_id = NULL WHERE seq = ? AND case_id = seq", case_id)
+    await session.execute("DELETE FROM cases WHERE id = ?", case_id)
+
+
+async def alarmed(session: Session, now: float, limit: int) -> list[int]:
+    return [
+        row[0]
+        for row in await session.fetch("SELECT id FROM cases WHERE alarm <= ? ORDER BY alarm LIMIT ?", now, limit)
+    ]

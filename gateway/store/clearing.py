@@ -1,0 +1,75 @@
+"""Transactions that wait, and what they wait for."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gateway.store.database import Session
+
+VERDICT = -1
+
+
+class ClearingRow(NamedTuple):
+    tx: int
+    local: str
+    partner: str
+    code: str | None
+    subject: str
+    findings: str
+    since: float
+    due: float | None
+    send_at: float | None
+    retry: int = 0
+
+
+def object_key(object_id: str) -> str:
+    return f"o|{object_id}"
+
+
+def number_key(local: str, partner: str, value: str) -> str:
+    return f"n|{local}|{partner}|{value}"
+
+
+async def add(session: Session, rows: Sequence[ClearingRow], waits: Sequence[tuple[str, int]]) -> None:
+    await session.insert("clearing", ClearingRow._fields, rows)
+    await session.execute_many("INSERT INTO waits VALUES (?, ?) ON CONFLICT DO NOTHING", waits)
+
+
+async def remove(session: Session, seqs: list[int]) -> None:
+    if seqs:
+        await session.execute("DELETE FROM clearing WHERE tx IN (SELECT value FROM {ints})", seqs)
+        await session.execute("DELETE FROM waits WHERE tx IN (SELECT value FROM {ints})", seqs)
+
+
+async def load(session: Session, seqs: list[int]) -> dict[int, ClearingRow]:
+    rows = await session.fetch("SELECT * FROM clearing WHERE tx IN (SELECT value FROM {ints})", seqs)
+    return {row["tx"]: ClearingRow(*(row[name] for name in ClearingRow._fields)) for row in rows}
+
+
+async def any_waits(session: Session) -> bool:
+    return bool(await session.value("SELECT 1 FROM waits LIMIT 1"))
+
+
+async def waiting_for(session: Session, keys: list[str]) -> list[int]:
+    rows = await session.fetch("SELECT DISTINCT tx FROM waits WHERE key IN (SELECT value FROM {texts})", keys)
+    return [row[0] for row in rows]
+
+
+async def mark_for_retry(session: Session, keys: list[str] | None) -> None:
+    """Those that wait for one of the keys, or with None all."""
+    if keys is None:
+        await session.execute("UPDATE clearing SET retry = 1 WHERE retry = 0")
+    else:
+        await session.execute(
+            "UPDATE clearing SET retry = 1 WHERE retry = 0"
+            " AND tx IN (SELECT tx FROM waits WHERE key IN (SELECT value FROM {texts}))",
+            keys,
+        )
+
+
+async def marked(session: Session, limit: int) -> list[int]:
+    return [row[0] for row in await session.fetch("SELECT tx FROM clearing WHERE retry = 1 ORDER BY tx LIMIT ?", limit)]
+
+
+async def due_to_send(session: Session, now: float, limit: int) -> list[int]:
+    rows = await session.fetch("SELECT tx FROM clearing WHERE send_at <= ? ORDER BY send_at LIMIT ?", now, limit)
+    return [row[0] for row in rows]

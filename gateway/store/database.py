@@ -1,0 +1,102 @@
+"""What both engines offer, and the migrations.
+
+Statements are written once, with `?` for arguments. `{texts}` and `{ints}` stand for a list argument as a table
+`j` with the column `value`, which keeps look-ups of whole batches to one statement.
+"""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractAsyncContextManager
+from functools import cache
+from importlib.resources import files
+from typing import Any, Protocol
+
+from gateway.errors import StoreError
+
+to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
+
+
+class Row(Protocol):
+    def __getitem__(self, key: int | str, /) -> Any: ...
+    def keys(self) -> Iterable[str]: ...
+
+
+class Session(ABC):
+    """One database transaction."""
+
+    @abstractmethod
+    async def fetch(self, sql: str, *arguments: object) -> Sequence[Row]: ...
+
+    @abstractmethod
+    async def execute_many(self, sql: str, rows: Sequence[Sequence[object]]) -> None: ...
+
+    async def execute(self, sql: str, *arguments: object) -> None:
+        await self.fetch(sql, *arguments)
+
+    async def value(self, sql: str, *arguments: object) -> Any:
+        rows = await self.fetch(sql, *arguments)
+        return rows[0][0] if rows else None
+
+    async def ping(self) -> None:
+        await self.fetch("SELECT 1 FROM counters LIMIT 1")
+
+    async def insert(self, table: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        marks = ", ".join("?" * len(columns))
+        await self.execute_many(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks})", rows)
+
+    async def allocate(self, name: str, count: int = 1) -> range:
+        """Numbers that are never given twice, also after their rows are deleted."""
+        if not count:
+            return range(0)
+        last = await self.value(
+            "INSERT INTO counters VALUES (?, ?) ON CONFLICT (name)"
+            " DO UPDATE SET value = counters.value + excluded.value RETURNING value",
+            name,
+            count,
+        )
+        return range(last - count + 1, last + 1)
+
+
+class Database(ABC):
+    """Driver errors come out as StoreError."""
+
+    @abstractmethod
+    def write(self) -> AbstractAsyncContextManager[Session]:
+        """Writers take turns. The block commits, or rolls back on any exception, cancellation included."""
+
+    @abstractmethod
+    def read(self) -> AbstractAsyncContextManager[Session]:
+        """A consistent view that waits for no writer."""
+
+    @abstractmethod
+    async def maintain(self) -> None: ...
+
+    @abstractmethod
+    def describe(self) -> dict[str, object]: ...
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+
+@cache
+def migrations() -> list[list[str]]:
+    """The statements of each migration, in order."""
+    scripts = sorted((files("gateway.store") / "migrations").iterdir(), key=lambda script: script.name)
+    texts = [script.read_text("utf-8") for script in scripts if script.name.endswith(".sql")]
+    return [[statement for statement in text.split(";\n") if statement.strip()] for text in texts]
+
+
+async def migrate(database: Database, version: int) -> None:
+    """Bring a store from the version that it was found at to ours."""
+    if version > len(migrations()):
+        raise StoreError(f"the store has format {version}; this release knows formats up to {len(migrations())}")
+    if version == len(migrations()):
+        return
+    async with database.write() as session:
+        await session.execute("CREATE TABLE IF NOT EXISTS migrations (version INTEGER PRIMARY KEY)")
+        done = await session.value("SELECT MAX(version) FROM migrations") or 0
+        for number, statements in enumerate(migrations()[done:], done + 1):
+            for statement in statements:
+                await session.execute(statement)
+            await session.execute("INSERT INTO migrations VALUES (?)", number)

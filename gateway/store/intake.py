@@ -1,0 +1,67 @@
+"""Files and interchanges."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gateway.store.database import Session
+
+
+class FileRow(NamedTuple):
+    seq: int
+    name: str
+    direction: str
+    channel: str
+    local: str
+    sha256: str
+    size: int
+    path: str
+    received_at: float
+    status: str
+    error: str | None
+
+
+class InterchangeRow(NamedTuple):
+    seq: int
+    file: int | None
+    direction: str
+    local: str
+    partner: str
+    sender: str
+    reference: str
+    envelope: str
+    message_type: str
+    digest: str
+    mode: str
+    received_at: float
+    status: str
+    claims: int = 1
+    error: str | None = None
+    warnings: str = "[]"
+    transactions: int = 0
+    reply: int | None = None
+
+
+class Seen(NamedTuple):
+    digest: str
+    claims: bool
+
+
+async def add_files(session: Session, rows: Sequence[FileRow]) -> None:
+    await session.insert("files", FileRow._fields, rows)
+
+
+async def add_interchanges(session: Session, rows: Sequence[InterchangeRow]) -> None:
+    await session.insert("interchanges", InterchangeRow._fields, rows)
+
+
+async def find_seen(session: Session, references: list[str]) -> defaultdict[tuple[str, str, str], list[Seen]]:
+    """The interchanges that we have judged, by (direction, sender, reference)."""
+    seen = defaultdict(list)
+    for row in await session.fetch(
+        "SELECT direction, sender, reference, digest, claims FROM interchanges"
+        " WHERE reference IN (SELECT value FROM {texts}) AND status NOT IN ('duplicate', 'refused')",
+        references,
+    ):
+        seen[row[0], row[1], row[2]].append(Seen(row[3], bool(row[4])))
+    return seen

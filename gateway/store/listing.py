@@ -1,0 +1,138 @@
+"""The lists that operators see: filtered, limited to some of our parties, and paged by cursor."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from gateway.store.database import Row, Session
+
+
+class Listing(NamedTuple):
+    select: str
+    #: The unique column that orders the list; it is selected as `cursor`.
+    key: str
+    #: The column with our party.
+    party: str
+    #: The condition of each filter, with one `?`.
+    filters: Mapping[str, str]
+
+
+def _equal(table: str, *names: str) -> dict[str, str]:
+    return {name: f"{table}.{name} = ?" for name in names}
+
+
+def _period(column: str) -> dict[str, str]:
+    return {"since": f"{column} >= ?", "until": f"{column} < ?"}
+
+
+_TRANSACTION_FILTERS = {
+    **_equal("t", "id", "direction", "partner", "pid", "message_type", "outcome", "queue", "code", "ack"),
+    **_period("t.received_at"),
+    "ack_before": "t.ack = 'awaited' AND t.ack_due < ?",
+    "file": "t.interchange IN (SELECT seq FROM interchanges WHERE file = ?)",
+    "interchange": "t.interchange IN (SELECT seq FROM interchanges WHERE reference = ?)",
+    "object": "t.seq IN (SELECT tx FROM marks WHERE value = ? AND partner = '')",
+    "number": "t.seq IN (SELECT tx FROM marks WHERE value = ?)",
+    "case": "t.seq IN (SELECT tx FROM case_entries WHERE case_id = ?)",
+}
+_TRANSACTION_COLUMNS = "t.*, i.reference, i.sender, i.file, i.mode, i.warnings, f.name AS file_name, d.detail"
+_TRANSACTION_JOINS = (
+    "JOIN interchanges i ON i.seq = t.interchange JOIN files f ON f.seq = i.file JOIN details d ON d.seq = t.seq"
+)
+
+LISTINGS = {
+    "transactions": Listing(
+        f"{_TRANSACTION_COLUMNS} FROM transactions t {_TRANSACTION_JOINS}", "t.seq", "t.local", _TRANSACTION_FILTERS
+    ),
+    "clearing": Listing(
+        f"{_TRANSACTION_COLUMNS}, c.subject, c.findings, c.due, c.send_at"
+        f" FROM clearing c JOIN transactions t ON t.seq = c.tx {_TRANSACTION_JOINS}",
+        "c.tx",
+        "c.local",
+        {
+            **_equal("t", "id", "pid", "message_type"),
+            **_equal("c", "partner", "subject"),
+            **_period("c.since"),
+            "code": "COALESCE(c.code, 'none') = ?",
+            "due_before": "c.due < ?",
+        },
+    ),
+    "cases": Listing(
+        "c.* FROM cases c",
+        "c.id",
+        "c.local",
+        {
+            **_equal("c", "id", "partner", "state", "waiting_for", "process"),
+            **_period("c.opened_at"),
+            "due_before": "c.state = 'open' AND c.due < ?",
+        },
+    ),
+    "files": Listing(
+        "f.* FROM files f",
+        "f.seq",
+        "f.local",
+        {"id": "f.seq = ?", **_equal("f", "status", "name", "direction", "channel"), **_period("f.received_at")},
+    ),
+    "interchanges": Listing(
+        "i.* FROM interchanges i",
+        "i.seq",
+        "i.local",
+        {
+            "id": "i.seq = ?",
+            **_equal("i", "file", "reference", "partner", "direction", "status", "message_type"),
+            **_period("i.received_at"),
+        },
+    ),
+    "outbound": Listing(
+        "o.seq, o.local, o.partner, o.name, o.state, o.created_at, o.attempts, o.sent_at, o.channel, o.error"
+        " FROM outbound o",
+        "o.seq",
+        "o.local",
+        {"id": "o.seq = ?", **_equal("o", "partner", "state", "name"), **_period("o.created_at")},
+    ),
+    "items": Listing(
+        "q.*, t.id, t.pid, t.partner FROM items q LEFT JOIN transactions t ON t.seq = q.tx",
+        "q.seq",
+        "q.local",
+        {**_equal("q", "queue", "state"), "transaction": "t.id = ?"},
+    ),
+    "deliveries": Listing(
+        "v.*, t.id FROM deliveries v JOIN transactions t ON t.seq = v.tx",
+        "v.seq",
+        "t.local",
+        {**_equal("v", "queue", "result"), "transaction": "t.id = ?"},
+    ),
+    "audit": Listing(
+        "a.* FROM audit a", "a.seq", "a.local", {**_equal("a", "who", "action", "subject"), **_period("a.at")}
+    ),
+}
+
+
+class Page(NamedTuple):
+    after: int | None = None
+    limit: int = 100
+    newest_first: bool = False
+
+
+async def page_of(
+    session: Session, name: str, filters: Mapping[str, object], parties: Sequence[str], page: Page
+) -> Sequence[Row]:
+    listing = LISTINGS[name]
+    conditions = {f"{listing.party} = ?" if key == "party" else listing.filters[key]: v for key, v in filters.items()}
+    if parties:
+        conditions[f"{listing.party} IN (SELECT value FROM {{texts}})"] = list(parties)
+    if page.after is not None:
+        conditions[f"{listing.key} {'<' if page.newest_first else '>'} ?"] = page.after
+    return await session.fetch(
+        f"SELECT {listing.key} AS cursor, {listing.select} WHERE {' AND '.join(conditions) or 'TRUE'}"
+        f" ORDER BY {listing.key} {'DESC' if page.newest_first else ''} LIMIT ?",
+        *conditions.values(),
+        page.limit,
+    )
+
+
+async def transactions_by_seq(session: Session, seqs: list[int]) -> Sequence[Row]:
+    return await session.fetch(
+        f"SELECT {_TRANSACTION_COLUMNS}, i.envelope, d.body FROM transactions t {_TRANSACTION_JOINS}"
+        " WHERE t.seq IN (SELECT value FROM {ints})",
+        seqs,
+    )

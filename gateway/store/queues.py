@@ -1,0 +1,108 @@
+"""Queue items.
+
+An item is `ready`, `blocked` behind an earlier one with the same ordering key, `leased` or `dead`; a finished one is
+deleted. Items enter as ready and are found to be blocked only when they would be leased, so adding needs no look-up.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gateway.store.database import Row, Session, to_json
+
+
+class NewItem(NamedTuple):
+    queue: str
+    local: str
+    keys: list[str]
+    tx: int | None = None
+    event: str | None = None
+
+
+class ItemRow(NamedTuple):
+    seq: int
+    queue: str
+    local: str
+    tx: int | None
+    event: str | None
+    keys: str
+    state: str
+    attempts: int
+    created_at: float
+    available_at: float
+    lease: str | None = None
+    error: str | None = None
+
+
+def _item(row: Row) -> ItemRow:
+    return ItemRow(*(row[name] for name in ItemRow._fields))
+
+
+async def add(session: Session, items: Sequence[NewItem], now: float) -> None:
+    rows, keys = [], []
+    for seq, item in zip(await session.allocate("items", len(items)), items, strict=True):
+        own = [f"{item.queue}|{item.local}|{key}" for key in item.keys]
+        rows.append((seq, item.queue, item.local, item.tx, item.event, to_json(own), "ready", 0, now, 0.0, None, None))
+        keys += [(key, seq) for key in own]
+    await session.insert("items", ItemRow._fields, rows)
+    await session.insert("item_keys", ("key", "item"), keys)
+
+
+async def load(session: Session, seqs: list[int]) -> list[ItemRow]:
+    rows = await session.fetch("SELECT * FROM items WHERE seq IN (SELECT value FROM {ints}) ORDER BY seq", seqs)
+    return [_item(row) for row in rows]
+
+
+async def ready(session: Session, queue: str, now: float, limit: int, parties: list[str]) -> list[ItemRow]:
+    rows = await session.fetch(
+        "SELECT * FROM items WHERE queue = ? AND state = 'ready' AND available_at <= ?"
+        + (" AND local IN (SELECT value FROM {texts})" if parties else "")
+        + " ORDER BY seq LIMIT ?",
+        *(queue, now, *([parties] if parties else []), limit),
+    )
+    return [_item(row) for row in rows]
+
+
+async def expired(session: Session, queue: str, now: float) -> list[ItemRow]:
+    sql = "SELECT * FROM items WHERE queue = ? AND state = 'leased' AND available_at <= ?"
+    return [_item(row) for row in await session.fetch(sql, queue, now)]
+
+
+async def dead(session: Session, queue: str) -> list[int]:
+    return [row[0] for row in await session.fetch("SELECT seq FROM items WHERE queue = ? AND state = 'dead'", queue)]
+
+
+async def first_in_line(session: Session, items: Sequence[ItemRow]) -> set[int]:
+    """Those that have no earlier item under any of their keys."""
+    keys = {item.seq: json.loads(item.keys) for item in items}
+    heads = await _heads(session, [key for own in keys.values() for key in own])
+    return {seq for seq, own in keys.items() if all(heads[key] == seq for key in own)}
+
+
+async def save(session: Session, items: Sequence[ItemRow]) -> None:
+    await session.execute_many(
+        "UPDATE items SET state = ?, attempts = ?, available_at = ?, lease = ?, error = ? WHERE seq = ?",
+        [(item.state, item.attempts, item.available_at, item.lease, item.error, item.seq) for item in items],
+    )
+
+
+async def remove(session: Session, items: Sequence[ItemRow]) -> None:
+    """Delete items, and let the next under each of their keys try again."""
+    keys = [(key, item.seq) for item in items for key in json.loads(item.keys)]
+    await session.execute_many("DELETE FROM items WHERE seq = ?", [(item.seq,) for item in items])
+    await session.execute_many("DELETE FROM item_keys WHERE key = ? AND item = ?", keys)
+    following = [seq for seq in (await _heads(session, [key for key, _ in keys])).values() if seq]
+    sql = "UPDATE items SET state = 'ready' WHERE seq = ? AND state = 'blocked'"
+    await session.execute_many(sql, [(seq,) for seq in following])
+
+
+async def note_deliveries(session: Session, items: Sequence[ItemRow], result: str, now: float) -> None:
+    items = [item for item in items if item.tx]
+    seqs = await session.allocate("deliveries", len(items))
+    rows = [(seq, i.tx, i.queue, now, result, i.error) for seq, i in zip(seqs, items, strict=True)]
+    await session.insert("deliveries", ("seq", "tx", "queue", "at", "result", "error"), rows)
+
+
+async def _heads(session: Session, keys: list[str]) -> dict[str, int | None]:
+    sql = "SELECT j.value, (SELECT MIN(item) FROM item_keys k WHERE k.key = j.value) FROM {texts}"
+    return {row[0]: row[1] for row in await session.fetch(sql, list(set(keys)))}

@@ -1,0 +1,126 @@
+"""The SQLite engine: WAL, a full fsync at each commit, one writing connection and a few reading ones."""
+
+import asyncio
+import sqlite3
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+import aiosqlite
+
+from gateway.errors import StoreError
+from gateway.store.database import Database, Row, Session, migrate, to_json
+
+READERS = 3
+BUSY_SECONDS = 5
+_DIALECT = {
+    "{texts}": "json_each(?) AS j",
+    "{ints}": "json_each(?) AS j",
+    "{key}": "INTEGER PRIMARY KEY",
+    "{bytes}": "BLOB",
+    "{clustered}": "WITHOUT ROWID",
+}
+
+
+@lru_cache(maxsize=1024)
+def _translate(sql: str) -> str:
+    for mark, text in _DIALECT.items():
+        sql = sql.replace(mark, text)
+    return sql
+
+
+class _Session(Session):
+    def __init__(self, connection: aiosqlite.Connection) -> None:
+        self.connection = connection
+
+    async def fetch(self, sql: str, *arguments: object) -> Sequence[Row]:
+        values = [to_json(value) if isinstance(value, list) else value for value in arguments]
+        rows: Any = await self.connection.execute_fetchall(_translate(sql), values)
+        return rows  # type: ignore[no-any-return]
+
+    async def execute_many(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
+        if rows:
+            await self.connection.executemany(_translate(sql), rows)
+
+
+class SQLite(Database):
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._connections: list[aiosqlite.Connection] = []
+        self._writer: asyncio.Queue[_Session] = asyncio.Queue()
+        self._readers: asyncio.Queue[_Session] = asyncio.Queue()
+
+    @classmethod
+    async def open(cls, path: Path) -> Self:
+        database = cls(path)
+        try:
+            database._writer.put_nowait(await database._connect(cache_mib=32))
+            for _ in range(READERS):
+                database._readers.put_nowait(await database._connect(cache_mib=4))
+            async with database.read() as session:
+                started = await session.value("SELECT 1 FROM sqlite_master WHERE name = 'migrations'")
+                version = await session.value("SELECT MAX(version) FROM migrations") if started else 0
+            await migrate(database, version)
+        except BaseException as error:
+            await database.close()
+            if isinstance(error, sqlite3.Error):
+                raise StoreError(f"{path}: {error}") from error
+            raise
+        return database
+
+    def write(self) -> AbstractAsyncContextManager[Session]:
+        return self._transaction(self._writer, "BEGIN IMMEDIATE")
+
+    def read(self) -> AbstractAsyncContextManager[Session]:
+        return self._transaction(self._readers, "BEGIN")
+
+    async def maintain(self) -> None:
+        async with self._borrowed(self._writer) as session:
+            await session.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    def describe(self) -> dict[str, object]:
+        sizes = {}
+        for name, suffix in (("bytes", ""), ("wal_bytes", "-wal")):
+            with suppress(OSError):
+                sizes[name] = Path(f"{self.path}{suffix}").stat().st_size
+        return {"engine": "sqlite", **sizes}
+
+    async def close(self) -> None:
+        while self._connections:
+            await self._connections.pop().close()
+
+    async def _connect(self, cache_mib: int) -> _Session:
+        connection = await aiosqlite.connect(self.path, isolation_level=None, timeout=BUSY_SECONDS)
+        self._connections.append(connection)
+        connection.row_factory = sqlite3.Row
+        await connection.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864;"
+            f" PRAGMA wal_autocheckpoint = 8000; PRAGMA cache_size = -{cache_mib << 10};"
+        )
+        return _Session(connection)
+
+    @asynccontextmanager
+    async def _borrowed(self, pool: asyncio.Queue[_Session]) -> AsyncIterator[_Session]:
+        session = await pool.get()
+        try:
+            yield session
+        except sqlite3.DatabaseError as error:
+            if isinstance(error, sqlite3.IntegrityError | sqlite3.ProgrammingError):
+                raise
+            raise StoreError(f"{self.path}: {error}") from error
+        finally:
+            pool.put_nowait(session)
+
+    @asynccontextmanager
+    async def _transaction(self, pool: asyncio.Queue[_Session], begin: str) -> AsyncIterator[Session]:
+        async with self._borrowed(pool) as session:
+            try:
+                await session.execute(begin)
+                yield session
+                await session.connection.commit()
+            except BaseException:
+                # The connection's thread runs what it is handed in order, even if we are cancelled meanwhile.
+                await session.connection.rollback()
+                raise

@@ -1,0 +1,79 @@
+"""The counts behind the status. None of these reads the history."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gateway.store.database import Row, Session
+from gateway.store.records import ALL_TIME
+
+
+class Summary:
+    def __init__(self, session: Session, parties: Sequence[str]) -> None:
+        self._session, self._parties = session, list(parties)
+
+    async def tallies(self) -> dict[str, int]:
+        rows = await self._fetch("name, SUM(count) FROM tallies WHERE hour = ?", "GROUP BY name", ALL_TIME)
+        return {row[0]: int(row[1]) for row in rows}
+
+    async def traffic(self, first_hour: int) -> Sequence[Row]:
+        return await self._fetch(
+            "hour, name, SUM(count) AS count FROM tallies WHERE hour >= ? AND name IN ('in', 'out')",
+            "GROUP BY hour, name",
+            first_hour,
+        )
+
+    async def queues(self) -> list[tuple[str, str, int, float]]:
+        """Queue, state, depth, and when its oldest item was made."""
+        rows = await self._fetch("queue, state, COUNT(*), MIN(seq) FROM items WHERE TRUE", "GROUP BY queue, state")
+        sql = "SELECT seq, created_at FROM items WHERE seq IN (SELECT value FROM {ints})"
+        made = {row[0]: row[1] for row in await self._session.fetch(sql, [row[3] for row in rows])}
+        return [(row[0], row[1], row[2], made[row[3]]) for row in rows]
+
+    async def paused(self) -> list[str]:
+        rows = await self._session.fetch("SELECT name FROM settings WHERE name LIKE 'paused %' AND value <> ''")
+        return [row[0].removeprefix("paused ") for row in rows]
+
+    async def clearing(self, now: float) -> Sequence[Row]:
+        return await self._fetch(
+            "code, COUNT(*) AS count, COUNT(DISTINCT subject) AS subjects,"
+            " MIN(CASE WHEN due >= ? THEN due END) AS next_due,"
+            " SUM(CASE WHEN due < ? THEN 1 ELSE 0 END) AS overdue FROM clearing WHERE TRUE",
+            "GROUP BY code",
+            now,
+            now,
+        )
+
+    async def clearing_subjects(self, code: str | None, limit: int) -> Sequence[Row]:
+        return await self._fetch(
+            f"subject, COUNT(*) AS count, MIN(due) AS due FROM clearing WHERE code {'= ?' if code else 'IS NULL'}",
+            f"GROUP BY subject ORDER BY 2 DESC, 1 LIMIT {int(limit)}",
+            *([code] if code else []),
+        )
+
+    async def oldest_in_clearing(self) -> Any:
+        rows = await self._fetch("since FROM clearing WHERE TRUE", "ORDER BY tx LIMIT 1")
+        return rows[0][0] if rows else None
+
+    async def overdue_acks(self, now: float) -> dict[str, int]:
+        sql = "direction, COUNT(*) FROM transactions WHERE ack = 'awaited' AND ack_due < ?"
+        return {row[0]: row[1] for row in await self._fetch(sql, "GROUP BY direction", now)}
+
+    async def open_cases(self, now: float, end_of_day: float) -> Sequence[Row]:
+        return await self._fetch(
+            "waiting_for, COUNT(*) AS count, SUM(CASE WHEN due < ? THEN 1 ELSE 0 END) AS overdue,"
+            " SUM(CASE WHEN due >= ? AND due <= ? THEN 1 ELSE 0 END) AS today FROM cases WHERE state = 'open'",
+            "GROUP BY waiting_for",
+            now,
+            now,
+            end_of_day,
+        )
+
+    async def outbound(self) -> Row:
+        sql = "COUNT(*) AS count, MIN(created_at) AS oldest FROM outbound WHERE state IN ('pending', 'staged')"
+        return (await self._fetch(sql, ""))[0]
+
+    async def _fetch(self, head: str, tail: str, *arguments: object) -> Sequence[Row]:
+        if not self._parties:
+            return await self._session.fetch(f"SELECT {head} {tail}", *arguments)
+        sql = f"SELECT {head} AND local IN (SELECT value FROM {{texts}}) {tail}"
+        return await self._session.fetch(sql, *arguments, self._parties)

@@ -1,0 +1,137 @@
+"""Transactions, and the numbers and locations under which they are found."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gateway.edifact.model import Envelope
+from gateway.routing.decision import Earlier
+from gateway.store.database import Session
+
+
+class Identity(NamedTuple):
+    """What never changes."""
+
+    seq: int
+    id: str
+    interchange: int
+    direction: str
+    local: str
+    partner: str
+    received_at: float
+    message_type: str
+    version: str
+    message: str
+    document: str
+    number: str | None
+    pid: str | None
+
+
+class Result(NamedTuple):
+    """What each decision writes anew."""
+
+    name: str
+    process: str
+    outcome: str
+    queue: str | None
+    code: str | None
+    case_id: int | None
+    objects: str
+    ack: str | None
+    ack_due: float | None
+    reply: int | None
+
+
+class Stored(NamedTuple):
+    identity: Identity
+    result: Result
+    envelope: Envelope
+    mode: str
+    detail: str
+    body: bytes
+
+
+_COLUMNS = (*Identity._fields, *Result._fields)
+_UPDATE = f"UPDATE transactions SET {', '.join(f'{name} = ?' for name in Result._fields)} WHERE seq = ?"
+
+
+async def add(session: Session, rows: Sequence[tuple[Identity, Result, str, bytes]]) -> None:
+    await session.insert("transactions", _COLUMNS, [identity + result for identity, result, _, _ in rows])
+    await session.insert("details", ("seq", "detail", "body"), [(row[0].seq, row[2], row[3]) for row in rows])
+
+
+async def update(session: Session, rows: Sequence[tuple[int, Result, str]]) -> None:
+    await session.execute_many(_UPDATE, [(*result, seq) for seq, result, _ in rows])
+    await session.execute_many("UPDATE details SET detail = ? WHERE seq = ?", [(row[2], row[0]) for row in rows])
+
+
+async def set_cases(session: Session, pairs: Sequence[tuple[int | None, int]]) -> None:
+    await session.execute_many("UPDATE transactions SET case_id = ? WHERE seq = ?", pairs)
+
+
+async def add_marks(session: Session, marks: Sequence[tuple[str, str, str, int]]) -> None:
+    """Each is (value, partner, kind, transaction)."""
+    await session.execute_many("INSERT INTO marks VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", marks)
+
+
+async def find_numbers(
+    session: Session, wanted: dict[str, set[str]]
+) -> defaultdict[tuple[str, str, str], list[tuple[str, Earlier]]]:
+    """Look up values by partner. A transaction that is found twice is one object."""
+    known: dict[int, Earlier] = {}
+    numbers = defaultdict(list)
+    for partner, values in wanted.items():
+        rows = await session.fetch(
+            "SELECT m.value, m.kind, t.local, t.seq, t.id, t.direction, t.received_at, t.case_id, t.objects"
+            " FROM {texts} CROSS JOIN marks m CROSS JOIN transactions t"
+            " WHERE m.value = j.value AND m.partner = ? AND m.kind <> 'location' AND t.seq = m.tx"
+            " AND t.outcome IN ('routed', 'recorded') ORDER BY t.seq",
+            list(values),
+            partner,
+        )
+        for row in rows:
+            if (earlier := known.get(row[3])) is None:
+                earlier = known[row[3]] = Earlier(row[3], row[4], row[5], row[6], row[7], json.loads(row[8]))
+            numbers[row[2], partner, row[0]].append((row[1], earlier))
+    return numbers
+
+
+async def load(session: Session, seqs: list[int]) -> list[Stored]:
+    rows = await session.fetch(
+        f"SELECT {', '.join(f't.{name}' for name in _COLUMNS)}, i.envelope, i.mode, d.detail, d.body"
+        " FROM transactions t JOIN interchanges i ON i.seq = t.interchange JOIN details d ON d.seq = t.seq"
+        " WHERE t.seq IN (SELECT value FROM {ints}) ORDER BY t.seq",
+        seqs,
+    )
+    return [
+        Stored(
+            Identity(*(row[name] for name in Identity._fields)),
+            Result(*(row[name] for name in Result._fields)),
+            Envelope(*json.loads(row["envelope"])),
+            row["mode"],
+            row["detail"],
+            row["body"],
+        )
+        for row in rows
+    ]
+
+
+async def seqs_of(session: Session, ids: list[str]) -> dict[str, int]:
+    rows = await session.fetch("SELECT id, seq FROM transactions WHERE id IN (SELECT value FROM {texts})", ids)
+    return {row[0]: row[1] for row in rows}
+
+
+async def outcomes(session: Session, seqs: list[int]) -> dict[str, str]:
+    rows = await session.fetch("SELECT id, outcome FROM transactions WHERE seq IN (SELECT value FROM {ints})", seqs)
+    return {row[0]: row[1] for row in rows}
+
+
+async def cases_of(session: Session, seq: int) -> list[int]:
+    cases: list[int] = json.loads(await session.value("SELECT detail FROM details WHERE seq = ?", seq))["cases"]
+    return cases
+
+
+async def awaited(session: Session, seqs: list[int]) -> list[int]:
+    sql = "SELECT seq FROM transactions WHERE seq IN (SELECT value FROM {ints}) AND ack = 'awaited'"
+    return [row[0] for row in await session.fetch(sql, seqs)]

@@ -1,0 +1,83 @@
+"""Background tasks that outlive their errors, and say how they are."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+
+import structlog
+
+from gateway.errors import GatewayError
+from gateway.pipeline.context import Context, wait
+from gateway.times import rfc3339
+
+MAX_PAUSE = 10.0
+
+#: One pass of a task. It may return how soon it wants the next.
+Step = Callable[[], Awaitable[float | None]]
+
+log = structlog.get_logger()
+
+
+@dataclass(slots=True)
+class Health:
+    #: A transport moves files; anything else is a task.
+    transport: bool
+    #: Whether the gateway cannot do its job while this fails. A partner's server that is down is not vital.
+    vital: bool
+    details: Callable[[], dict[str, object]] = field(default=dict)
+    last_pass: float | None = None
+    error: str | None = None
+
+    def view(self) -> dict[str, object]:
+        return {
+            "healthy": self.error is None,
+            "last_pass": rfc3339(self.last_pass),
+            "error": self.error,
+            **self.details(),
+        }
+
+
+class Supervisor:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._tasks: list[asyncio.Task[None]] = []
+        self.health: dict[str, Health] = {}
+
+    def start(self, name: str, step: Step, interval: float, health: Health | None = None, topic: str = "") -> None:
+        health = self.health[name] = health or Health(transport=False, vital=True)
+        self._tasks.append(asyncio.create_task(self._run(name, step, interval, health, topic or name), name=name))
+
+    def views(self, transport: bool) -> dict[str, dict[str, object]]:
+        return {name: health.view() for name, health in self.health.items() if health.transport == transport}
+
+    @property
+    def failing(self) -> list[str]:
+        return [name for name, health in self.health.items() if health.vital and health.error]
+
+    async def stop(self) -> None:
+        """Any step may be cancelled at any await: its database transaction rolls back, and it is done again later."""
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def _run(self, name: str, step: Step, interval: float, health: Health, topic: str) -> None:
+        failures = 0
+        while True:
+            woken = self._context.signals.watch(topic)
+            try:
+                sooner = await step()
+            except Exception as error:
+                text = str(error) if isinstance(error, GatewayError | OSError) else repr(error)
+                if text != health.error:
+                    log.error(
+                        "task_failed", task=name, error=text, exc_info=not isinstance(error, GatewayError | OSError)
+                    )
+                health.error, failures = text, failures + 1
+                await asyncio.sleep(
+                    min(0.25 * 2 ** min(failures, 20), MAX_PAUSE if health.vital else max(interval, MAX_PAUSE))
+                )
+                continue
+            if health.error:
+                log.info("task_recovered", task=name)
+            health.error, health.last_pass, failures = None, self._context.clock(), 0
+            await wait(woken, interval if sooner is None else min(sooner, interval))

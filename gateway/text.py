@@ -1,0 +1,6 @@
+"""Partners' text stays text, wherever it is written."""
+
+
+def printable(text: str) -> str:
+    """It cannot start a new line or steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,1 @@
+"""Bytes in and out: folders, SFTP and AS4. No market logic."""

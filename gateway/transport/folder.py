@@ -1,0 +1,209 @@
+"""Take files from a folder that others write to.
+
+A file that is whole and faultless is taken at once. Any other must first stay unchanged for a while, and one that is
+cut off for longer. No file is removed before it has settled; if it grows after all, it is read again, and what was
+taken of it counts as a duplicate. Events only wake a scan.
+"""
+
+import asyncio
+import os
+import re
+import secrets
+import time
+from collections.abc import AsyncGenerator, Callable, Sequence
+from contextlib import aclosing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from watchdog.events import FileClosedEvent, FileCreatedEvent, FileMovedEvent, FileSystemEvent, FileSystemEventHandler
+from watchdog.observers import Observer
+from watchdog.observers.api import BaseObserver
+
+from gateway.config import Inbox
+from gateway.errors import GatewayError
+from gateway.market import Direction
+from gateway.pipeline.intake import Receipt
+from gateway.pipeline.reading import Arrival, Maturity, clean_name
+from gateway.times import Clock
+
+TEMPORARY_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
+#: Larger files have a lane of their own, so that small ones need not wait while they are read.
+LARGE = 32 << 20
+
+_ENDS_WHOLE = re.compile(rb"UNZ\W[0-9]+\W[^\0]{1,40}\Z")
+
+Take = Callable[[Sequence[tuple[Arrival, int]]], AsyncGenerator[list[Receipt], None]]
+
+
+def is_temporary(name: str) -> bool:
+    return name.startswith((".", "~$")) or name.lower().endswith(TEMPORARY_SUFFIXES)
+
+
+class Stamp(NamedTuple):
+    modified: int
+    size: int
+    inode: int
+
+
+@dataclass(slots=True)
+class _File:
+    stamp: Stamp
+    #: On the monotonic clock, as neither ours nor the file server's can be trusted not to jump.
+    unchanged_since: float
+    received_at: float
+    tried: int = -1
+    taken: bool = False
+    problem: str = ""
+
+
+class Folder:
+    def __init__(self, path: Path, direction: Direction, settings: Inbox, clock: Clock, take: Take) -> None:
+        self.path, self._direction, self._settings, self._clock, self._take = path, direction, settings, clock, take
+        self._lanes: dict[bool, dict[str, _File]] = {False: {}, True: {}}
+        self._observer: BaseObserver | None = None
+        self._watched: tuple[int, int] | None = None
+
+    @property
+    def waiting(self) -> int:
+        return sum(not file.taken for lane in self._lanes.values() for file in lane.values())
+
+    async def drain(self) -> None:
+        """Take all that is there. Nobody will come back later, so a file that is cut off gets no extra time."""
+        self._settings = self._settings.model_copy(update={"patience": self._settings.settle})
+        for large in (False, True):
+            while (delay := await self.scan(large, by_age=True)) is not None:
+                await asyncio.sleep(delay)
+
+    @property
+    def problems(self) -> list[str]:
+        return [f"{clean_name(n)} {f.problem}" for lane in self._lanes.values() for n, f in lane.items() if f.problem]
+
+    def watch(self, wake: Callable[[], object]) -> None:
+        """Arm the observer, and arm it again if it has died or the folder was replaced."""
+        status = self.path.stat()
+        alive = self._observer and self._observer.is_alive() and all(e.is_alive() for e in self._observer.emitters)
+        if self._settings.watch and not (alive and self._watched == (status.st_dev, status.st_ino)):
+            self.close()
+            observer, handler = Observer(), _Waker(wake)
+            # Without inotify watches left, the timed scan does the job alone.
+            with suppress(OSError):
+                observer.schedule(
+                    handler, str(self.path), event_filter=[FileCreatedEvent, FileMovedEvent, FileClosedEvent]
+                )
+                observer.start()
+                self._observer, self._watched = observer, (status.st_dev, status.st_ino)
+
+    def close(self) -> None:
+        if observer := self._observer:
+            self._observer = None
+            observer.stop()
+
+    async def scan(self, large: bool, by_age: bool = False) -> float | None:
+        """One pass over one lane. Returns how soon a file that was left will be ready."""
+        files = self._lanes[large] = await asyncio.to_thread(self._look, large, by_age)
+        now = time.monotonic()
+        due = [(name, file, self._maturity(file, now)) for name, file in files.items() if not file.taken]
+        arrivals = [
+            (
+                Arrival(self.path / name, clean_name(name), self._direction, "folder", file.received_at, ripe),
+                file.stamp.size,
+            )
+            for name, file, ripe in sorted(due, key=lambda entry: (entry[1].stamp.modified, entry[0]))
+            if ripe > file.tried or (file.problem and not by_age)
+        ]
+        if arrivals:
+            async with aclosing(self._take(arrivals)) as groups:
+                async for receipts in groups:
+                    self._note(files, receipts)
+                    await self._remove_settled(files, [receipt.arrival.path.name for receipt in receipts])
+        await self._remove_settled(files, list(files))
+        return self._next_look(files)
+
+    def _look(self, large: bool, by_age: bool) -> dict[str, _File]:
+        known, files, now = self._lanes[large], {}, time.monotonic()
+        try:
+            entries = list(os.scandir(self.path))
+        except OSError as error:
+            raise GatewayError(f"{self.path} cannot be listed: {error.strerror}") from error
+        for entry in entries:
+            with suppress(FileNotFoundError):
+                # A link could point to any file that the gateway may read.
+                if is_temporary(entry.name) or not entry.is_file(follow_symlinks=False):
+                    continue
+                status = entry.stat(follow_symlinks=False)
+                if (status.st_size > LARGE) != large:
+                    continue
+                file = known.get(entry.name)
+                if file is None or file.stamp != _stamp(status):
+                    # The change time is when it came here, also if that was while we were down.
+                    age = max(0.0, time.time() - status.st_ctime)
+                    file = _File(_stamp(status), now - age * by_age, self._clock() - age)
+                    if status.st_size > 1 << 20 and not _looks_whole(entry.path):
+                        file.tried = Maturity.FRESH
+                files[entry.name] = file
+        return files
+
+    def _maturity(self, file: _File, now: float) -> Maturity:
+        quiet = now - file.unchanged_since
+        if quiet < self._settings.settle:
+            return Maturity.FRESH
+        return Maturity.SETTLED if quiet < self._settings.patience else Maturity.FINAL
+
+    def _note(self, files: dict[str, _File], receipts: list[Receipt]) -> None:
+        for receipt in receipts:
+            file = files[receipt.arrival.path.name]
+            file.tried, file.taken = receipt.arrival.maturity, receipt.taken
+            file.problem = receipt.error or "" if receipt.status == "unreadable" else ""
+
+    async def _remove_settled(self, files: dict[str, _File], names: list[str]) -> None:
+        now = time.monotonic()
+        if names := [name for name in names if files[name].taken and self._maturity(files[name], now)]:
+            removed = await asyncio.to_thread(lambda: [name for name in names if self._remove(name, files[name])])
+            for name in removed:
+                del files[name]
+
+    def _remove(self, name: str, file: _File) -> bool:
+        """Move it aside first: only then is it sure that what we compare is what we delete."""
+        path = os.path.join(self.path, name)
+        aside = os.path.join(self.path, f"{clean_name(name)[:50]}.{secrets.token_hex(4)}")
+        try:
+            if _stamp(os.lstat(path)) == file.stamp:
+                os.rename(path, aside)
+                if _stamp(os.lstat(aside)) == file.stamp:
+                    os.unlink(aside)
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            file.problem = f"is taken but cannot be removed: {error.strerror}"
+            return False
+        return True
+
+    def _next_look(self, files: dict[str, _File]) -> float | None:
+        settle, patience = self._settings.settle, max(self._settings.patience, self._settings.settle)
+        times = [
+            file.unchanged_since + (settle if file.taken or file.tried < Maturity.SETTLED else patience)
+            for file in files.values()
+            if not file.problem
+        ]
+        return max(min(times) - time.monotonic(), 0.02) if times else None
+
+
+class _Waker(FileSystemEventHandler):
+    def __init__(self, wake: Callable[[], object]) -> None:
+        self._wake = wake
+
+    def on_any_event(self, event: FileSystemEvent) -> None:
+        self._wake()
+
+
+def _stamp(status: os.stat_result) -> Stamp:
+    return Stamp(status.st_mtime_ns, status.st_size, status.st_ino)
+
+
+def _looks_whole(path: str) -> bool:
+    """Saves reading a large file again and again while it grows."""
+    with suppress(OSError), open(path, "rb") as file:
+        file.seek(-100, os.SEEK_END)
+        return bool(_ENDS_WHOLE.search(file.read()))
+    return False

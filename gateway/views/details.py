@@ -1,0 +1,68 @@
+"""One transaction, case or object with all that belongs to it."""
+
+import json
+from collections.abc import Sequence
+
+from gateway.errors import NotFound
+from gateway.store import cases, objects, transactions
+from gateway.store.database import Session
+from gateway.store.listing import Page, transactions_by_seq
+from gateway.times import rfc3339
+from gateway.views.items import with_segments
+from gateway.views.lists import View, list_page, one, transaction_view
+
+#: A case that takes daily values has no end; its timeline shows the start and the latest.
+TIMELINE_HEAD, TIMELINE_TAIL = 50, 150
+
+
+async def transaction_detail(session: Session, name: str, parties: Sequence[str]) -> View:
+    view = await one(session, "transactions", name, parties)
+    (row,) = await transactions_by_seq(session, list((await transactions.seqs_of(session, [name])).values()))
+    interchange = await one(session, "interchanges", row["interchange"])
+    replies = [await one(session, "interchanges", seq) for seq in (interchange["reply"], view["reply"]) if seq]
+
+    async def related(listing: str, **filters: object) -> list[View]:
+        return (await list_page(session, listing, filters, (), Page(limit=200)))[0]
+
+    tuples = json.loads(row["detail"])["tuples"]
+    return with_segments(row) | {
+        "tuple_segments": {key: sorted({n for _, at in found for n in at}) for key, found in tuples.items()},
+        "replies": [
+            reply | {"outbound": next(iter(await related("outbound", id=reply["id"])), None)} for reply in replies
+        ],
+        "outbound": next(iter(await related("outbound", id=row["interchange"])), None),
+        "clearing": next(iter(await related("clearing", id=name)), None),
+        "item": next(iter(await related("items", transaction=name)), None),
+        "deliveries": await related("deliveries", transaction=name),
+        "audit": await related("audit", subject=name),
+    }
+
+
+async def case_detail(session: Session, number: str, parties: Sequence[str]) -> View:
+    view = await one(session, "cases", number, parties)
+    entries = await cases.entries(session, view["id"])
+    shown = entries[:TIMELINE_HEAD] + entries[TIMELINE_HEAD:][-TIMELINE_TAIL:]
+    rows = {row["seq"]: row for row in await transactions_by_seq(session, [seq for seq, _, _ in shown if seq])}
+    timeline = [
+        {
+            "at": rfc3339(at),
+            "event": entry.get("event", "message"),
+            "remark": entry.get("remark", ""),
+            "transaction": transaction_view(rows[seq]) if seq in rows else None,
+        }
+        for seq, at, entry in shown
+    ]
+    return view | {"timeline": timeline, "left_out": len(entries) - len(shown)}
+
+
+async def object_detail(session: Session, key: str, parties: Sequence[str]) -> View:
+    rows = (await objects.find_objects(session, [key])).get(key, [])
+    if parties:
+        rows = [row for row in rows if not row.owner or row.owner in parties]
+    if not rows:
+        raise NotFound(f"there is no object {key[:80]}")
+    times = [{"valid_from": rfc3339(row.valid_from), "valid_to": rfc3339(row.valid_to)} for row in rows]
+    return {
+        "id": key,
+        "rows": [row._asdict() | t | {"assigned": row.assigned.split()} for row, t in zip(rows, times, strict=True)],
+    }

@@ -1,0 +1,163 @@
+"""The rows of each list."""
+
+import json
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from gateway.errors import InputError, NotFound
+from gateway.store.database import Database, Row, Session
+from gateway.store.listing import LISTINGS, Page, page_of
+from gateway.times import GERMANY, rfc3339
+
+View = dict[str, Any]
+
+_TIME_FILTERS = ("since", "until", "due_before", "ack_before")
+
+
+def _pick(row: Row, *names: str, **renamed: str) -> View:
+    return {name: row[name] for name in names} | {name: row[column] for name, column in renamed.items()}
+
+
+def _times(row: Row, *names: str) -> View:
+    return {name: rfc3339(row[name]) for name in names}
+
+
+def transaction_view(row: Row) -> View:
+    detail = json.loads(row["detail"])
+    return {
+        **_pick(row, "id", "direction", file="file_name", file_id="file", interchange="reference", sender="sender"),
+        "receiver": row["local"] if row["direction"] == "in" else row["partner"],
+        **_pick(row, "message_type", "version", "message", "document", transaction="number"),
+        **_pick(row, "pid", "name", "process"),
+        "tuples": tuple_views(detail["tuples"]),
+        **_pick(row, "outcome", "queue", "code", case="case_id"),
+        "objects": json.loads(row["objects"]),
+        **_pick(detail, "cases", "explanation", "fields"),
+        "warnings": json.loads(row["warnings"]),
+        **_pick(row, "partner", "ack", "reply", "mode", party="local"),
+        **_times(row, "received_at", "ack_due"),
+    }
+
+
+def tuple_views(tuples: Mapping[str, Sequence[Sequence[Any]]]) -> list[View]:
+    return [{"id": name, "values": list(found[0])} for name, occurrences in tuples.items() for found in occurrences]
+
+
+def _clearing(row: Row) -> View:
+    findings = json.loads(row["findings"])
+    extra = {"subject": row["subject"], "reason": findings[0][1], "our_gap": any(finding[4] for finding in findings)}
+    return transaction_view(row) | extra | _times(row, "due", "send_at")
+
+
+def _case(row: Row) -> View:
+    view = _pick(row, "id", "state", "process", "step", "waiting_for", "partner", party="local")
+    return view | _times(row, "due", "opened_at", "changed_at")
+
+
+def _file(row: Row) -> View:
+    view = _pick(
+        row, "name", "direction", "channel", "status", "error", "size", "sha256", party="local", archive="path"
+    )
+    return {"id": row["seq"], **view, **_times(row, "received_at")}
+
+
+def _interchange(row: Row) -> View:
+    view = _pick(row, "reference", "direction", "partner", "message_type", "status", "error", "transactions", "reply")
+    extra = {"warnings": json.loads(row["warnings"]), **_pick(row, file_id="file", party="local")}
+    return {"id": row["seq"], **view, **extra, **_times(row, "received_at")}
+
+
+def _outbound(row: Row) -> View:
+    view = _pick(row, "name", "partner", "state", "channel", "attempts", "error", party="local")
+    return {"id": row["seq"], **view, **_times(row, "created_at", "sent_at")}
+
+
+def _item(row: Row) -> View:
+    view = _pick(row, "queue", "state", "attempts", "error", "pid", "partner", transaction="id", party="local")
+    return {"id": row["seq"], **view, "event": json.loads(row["event"] or "null"), **_times(row, "created_at")}
+
+
+VIEWS: dict[str, Callable[[Row], View]] = {
+    "transactions": transaction_view,
+    "clearing": _clearing,
+    "cases": _case,
+    "files": _file,
+    "interchanges": _interchange,
+    "outbound": _outbound,
+    "items": _item,
+    "deliveries": lambda row: _times(row, "at") | _pick(row, "queue", "result", "error", transaction="id"),
+    "audit": lambda row: _times(row, "at") | _pick(row, "who", "action", "subject", "reason", party="local"),
+}
+
+
+def filters_of(name: str) -> list[str]:
+    return [*LISTINGS[name].filters, "party"]
+
+
+def parse_time(text: str) -> float:
+    """A date or time in ISO 8601; without an offset it is German legal time."""
+    try:
+        moment = datetime.fromisoformat(text)
+        return (moment if moment.tzinfo else moment.replace(tzinfo=GERMANY)).timestamp()
+    except (ValueError, OverflowError):
+        raise InputError(f"{text!r} is no date like 2026-12-31 or 2026-12-31T12:00") from None
+
+
+def parse_number(text: str, name: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
+        raise InputError(f"{name} must be a whole number, not {text[:40]!r}")
+    return int(text)
+
+
+def _typed(name: str, filters: Mapping[str, object]) -> dict[str, object]:
+    typed: dict[str, object] = {}
+    for key, value in filters.items():
+        if key not in filters_of(name):
+            raise InputError(
+                f"{name} cannot be filtered by {key[:40]!r}; the filters are {', '.join(filters_of(name))}"
+            )
+        if value in (None, ""):
+            continue
+        if key in _TIME_FILTERS:
+            typed[key] = parse_time(str(value))
+        elif key in ("file", "case") or (key == "id" and name not in ("transactions", "clearing")):
+            typed[key] = parse_number(str(value), key)
+        else:
+            typed[key] = str(value).replace("\0", "")
+    return typed
+
+
+async def list_page(
+    session: Session, name: str, filters: Mapping[str, object], parties: Sequence[str] = (), page: Page | None = None
+) -> tuple[list[View], int | None]:
+    """The rows, and the cursor of the next page if there is one."""
+    page = page or Page()
+    rows = await page_of(session, name, _typed(name, filters), parties, page._replace(limit=page.limit + 1))
+    cursor = rows[page.limit - 1]["cursor"] if len(rows) > page.limit else None
+    return [VIEWS[name](row) for row in rows[: page.limit]], cursor
+
+
+async def list_all(
+    database: Database,
+    name: str,
+    filters: Mapping[str, object],
+    parties: Sequence[str] = (),
+    newest_first: bool = False,
+) -> AsyncIterator[View]:
+    """Each page is a read of its own: a slow consumer must not keep the write-ahead log from being recycled."""
+    cursor = None
+    while True:
+        async with database.read() as session:
+            views, cursor = await list_page(session, name, filters, parties, Page(cursor, 1000, newest_first))
+        for view in views:
+            yield view
+        if cursor is None:
+            return
+
+
+async def one(session: Session, name: str, key: object, parties: Sequence[str] = ()) -> View:
+    views, _ = await list_page(session, name, {"id": key}, parties) if key else ([], None)
+    if not views:
+        raise NotFound(f"there is nothing with the ID {str(key)[:80]} in {name}")
+    return views[0]

@@ -1,0 +1,85 @@
+"""The status: counts, depths and ages, and no message content."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from importlib.metadata import version
+
+from gateway.pipeline.context import Context
+from gateway.store.summary import Summary
+from gateway.times import at, german, rfc3339
+from gateway.views.lists import View
+
+VERSION = version("mako-gateway")
+OUTCOMES = ("routed", "unmatched", "rejected", "discarded", "recorded")
+ITEM_STATES = ("ready", "blocked", "leased", "dead")
+
+
+async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
+    now = context.clock()
+    async with context.database.read() as session:
+        summary = Summary(session, parties)
+        tallies = await summary.tallies()
+        queues = await _queues(context, summary, now)
+        overdue, outbound = await summary.overdue_acks(now), await summary.outbound()
+        ages = [queue["oldest_seconds"] for queue in queues.values() if queue["oldest_seconds"] is not None]
+        return {
+            "version": VERSION,
+            "time": rfc3339(now),
+            "shadow": context.config.replies.shadow,
+            "files": {name: tallies.get(f"{name} files", 0) for name in ("accepted", "duplicate", "faulty")},
+            "transactions": {name: tallies.get(name, 0) for name in ("in", "out", *OUTCOMES)},
+            "deliveries": {
+                name: tallies.get(f"{name} items", 0) for name in ("delivered", "failed", "rejected", "dropped")
+            },
+            "queues": queues,
+            "oldest_waiting_seconds": max(ages, default=None),
+            "clearing": await _clearing(summary, now),
+            "acknowledgements": {
+                "overdue_from_partners": overdue.get("out", 0),
+                "overdue_from_us": overdue.get("in", 0),
+            },
+            "cases": await _cases(summary, now),
+            "outbound": {"waiting": outbound["count"], "oldest_seconds": _age(outbound["oldest"], now)},
+            "store": context.database.describe(),
+        }
+
+
+async def _queues(context: Context, summary: Summary, now: float) -> dict[str, View]:
+    rows, paused = await summary.queues(), await summary.paused()
+    queues = {}
+    # A queue that has left the configuration is shown for as long as it has items.
+    for name in dict.fromkeys([*context.config.queues, *(row[0] for row in rows)]):
+        own = [row for row in rows if row[0] == name]
+        counts = dict.fromkeys(ITEM_STATES, 0) | {state: count for _, state, count, _ in own}
+        oldest = _age(min((row[3] for row in own), default=None), now)
+        queues[name] = {"depth": sum(counts.values()), **counts, "oldest_seconds": oldest, "paused": name in paused}
+    return queues
+
+
+async def _clearing(summary: Summary, now: float) -> View:
+    rows = await summary.clearing(now)
+    held = [row for row in rows if row["code"]]
+    next_due = min((row["next_due"] for row in rows if row["next_due"]), default=None)
+    return {
+        "waiting": sum(row["count"] for row in rows),
+        "held_rejections": sum(row["count"] for row in held),
+        "overdue": sum(row["overdue"] for row in rows),
+        "next_due": rfc3339(next_due),
+        "seconds_left": None if next_due is None else round(next_due - now),
+        "oldest_seconds": _age(await summary.oldest_in_clearing(), now),
+        "causes": [{"code": row["code"], "count": row["count"], "subjects": row["subjects"]} for row in rows],
+    }
+
+
+async def _cases(summary: Summary, now: float) -> View:
+    rows = await summary.open_cases(now, at(german(now).date() + timedelta(days=1)))
+    view: View = {"open": sum(row["count"] for row in rows)}
+    for side in ("us", "partner"):
+        own = [row for row in rows if row["waiting_for"] == side]
+        columns = (("open", "count"), ("overdue", "overdue"), ("due_today", "today"))
+        view[f"waiting_for_{side}"] = {name: sum(row[column] for row in own) for name, column in columns}
+    return view
+
+
+def _age(since: float | None, now: float) -> int | None:
+    return None if since is None else max(0, round(now - since))

@@ -1,0 +1,45 @@
+"""The API for clearing."""
+
+from typing import cast
+
+from pydantic import Field
+
+from gateway.errors import InputError
+from gateway.pipeline.clearing import Action, ActionName, act
+from gateway.views.lists import View, list_all
+from gateway.web.api_queues import Rejection
+from gateway.web.routing import Body, Call, Routes
+
+routes = Routes()
+
+
+class ClearingRequest(Body):
+    ids: list[str] | None = Field(None, min_length=1, description="the transactions")
+    filter: dict[str, str] | None = Field(None, description="instead of ids: the filters of the list; {} means all")
+    reason: str = Field(min_length=1, max_length=1000, description="for the audit list")
+    object: str | None = Field(None, description="for assign")
+    case: int | None = Field(None, ge=1, lt=1 << 62, description="for assign")
+    rejection: Rejection | None = Field(None, description="for reject, to give another code than the decision's")
+
+
+async def apply(call: Call, name: str, body: ClearingRequest) -> dict[str, str]:
+    if (body.ids is None) == (body.filter is None):
+        raise InputError("give either ids or a filter")
+    parties = call.token.parties
+    ids = body.ids or [
+        row["id"] async for row in list_all(call.context.database, "clearing", body.filter or {}, parties)
+    ]
+    finding = body.rejection.finding() if body.rejection else None
+    action = Action(cast(ActionName, name), call.token.name, body.reason, body.object, body.case, finding)
+    return await act(call.context, ids, action, parties)
+
+
+@routes.add(
+    "POST",
+    "/api/v1/clearing/{action:retry|assign|route|reject|discard}",
+    "operate",
+    "Act on transactions in clearing, on all of them or on none",
+    ClearingRequest,
+)
+async def clear(call: Call) -> View:
+    return {"outcomes": await apply(call, call["action"], await call.body(ClearingRequest))}

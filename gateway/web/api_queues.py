@@ -1,0 +1,107 @@
+"""The API for handlers, and for those who look after the queues."""
+
+from aiohttp import web
+from pydantic import Field
+
+from gateway.dispatch.queues import Queue
+from gateway.routing.facts import Finding
+from gateway.views.lists import View
+from gateway.web.routing import Body, Call, Routes
+
+routes = Routes()
+
+
+class LeaseRequest(Body):
+    max: int = Field(10, ge=1, le=1000, description="the most items to return")
+    wait: float = Field(0, ge=0, le=300, description="seconds to wait for the first item")
+    seconds: float | None = Field(None, gt=0, le=86400, description="the lease's length; default: the queue's")
+
+
+class Leases(Body):
+    leases: list[str] = Field(min_length=1, max_length=1000)
+
+
+class Extension(Leases):
+    seconds: float | None = Field(None, gt=0, le=86400)
+
+
+class Failure(Leases):
+    error: str = "the handler failed"
+    retry_after: float | None = Field(None, ge=0, description="seconds; default: the queue's back-off")
+
+
+class Rejection(Body):
+    code: str = Field(description="an APERAK code, such as Z29")
+    text: str = Field("", max_length=512)
+    value: str = Field("", max_length=512, description="the faulty value")
+    segment: str = Field("", max_length=512, description="the faulty segment's name, for the codes that need it")
+    successor: str = Field("", pattern=r"^([0-9]{13})?$", description="the new grid operator's MP-ID, for Z16")
+
+    def finding(self) -> Finding:
+        location = (self.segment,) if self.segment else ()
+        return Finding(self.code, self.text, (self.value,), location, successor=self.successor)
+
+
+class ItemRejection(Rejection):
+    lease: str
+
+
+class Reason(Body):
+    reason: str = ""
+
+
+class DeadLetters(Reason):
+    items: list[int] | None = Field(None, min_length=1, description="default: all of the queue")
+
+
+def _queue(call: Call) -> Queue:
+    if call.token.queues and call["queue"] not in call.token.queues:
+        raise web.HTTPForbidden(text=f"The token {call.token.name} does not cover this queue.")
+    return Queue(call.context, call["queue"], call.token.parties)
+
+
+@routes.add("POST", "/api/v1/queues/{queue}/lease", "handler", "Lease items, with long polling", LeaseRequest)
+async def lease(call: Call) -> View:
+    body = await call.body(LeaseRequest)
+    return {"items": await _queue(call).lease(body.max, body.wait, body.seconds)}
+
+
+@routes.add("POST", "/api/v1/queues/{queue}/ack", "handler", "Finish leased items", Leases)
+async def acknowledge(call: Call) -> None:
+    await _queue(call).acknowledge((await call.body(Leases)).leases)
+
+
+@routes.add("POST", "/api/v1/queues/{queue}/fail", "handler", "Give leased items back, to be tried again", Failure)
+async def fail(call: Call) -> None:
+    body = await call.body(Failure)
+    await _queue(call).fail(body.leases, body.error, body.retry_after)
+
+
+@routes.add("POST", "/api/v1/queues/{queue}/extend", "handler", "Extend leases", Extension)
+async def extend(call: Call) -> None:
+    body = await call.body(Extension)
+    await _queue(call).extend(body.leases, body.seconds)
+
+
+@routes.add(
+    "POST", "/api/v1/queues/{queue}/reject", "handler", "Reject a leased item with an APERAK code", ItemRejection
+)
+async def reject(call: Call) -> None:
+    body = await call.body(ItemRejection)
+    await _queue(call).reject(body.lease, body.finding(), call.token.name)
+
+
+@routes.add(
+    "POST", "/api/v1/queues/{queue}/{action:replay|drop}", "operate", "Replay or drop dead letters", DeadLetters
+)
+async def revive(call: Call) -> View:
+    body = await call.body(DeadLetters)
+    return {"count": await _queue(call).revive(body.items, call.token.name, body.reason, call["action"] == "drop")}
+
+
+@routes.add("POST", "/api/v1/queues/{queue}/{action:pause|resume}", "operate", "Stop or resume delivery", Reason)
+async def pause(call: Call) -> None:
+    queue = _queue(call)
+    if queue.parties and not set(call.context.config.parties_of(queue.name)) <= set(queue.parties):
+        raise web.HTTPForbidden(text="The queue also serves other parties.")
+    await queue.pause(call["action"] == "pause", call.token.name, (await call.body(Reason)).reason)

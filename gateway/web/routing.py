@@ -1,0 +1,87 @@
+"""Routes are declared with their scope and their body, so that access control and documentation cannot drift."""
+
+import json
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from aiohttp import web
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from gateway.config import describe
+from gateway.errors import InputError
+from gateway.pipeline.context import Context
+from gateway.store.database import to_json
+from gateway.store.tokens import Token
+from gateway.supervisor import Supervisor
+
+CONTEXT = web.AppKey("context", Context)
+SUPERVISOR = web.AppKey("supervisor", Supervisor)
+
+#: Needs no token on a loopback address, and the scope `read` on any other.
+LOCAL = "local"
+PUBLIC = "public"
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+B = TypeVar("B", bound=Body)
+
+
+@dataclass(frozen=True)
+class Call:
+    request: web.Request
+    token: Token
+
+    @property
+    def context(self) -> Context:
+        return self.request.app[CONTEXT]
+
+    @property
+    def supervisor(self) -> Supervisor:
+        return self.request.app[SUPERVISOR]
+
+    def __getitem__(self, name: str) -> str:
+        return self.request.match_info[name]
+
+    async def body(self, model: type[B]) -> B:
+        try:
+            return model.model_validate_json(await self.request.read() or b"{}")
+        except ValidationError as error:
+            raise InputError(describe(error, model)) from None
+
+
+Handler = Callable[[Call], Awaitable[Any]]
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    scope: str
+    summary: str
+    handler: Handler
+    body: type[Body] | None = None
+    #: The query's parameters, each with its meaning.
+    query: Mapping[str, str] = field(default_factory=dict)
+
+
+class Routes(list[Route]):
+    def add(
+        self, method: str, path: str, scope: str, summary: str, body: type[Body] | None = None, **query: str
+    ) -> Callable[[Handler], Handler]:
+        def register(handler: Handler) -> Handler:
+            self.append(Route(method, path, scope, summary, handler, body, query))
+            return handler
+
+        return register
+
+
+def json_response(content: object, status: int = 200, content_type: str = "application/json") -> web.Response:
+    try:
+        body = to_json(content).encode()
+    except UnicodeEncodeError:
+        body = json.dumps(content).encode()
+    return web.Response(body=body, status=status, content_type=content_type)
