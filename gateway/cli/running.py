@@ -69,4 +69,21 @@ def status(home: Path, as_json: bool) -> None:
     show(rows, ("queue", "depth", "ready", "blocked", "leased", "dead", "oldest_seconds", "paused"), as_json=False)
 
 
-COMMANDS = (init, run, status)
+@click.command()
+@home_option
+def health(home: Path) -> None:
+    """Ask the running daemon whether it is ready. Exits with 1 if not."""
+    from http.client import HTTPConnection
+
+    from gateway.config import Home, load_config
+
+    http = load_config(Home(home).config_file).http
+    connection = HTTPConnection({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(http.host, http.host), http.port, timeout=8)
+    connection.request("GET", "/health/ready")
+    response = connection.getresponse()
+    if response.status != 200:
+        raise click.ClickException(response.read().decode(errors="replace"))
+    click.echo("Ready.")
+
+
+COMMANDS = (init, run, status, health)

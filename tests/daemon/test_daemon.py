@@ -37,8 +37,12 @@ def test_the_api_needs_the_token_and_health_does_not(daemon):
     assert "did you mean wait" in grid.request("/api/v1/queues/NB/lease", {"waits": 1})[1]["detail"]
     assert grid.request("/api/v1/queues/LF/lease", {})[0] == 404
     assert grid.request("/api/v1/transactions?since=yesterday")[0] == 400
+    config = grid.home.config_file
+    config.write_text(config.read_text().replace("port = 0", f"port = {grid.url.rpartition(':')[2]}"))
+    assert grid.command("health").stdout == "Ready.\n"
     token = grid.token
     grid.stop()
+    assert grid.command("health", check=False).returncode == 1
     assert grid.start().token == token
 
 

@@ -59,7 +59,7 @@ async def test_a_file_that_was_cut_off_may_come_again_whole(gateway):
 async def test_interchanges_in_one_file_are_judged_one_by_one(gateway):
     grid = await gateway()
     rows = await grid.receive(
-        registration("A") + registration("B").replace(b"UNT+10", b"UNT+9") + registration("C") + b"junk"
+        registration("A") + registration("B").replace(b"UNT+11", b"UNT+9") + registration("C") + b"junk"
     )
     assert [row["transaction"] for row in rows] == ["A", "C"]
     (file,) = await grid.list("files", status="faulty")

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install run test lint benchmark
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; set PYTHON=")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@
+
+# The first start on the example configuration takes the example files, so that there is something to see.
+run: install
+	@if [ ! -e var/gateway.db ] && cmp -s config/gateway.toml examples/gateway.toml; then \
+		$(BIN)/mako-gateway objects import examples/objects.csv && \
+		cp examples/submit/* outbox/submit/ && cp examples/inbox/* inbox/; \
+	fi
+	exec $(BIN)/mako-gateway run
+
+test: install
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: install
+	$(BIN)/python -m benchmarks

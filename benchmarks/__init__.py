@@ -1,0 +1,1 @@
+"""Benchmarks. Each figure is a ratio, or stands beside its reference, from one run."""

@@ -1,0 +1,57 @@
+"""A gateway to measure, driven through its command line."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from benchmarks import traffic
+
+
+class Installation:
+    def __init__(self, root: Path, objects: int, config: str = "") -> None:
+        self.root, self._dropped = root, 0
+        (root / "config").mkdir(parents=True)
+        (root / "inbox").mkdir()
+        (root / "config" / "gateway.toml").write_text(f"{traffic.CONFIG}[http]\nport = 0\n{config}")
+        if objects:
+            traffic.write_objects(root / "objects.csv", objects)
+            self.command("objects", "import", str(root / "objects.csv"))
+
+    def arguments(self, *arguments: str) -> list[str]:
+        return [sys.executable, "-m", "gateway", *arguments, "--home", str(self.root)]
+
+    def command(self, *arguments: str) -> str:
+        with (self.root / "log").open("a") as log:
+            return subprocess.run(self.arguments(*arguments), stdout=subprocess.PIPE, stderr=log, text=True, check=True).stdout
+
+    def drop(self, files: Iterable[bytes]) -> None:
+        for content in files:
+            self._dropped += 1
+            (self.root / "inbox" / f"{self._dropped:08}.txt").write_bytes(content)
+
+    def status(self) -> dict[str, Any]:
+        return dict(json.loads(self.command("status", "--json")))
+
+    def timed_run(self, expected: int, outcome: str = "routed") -> float:
+        """The seconds of `run --once`, start-up included. The result is checked, so that a fast failure cannot pass."""
+        before = self.status()["transactions"][outcome]
+        os.sync()
+        time.sleep(1)
+        started = time.perf_counter()
+        self.command("run", "--once")
+        seconds = time.perf_counter() - started
+        if (found := self.status()["transactions"][outcome] - before) != expected:
+            raise SystemExit(f"{found} transactions are {outcome}, not {expected}")
+        return seconds
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Printed as Markdown, row by row."""
+    print(f"\n| {' | '.join(headings)} |\n|{'---|' * len(headings)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
