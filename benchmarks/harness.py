@@ -27,7 +27,9 @@ class Installation:
 
     def command(self, *arguments: str) -> str:
         with (self.root / "log").open("a") as log:
-            return subprocess.run(self.arguments(*arguments), stdout=subprocess.PIPE, stderr=log, text=True, check=True).stdout
+            return subprocess.run(
+                self.arguments(*arguments), stdout=subprocess.PIPE, stderr=log, text=True, check=True
+            ).stdout
 
     def drop(self, files: Iterable[bytes]) -> None:
         for content in files:

@@ -47,5 +47,13 @@ def _rows(scratch: Path) -> Iterator[list[object]]:
 
 def run(scratch: Path) -> None:
     warnings.simplefilter("ignore")
-    headings = ("Work", "Transactions/s", "MB/s", "pydifact MB/s", "makotest MB/s", "Against pydifact", "Against makotest")
+    headings = (
+        "Work",
+        "Transactions/s",
+        "MB/s",
+        "pydifact MB/s",
+        "makotest MB/s",
+        "Against pydifact",
+        "Against makotest",
+    )
     table(headings, _rows(scratch))

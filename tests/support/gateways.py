@@ -8,12 +8,14 @@ import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import asynccontextmanager
 from datetime import datetime
 
 from gateway.config import Home
 from gateway.daemon import run_once
 from gateway.dispatch.queues import Queue
 from gateway.objects.file import read_objects
+from gateway.pipeline.context import open_context
 from gateway.pipeline.imports import import_objects
 from gateway.times import GERMANY
 from gateway.views.lists import list_all
@@ -100,6 +102,13 @@ class Gateway(Folders):
 
     async def run(self):
         await run_once(self.context)
+
+    @asynccontextmanager
+    async def restarted(self, old="", new=""):
+        """With a changed configuration."""
+        self.home.config_file.write_text(self.home.config_file.read_text().replace(old, new))
+        async with open_context(self.home, clock=self.context.clock) as self.context:
+            yield
 
     async def receive(self, *contents, folder="inbox"):
         """Returns the transactions that are new."""
