@@ -3,34 +3,25 @@
 from collections.abc import Iterable, Iterator
 from datetime import UTC
 
+from gateway.edifact.charset import CHARSETS, recode
 from gateway.edifact.dates import parse_dtm
 from gateway.edifact.model import Code, Envelope, Fault, Limits, MessageHead
 from gateway.edifact.syntax import pick, split
-from gateway.edifact.tokenizer import Block, Separators, tokenize
+from gateway.edifact.tokenizer import PADDING, Block, Separators, tokenize
 from gateway.edifact.unpack import unpack, without_bom
-
-#: The market uses UNOC. UNOA and UNOB are parts of it.
-CHARSETS = {
-    "UNOA": "latin-1",
-    "UNOB": "latin-1",
-    "UNOC": "latin-1",
-    "UNOD": "iso8859-2",
-    "UNOE": "iso8859-5",
-    "UNOF": "iso8859-7",
-    "UNOW": "utf-8",
-    "UNOY": "utf-8",
-}
 
 _PARTY_PARTS = ((2, 0, "sender"), (3, 0, "recipient"), (5, 0, "interchange reference"))
 
 
 def read_unb(segment: str, separators: Separators) -> tuple[Envelope | None, str, list[Fault]]:
     """The envelope if it names both parties and a reference, the character set's codec, and the faults."""
-    elements = split(segment)
-    codec = CHARSETS.get(pick(elements, 1), "latin-1")
+    if not segment.startswith("UNB+"):
+        return None, "latin-1", [Fault(Code.MISSING, "UNB is missing after UNA", "UNB")]
+    codec = CHARSETS.get(segment[4:8], "latin-1")
+    elements = split(recode(segment, codec)[0])
     for element, component, name in _PARTY_PARTS:
         value = pick(elements, element, component)
-        if not value or len(value) > 35 or not (segment.isprintable() or value.isprintable()):
+        if not value or len(value) > 35 or not value.isprintable():
             return None, codec, [Fault(Code.MISSING, f"the {name} cannot be read", "UNB", element=element + 1)]
     envelope = Envelope(
         sender=pick(elements, 2),
@@ -50,7 +41,9 @@ def first_envelope(chunks: Iterable[bytes]) -> Envelope | None:
     """The first UNB of a file, without reading on."""
     limits, separators = Limits(), Separators()
     for token in tokenize(without_bom(unpack(chunks, limits.unpacked_size))[1], limits.segment_size):
-        if isinstance(token, Block):
+        if isinstance(token, Separators):
+            separators = token
+        elif isinstance(token, Block):
             return read_unb(token.segments[0], separators)[0]
     return None
 
@@ -77,7 +70,7 @@ def _unb_faults(elements: list[list[str]], envelope: Envelope) -> Iterator[Fault
         yield fault(Code.MISSING, "date and time are missing", 5)
     if len(envelope.reference) > 14:
         yield fault(Code.INVALID_VALUE, "the interchange reference has more than 14 characters", 6)
-    if len(elements) > 12:
+    if any(map(any, elements[12:])):
         yield fault(Code.TOO_MANY_PARTS, f"UNB has {len(elements) - 1} elements, at most 11 are allowed", 13)
 
 
@@ -96,10 +89,11 @@ def unh_faults(head: MessageHead, seen: set[str]) -> Iterator[Fault]:
 def trailer_faults(segment: str, count: int, reference: str, head: MessageHead | None) -> Iterator[Fault]:
     """Hold UNT (with `head`) or UNZ against what was read."""
     elements = split(segment)
-    tag, stated = segment[:3], pick(elements, 1)
+    tag, stated, repeated = segment[:3], pick(elements, 1).strip(), pick(elements, 2)
     if stated.lstrip("0") != str(count).lstrip("0") or not stated:
         text = f"{tag} counts {stated[:20] or 'no'} {'segments' if head else 'messages'}, but there are {count}"
-        yield Fault(Code.COUNT_WRONG, text, tag, head, element=2)
-    if pick(elements, 2) != reference:
-        text = f"{tag} has the reference {pick(elements, 2)[:35]!r}, but {'UNH' if head else 'UNB'} has {reference!r}"
-        yield Fault(Code.REFERENCES_DIFFER, text, tag, head, element=3)
+        yield Fault(Code.COUNT_WRONG if stated else Code.MISSING, text, tag, head, element=2)
+    # Here the reference stands before the terminator and has lost its padding, which that in the header has not.
+    if repeated.rstrip(PADDING) != reference.rstrip(PADDING):
+        text = f"{tag} has the reference {repeated[:35]!r}, but {'UNH' if head else 'UNB'} has {reference[:35]!r}"
+        yield Fault(Code.REFERENCES_DIFFER if repeated else Code.MISSING, text, tag, head, element=3)

@@ -17,18 +17,29 @@ SERVICE_TAGS = ("UNA", "UNB", "UNH", "UNT", "UNZ")
 _TAG = re.compile(r"[A-Z][A-Z0-9]{2}(?:\+|$)")
 _PID = parse_path("RFF+Z13 DE1154")
 _DATE = parse_path("top DTM+137")
-_GAS_LIST = "BGM+E06+"
+_GAS_LIST = ("BGM+E06+", "BGM+E06:")
 _LIST = "IDE+Z01+"
+#: Each transaction repeats its message's header. Up to this many bytes, ten times the usual, that is not counted.
+_USUAL_HEADER = 4096
+
+
+def service_tag(segment: str) -> str:
+    """Empty for any other segment."""
+    return segment[:3] if segment.startswith(SERVICE_TAGS) and segment[3:4] in ("+", "") else ""
+
+
+def head_of(unh: list[list[str]]) -> MessageHead:
+    return MessageHead(pick(unh, 1), tuple(unh[2]) if len(unh) > 2 else ())
 
 
 class Message:
     def __init__(self, header: str, envelope: Envelope, report: Interchange, max_size: int) -> None:
         elements = split(header)
-        self.head = MessageHead(pick(elements, 1), tuple(elements[2]) if len(elements) > 2 else ())
+        self.head = head_of(elements)
         self.type, self.version = pick(elements, 2), pick(elements, 2, 4)
         self._envelope, self._report, self._max_size = envelope, report, max_size
         # DVGW's messages borrow the UN types; what they are shows in BGM.
-        self._borrowed = self.version.startswith("DVGW")
+        self._borrowed = self.version.startswith("DVGW") and self.type not in REPLY_TYPES
         self._structure = self._structure_for("SSQNOT" if self._borrowed else self.type)
         self._place = self._structure.start
         self._segments, self._places = [header], [self._place]
@@ -38,6 +49,8 @@ class Message:
         #: How many segments have left with earlier transactions.
         self._done = 0
         self._size = self._measured = 0
+        self._excess = self._repeated = 0
+        self._improvised: dict[tuple[int, str], Place] = {}
 
     @property
     def position(self) -> int:
@@ -51,10 +64,10 @@ class Message:
         for segment in stream:
             following = place.follows.get(segment[:4])
             if following is None:
-                if segment.startswith(SERVICE_TAGS) and not segment[3:4].isalnum():
+                if service_tag(segment):
                     return segment
                 following = self._improvise(segment, place)
-            elif following.number and (finished := self._open_transaction(segment)):
+            if following.number and (finished := self._open_transaction(segment)):
                 yield finished
             place = following
             add_segment(segment)
@@ -79,20 +92,28 @@ class Message:
         if not _TAG.match(segment):
             what = f"{segment[:20]!r} is no segment" if segment else "the segment is empty"
             self._fail(Code.NOT_ALLOWED_HERE, what, self.position + 1)
-        elif (bare := place.follows.get(tag + "+")) and not bare.number:
+            tag = ""
+        elif bare := place.follows.get(tag + "+"):
             return bare
         elif not self._borrowed:
             self._report.warn(f"{self.type} {self.version}: {tag} is not expected in {place.group}")
-        return Place(place.groups, tag, follows=place.follows)
+        # Shared, so that a flood of such segments costs no more memory than one of known segments.
+        if (key := (id(place.follows), tag)) not in self._improvised:
+            self._improvised[key] = Place(place.groups, tag, follows=place.follows)
+        return self._improvised[key]
 
     def _open_transaction(self, segment: str) -> Transaction | None:
         if not self._header:
             self._header = len(self._segments)
+            self._excess = max(0, sum(map(len, self._segments)) + self._header - _USUAL_HEADER)
             return None
         in_list = self._segments[self._header].startswith(_LIST) and not segment.startswith(_LIST)
         if in_list or (self.type == "UTILMD" and self._segments[1].startswith(_GAS_LIST)):
             return None
         transaction = self._cut()
+        self._repeated += self._excess
+        if self._repeated > self._max_size:
+            raise self._too_large("the header, repeated for each transaction,")
         self._done += len(self._segments) - self._header
         del self._segments[self._header :], self._places[self._header :]
         self._size = self._measured = 0
@@ -115,6 +136,8 @@ class Message:
             index_of(places),
             "'".join(segments).encode(),
         )
+        if len(transaction.text) > self._max_size:
+            raise self._too_large("a transaction")
         if number := places[self._header].number:
             transaction.number = pick(transaction.elements(self._header), *number)
             if not transaction.number:
@@ -125,7 +148,7 @@ class Message:
         if self.type not in REPLY_TYPES:
             transaction.pid = transaction.value(_PID) or None
             if not transaction.pid and not (self._borrowed and self.type != "SSQNOT"):
-                self._fail(Code.MISSING, "RFF+Z13 with the Prüfidentifikator is missing", self._before_pid(transaction))
+                self._miss_pid(transaction)
         return transaction
 
     def _read_document(self) -> None:
@@ -144,29 +167,43 @@ class Message:
     def _check_date(self, transaction: Transaction) -> None:
         found = transaction.find(_DATE)
         if not found:
-            self._fail(Code.MISSING, "DTM+137 with the message's date is missing", min(2, self.position))
+            after = 2 if "top BGM" in transaction.index else 1
+            self._fail(Code.MISSING, "DTM+137 with the message's date is missing", after)
         elif transaction.span(found[0]) is None:
-            known = pick(transaction.elements(found[0]), 1, 2) in FORMATS
+            elements = transaction.elements(found[0])
+            component = 1 if pick(elements, 1, 2) in FORMATS or not pick(elements, 1, 1) else 2
+            code = Code.INVALID_VALUE if pick(elements, 1, component) else Code.MISSING
             text = f"{transaction.segments[found[0]][:60]} is no date in a known format"
-            self._fail(Code.INVALID_VALUE, text, found[0] + 1, 2, 2 if known else 3)
+            self._fail(code, text, found[0] + 1, 2, component + 1)
 
-    def _before_pid(self, transaction: Transaction) -> int:
+    def _miss_pid(self, transaction: Transaction) -> None:
+        text = "RFF+Z13 with the Prüfidentifikator is missing"
+        if empty := [position for position in transaction.find(_PID) if position >= self._header]:
+            self._fail(Code.MISSING, text, self._done + empty[0] + 1, 2, 2)
+        else:
+            self._fail(Code.MISSING, text, self._done + self._before_pid(transaction.places) + 1)
+
+    def _before_pid(self, places: list[Place]) -> int:
         """The last segment after which an RFF could have followed, in the first stretch where that is so."""
-        last = self._header
-        for position in range(self._header, len(transaction.places)):
-            follower = transaction.places[position].follows.get("RFF+")
-            if follower and follower is transaction.places[self._header].follows.get("RFF+"):
-                last = position
-        return self._done + last + 1
+        last, due = self._header, None
+        for position in range(self._header, len(places)):
+            follower = places[position].follows.get("RFF+")
+            if due and (follower is not due or places[position].number):
+                break
+            if follower:
+                last, due = position, follower
+        return last
 
     def _measure(self) -> None:
+        """Stop a transaction that is too large before all of it is in memory."""
         self._size += sum(map(len, self._segments[self._measured :])) + len(self._segments) - self._measured
         self._measured = len(self._segments)
-        if self._size > self._max_size:
-            raise LimitExceeded(
-                f"a transaction in message {self.head.reference} is larger than {self._max_size} bytes"
-                " (limits.transaction_size)"
-            )
+        if self._size - 1 > self._max_size:
+            raise self._too_large("a transaction")
+
+    def _too_large(self, what: str) -> LimitExceeded:
+        where = f"in message {self.head.reference[:35]}"
+        return LimitExceeded(f"{what} {where} is larger than {self._max_size} bytes (limits.transaction_size)")
 
     def _fail(self, code: Code, text: str, segment: int, element: int = 0, component: int = 0) -> None:
         self._report.fail(Fault(code, text, "", self.head, segment, element, component))

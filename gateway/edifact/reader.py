@@ -8,8 +8,9 @@ import hashlib
 import re
 from collections.abc import Iterable, Iterator
 
+from gateway.edifact.charset import recode
 from gateway.edifact.envelope import prepared_at, read_unb, trailer_faults, unh_faults
-from gateway.edifact.message import Message
+from gateway.edifact.message import Message, head_of, service_tag
 from gateway.edifact.model import Code, Fault, Interchange, Limits
 from gateway.edifact.syntax import split
 from gateway.edifact.tokenizer import Block, Leftover, Separators, tokenize
@@ -20,8 +21,6 @@ from gateway.errors import LimitExceeded
 Event = Transaction | Interchange
 
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
-_C1 = re.compile(r"[\x80-\x9f]")
-_WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
 
 
 def read(chunks: Iterable[bytes], limits: Limits | None = None) -> Iterator[Event]:
@@ -48,27 +47,32 @@ class _Reader:
         self._codec = "latin-1"
         self._references: set[str] = set()
         self._messages = 0
+        #: Where the last UNZ ended, and where the current block does.
+        self._start = self._block_end = 0
         self._hash = hashlib.sha256()
 
     def run(self, chunks: Iterable[bytes]) -> Iterator[Event]:
-        complete, leftover, start = False, "", 0
+        complete, leftover = False, ""
         for token in tokenize(chunks, self._limits.segment_size):
             if isinstance(token, Separators):
+                yield from self._interrupt("UNA")
                 self._separators, complete = token, False
             elif isinstance(token, Leftover):
                 leftover = token.text
             else:
+                self._block_end = token.end
                 for event in self._block(token):
                     if isinstance(event, Transaction):
                         self._hash.update(event.text)
-                    else:
-                        event.extent = (start, token.end)
                     yield event
-                if complete := self._report is None:
-                    start = token.end
-        if self._report or leftover or not complete:
-            last = self._abandon("the file ends before UNZ", True) if self._report else _unreadable(leftover, complete)
-            last.extent = (start, start)
+                complete = self._report is None
+        if leftover.startswith("UNA"):
+            yield from self._interrupt("UNA")
+        if self._report:
+            yield self._abandon("the file ends before UNZ", True)
+        elif leftover or not complete:
+            last = _unreadable(leftover, complete, not complete and not self._separators.default)
+            last.extent = (self._start, self._start)
             yield last
 
     def _block(self, block: Block) -> Iterator[Event]:
@@ -80,39 +84,40 @@ class _Reader:
             yield from self._service(segment)
 
     def _service(self, segment: str) -> Iterator[Event]:
-        tag = segment[:3]
-        if self._message:
+        tag = service_tag(segment)
+        if tag == "UNB":
+            yield from self._interrupt(tag)
+        elif self._message:
             yield from self._end_message(self._message, segment)
             if tag == "UNT":
                 return
-        if tag in ("UNA", "UNB") and self._report:
-            yield self._abandon("the next interchange begins before UNZ")
         if self._report is None:
-            if tag != "UNA":
-                self._begin(segment)
+            self._begin(segment)
         elif self._report.envelope is None:
             if tag == "UNZ":
-                yield self._end()
+                yield self._end(self._block_end)
         elif tag == "UNH":
             self._begin_message(segment, self._report)
         elif tag == "UNZ":
             self._check_trailer(segment, self._report)
-            yield self._end()
+            yield self._end(self._block_end)
         else:
             what = f"{segment[:20]!r} stands" if segment else "an empty segment stands"
             text = f"{what} outside of a message, after message number {self._messages}"
             self._report.fail(Fault(Code.TOO_MANY_PARTS, text, "UNB"))
 
+    def _interrupt(self, tag: str) -> Iterator[Event]:
+        """End whatever is open, as the next interchange begins."""
+        if self._message:
+            yield from self._end_message(self._message, tag)
+        if self._report:
+            yield self._abandon("the next interchange begins before UNZ")
+
     def _begin(self, segment: str) -> None:
         self._references, self._messages = set(), 0
-        self._hash = hashlib.sha256(segment.encode())
-        if not segment.startswith("UNB+"):
-            self._report = Interchange(None, faults=[Fault(Code.MISSING, "UNB is missing after UNA", "UNB")])
-            return
         envelope, self._codec, faults = read_unb(segment, self._separators)
         self._report = Interchange(envelope, faults=faults)
-        if _CONTROL.search(segment):
-            self._report.fail(Fault(Code.INVALID_CHARACTER, "UNB holds a control character", "UNB"))
+        self._hash = hashlib.sha256(self._readable(segment, self._report).encode())
         if envelope and prepared_at(envelope) is None:
             self._report.warn("the date in UNB is not YYMMDD:HHMM")
         if self._marked:
@@ -123,7 +128,8 @@ class _Reader:
         self._message = Message(segment, report.envelope, report, self._limits.transaction_size)
         for fault in unh_faults(self._message.head, self._references):
             report.fail(fault)
-        self._references.add(self._message.head.reference)
+        # One that is longer has its fault already, and must not fill the memory.
+        self._references.add(self._message.head.reference[:15])
         self._messages += 1
         if self._messages > self._limits.transactions:
             raise LimitExceeded(f"the file has more than {self._limits.transactions} messages (limits.transactions)")
@@ -155,54 +161,54 @@ class _Reader:
         assert self._report
         self._report.faults.insert(0, Fault(Code.MISSING, text, "UNZ"))
         self._report.cut_off = cut_off
-        return self._end()
+        return self._end(self._start)
 
-    def _end(self) -> Interchange:
+    def _end(self, end: int) -> Interchange:
         report, self._report, self._message = self._report, None, None
         assert report
+        # What is at fault may be in no transaction, and the corrected interchange must not pass for a repeat.
+        for fault in report.faults:
+            self._hash.update(str(fault).encode())
         report.digest = self._hash.hexdigest()
+        report.extent, self._start = (self._start, end), end
         return report
 
     def _decode(self, segment: str) -> str:
-        """Segments arrive read as Latin-1, which keeps every byte. Read those that are not ASCII as they were meant."""
-        if self._report is None:
+        """UNB is left to `_begin`, as it names its own character set."""
+        if self._report is None or segment.startswith("UNB+"):
             return segment
+        return self._readable(segment, self._report)
+
+    def _readable(self, segment: str, report: Interchange) -> str:
         if not segment.isascii():
-            segment = self._recode(segment, self._report)
-        if _CONTROL.search(segment):
-            self._report.fail(self._control_fault(segment))
-            return _CONTROL.sub("\ufffd", segment)
+            segment, warning = recode(segment, self._codec)
+            if warning:
+                report.warn(warning)
+        if found := _CONTROL.search(segment):
+            cleaned = _CONTROL.sub("\ufffd", segment)
+            report.fail(self._control_fault(cleaned, found.start()))
+            return cleaned
         return segment
 
-    def _recode(self, segment: str, report: Interchange) -> str:
-        raw = segment.encode("latin-1")
-        try:
-            text = raw.decode("utf-8")
-        except UnicodeDecodeError:
-            if self._codec not in ("latin-1", "utf-8"):
-                return raw.decode(self._codec, "replace")
-            if self._codec == "utf-8" or _C1.search(segment):
-                report.warn("the text is Windows-1252, not the character set that UNB declares")
-            return segment.translate(_WINDOWS)
-        if self._codec != "utf-8":
-            report.warn("the text is UTF-8, not the character set that UNB declares")
-        return text
-
-    def _control_fault(self, segment: str) -> Fault:
+    def _control_fault(self, segment: str, offset: int) -> Fault:
+        before, tag = split(segment[:offset]), service_tag(segment)
         text = f"{segment[:3]!r} holds a control character"
+        fault = Fault(Code.INVALID_CHARACTER, text, tag, element=len(before), component=len(before[-1]))
+        if tag == "UNH":
+            return fault._replace(message=head_of(split(segment)))
+        if tag in ("UNB", "UNZ"):
+            return fault
         if self._message is None:
             return Fault(Code.INVALID_CHARACTER, text, "UNB")
-        found = _CONTROL.search(segment)
-        before = split(segment[: found.start() if found else 0])
-        where = self._message.position + 1
-        return Fault(Code.INVALID_CHARACTER, text, "", self._message.head, where, len(before), len(before[-1]))
+        return fault._replace(message=self._message.head, segment=0 if tag else self._message.position + 1)
 
 
-def _unreadable(text: str, after_interchange: bool) -> Interchange:
+def _unreadable(text: str, after_interchange: bool, declared: bool) -> Interchange:
     if text.startswith("UNA") and len(text) >= 9:
         fault = Fault(Code.INVALID_SERVICE_CHARACTER, f"{text[:9]!r} declares separators that cannot be", "UNA")
         return Interchange(None, faults=[fault])
-    if text.startswith(("UNA", "UNB+")) or "UNB".startswith(text):
+    # Only after a UNA can another sign than "+" follow UNB.
+    if text.startswith(("UNA", "UNB" if declared else "UNB+")) or "UNB".startswith(text):
         return Interchange(None, faults=[Fault(Code.MISSING, "the file ends before UNB does", "UNB")], cut_off=True)
     what = "what follows UNZ" if after_interchange else "the file"
     return Interchange(None, faults=[Fault(Code.MISSING, f"{what} is no EDIFACT: it starts with {text!r}", "UNB")])

@@ -58,7 +58,9 @@ def _compile(row: tsv.Row) -> tuple[str, Structure]:
     cuts = [parse_path(text) for text in row["transaction"].split(", ") if text]
     numbers = {(path.group or "", path.tag): path.position for path in cuts}
     message = _parse(iter(re.findall(r"SG\d+\(|\w+|\)", "UNH " + row["structure"])), (), numbers)
-    _link(message, {})
+    # A transaction begins wherever its first segment stands, or it would vanish into the one before it.
+    openers = [member.first for member in message.members if isinstance(member, _Group) and member.first.number]
+    _link(message, {place.tag + "+": place for place in openers})
     return row["type"], Structure(message.first, bool(cuts))
 
 
@@ -86,6 +88,9 @@ def _link(group: _Group, outside: dict[str, Place]) -> None:
         reachable[first.tag + "+"] = first
         if isinstance(member, Place):
             member.follows = dict(reachable)
+            if member.tag == "UNS":
+                # UNS is mandatory. A stray MOA must not leap into the summary, from where no line can be placed.
+                reachable = outside | {"UNS+": member}
         else:
             _link(member, reachable)
     group.first.follows = reachable

@@ -6,7 +6,7 @@ whatever the interchange declared. Most segments are never split, which is what 
 
 from collections.abc import Sequence
 
-_ESCAPES = str.maketrans({char: "?" + char for char in "?+:'"} | dict.fromkeys([*range(32), 127], " "))
+_ESCAPES = str.maketrans({char: "?" + char for char in "?+:'"} | dict.fromkeys([*range(32), *range(127, 160)], " "))
 
 
 def split_segments(text: str) -> list[str]:

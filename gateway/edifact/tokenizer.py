@@ -1,7 +1,8 @@
 """Bytes to segments, in bulk.
 
 Each chunk is cut at its last terminator and split with `str.split`; no Python code runs per character.
-Line breaks are dropped wherever they stand. The separators hold until UNZ, then the next interchange starts afresh.
+Line breaks are dropped wherever they stand, and padding on both sides of a segment. The separators hold until UNZ
+or the next UNA, then the next interchange starts afresh.
 """
 
 import re
@@ -14,7 +15,11 @@ from gateway.errors import LimitExceeded
 PADDING = " \t\0\x1a\x0c"
 
 _CONTROLS = bytes([*range(9), *range(10, 32), 127])
-_BETWEEN = re.compile(f"(?:[{PADDING}]|\xef\xbb\xbf)*")
+_BETWEEN = re.compile(f"[{PADDING}]*(?:\xef\xbb\xbf[{PADDING}]*)*")
+_BOUNDARY = re.compile(f"UN(?:A[^A-Za-z0-9]|Z[{PADDING}]*[^A-Za-z0-9{PADDING}])")
+_RELEASED_PADDING = re.compile(f"[?][{PADDING}]")
+#: How much of a leftover is shown.
+_SHOWN = 20
 
 
 class Separators(NamedTuple):
@@ -67,21 +72,24 @@ def tokenize(chunks: Iterable[bytes], max_segment: int) -> Iterator[Token]:
                     break
                 separators, position = _open(text, position)
                 if separators is None:
-                    yield Leftover(text[position : position + 20])
+                    if len(text) - position < _SHOWN:
+                        break
+                    yield Leftover(text[position : position + _SHOWN])
                     return
                 yield separators
             end, closed = _block_end(text, position, separators)
-            if end < 0:
+            if end >= 0:
+                yield Block(*_split(text[position:end], separators, max_segment), passed + end + 1)
+                position = end + 1
+            if not closed:
                 break
-            yield Block(*_split(text[position:end], separators, max_segment), passed + end + 1)
-            position = end + 1
-            if closed:
-                separators = None
+            separators = None
         rest = text[position:].lstrip(PADDING)
         text, passed = rest, passed + len(text) - len(rest)
-        _check_length(len(text), max_segment)
+        # Between interchanges no more than the start of UNA or of a leftover is held back.
+        _check_length(len(text) if separators else 0, max_segment)
     if text := text[_skip_padding(text, 0) :]:
-        yield Leftover(text[:20])
+        yield Leftover(text[:_SHOWN])
 
 
 def interchange_bytes(chunks: Iterable[bytes], start: int, end: int) -> Iterator[bytes]:
@@ -114,31 +122,42 @@ def _open(text: str, position: int) -> tuple[Separators | None, int]:
 
 
 def _block_end(text: str, start: int, separators: Separators) -> tuple[int, bool]:
-    """The terminator of UNZ if that is in sight, else the last terminator; and whether it is that of UNZ."""
-    terminator = separators.terminator
-    trailer = start - 1
-    while (trailer := text.find("UNZ" + separators.element, trailer + 1)) >= 0:
-        before = trailer - 1
-        while before >= start and text[before] in PADDING:
-            before -= 1
-        if before < start or (text[before] == terminator and not _released(text, start, before, separators)):
-            end = text.find(terminator, trailer)
-            while end >= 0 and _released(text, start, end, separators):
-                end = text.find(terminator, end + 1)
-            if end >= 0:
+    """The last terminator in sight that belongs to this interchange, or -1; and whether the interchange ends there."""
+    for found in _BOUNDARY.finditer(text, start):
+        before = _run_start(text, start, found.start(), PADDING) - 1
+        if before >= start and (text[before] != separators.terminator or _released(text, start, before, separators)):
+            continue
+        if found[0].startswith("UNA"):
+            return (before if before >= start else -1), True
+        if found[0][3:] == separators.element or found[0][-1] == separators.terminator:
+            if (end := _next_terminator(text, found.start(), separators)) >= 0:
                 return end, True
             break
-    end = text.rfind(terminator, start)
+    end = text.rfind(separators.terminator, start)
     while end >= 0 and _released(text, start, end, separators):
-        end = text.rfind(terminator, start, end)
+        end = text.rfind(separators.terminator, start, end)
     return end, False
 
 
+def _next_terminator(text: str, start: int, separators: Separators) -> int:
+    end = text.find(separators.terminator, start)
+    while end >= 0 and _released(text, start, end, separators):
+        end = text.find(separators.terminator, end + 1)
+    return end
+
+
 def _released(text: str, start: int, position: int, separators: Separators) -> bool:
-    first = position
-    while first > start and text[first - 1] == separators.release != " ":
-        first -= 1
-    return (position - first) % 2 == 1
+    return separators.release != " " and (position - _run_start(text, start, position, separators.release)) % 2 == 1
+
+
+def _run_start(text: str, start: int, end: int, chars: str) -> int:
+    """Where the run of `chars` that reaches up to `end` begins. It looks back in steps, so as to copy little."""
+    while end > start:
+        step = max(start, end - 256)
+        if kept := text[step:end].rstrip(chars):
+            return step + len(kept)
+        end = step
+    return start
 
 
 def _split(text: str, separators: Separators, max_segment: int) -> tuple[list[str], bool]:
@@ -146,11 +165,18 @@ def _split(text: str, separators: Separators, max_segment: int) -> tuple[list[st
     if not separators.default:
         text = _with_default_separators(text, separators)
     segments = split_segments(text)
-    if not plain or "\t" in text or (" " in text and ("' " in text or text[0] == " ")):
-        segments = [segment.lstrip(PADDING) for segment in segments]
+    if not plain or "\t" in text or (" " in text and ("' " in text or " '" in text or " " in (text[0], text[-1]))):
+        segments = [segment.strip(PADDING) for segment in segments]
+        if _RELEASED_PADDING.search(text):
+            segments = list(map(_without_dangling_release, segments))
     if len(text) > max_segment:
         _check_length(max(map(len, segments)), max_segment)
     return segments, plain
+
+
+def _without_dangling_release(segment: str) -> str:
+    """A release character that stood before padding would now release the terminator."""
+    return segment[:-1] if (len(segment) - len(segment.rstrip("?"))) % 2 else segment
 
 
 def _with_default_separators(text: str, separators: Separators) -> str:

@@ -1,5 +1,6 @@
 """One transaction with its message's header, and how to find things in it."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC
@@ -7,7 +8,7 @@ from itertools import groupby
 
 from gateway.edifact.dates import Span, parse_dtm
 from gateway.edifact.model import Envelope
-from gateway.edifact.path import Path, parse_path
+from gateway.edifact.path import TOP, Path, parse_path
 from gateway.edifact.structure import Place
 from gateway.edifact.syntax import pick, split
 from gateway.times import GERMANY
@@ -58,10 +59,7 @@ class Transaction:
                         break
                 else:
                     found.append(position)
-        if path.beside and found:
-            beside = {self._group_start(position, group) for position in self.find(path.beside)}
-            return [position for position in found if self._group_start(position, group) in beside]
-        return found
+        return self._beside(found, path.beside, group) if path.beside and found else found
 
     def values(self, path: Path) -> list[tuple[int, str]]:
         """Each value that is not empty, with the position of its segment."""
@@ -76,7 +74,8 @@ class Transaction:
         """The time in the DTM at this position. DVGW messages declare in DTM+Z05 that theirs are UTC."""
         elements = self.elements(position)
         zone = UTC if self.version.startswith("DVGW") and self.find(_UTC_DECLARED) else GERMANY
-        return parse_dtm(pick(elements, 1, 1), pick(elements, 1, 2), zone)
+        # No format is that long, and the cache of dates must not keep whole segments.
+        return parse_dtm(pick(elements, 1, 1)[:35], pick(elements, 1, 2)[:4], zone)
 
     def groups(self, name: str) -> Iterator[list[int]]:
         """The positions in each instance of a segment group, nested groups included."""
@@ -91,10 +90,15 @@ class Transaction:
 
         return (list(positions) for _, positions in groupby(inside, instance))
 
-    def _group_start(self, position: int, group: str | None) -> int:
-        while position and not (self.places[position].opens_group and self.places[position].group == group):
-            position -= 1
-        return position
+    def _beside(self, found: list[int], other: Path, group: str | None) -> list[int]:
+        """Those positions whose instance of the group also holds the other segment."""
+        places, others = self.places, self.find(other)
+        if group in (None, TOP):
+            return found if others else []
+        members = (positions for positions in self.index.values() if places[positions[0]].group == group)
+        starts = sorted(n for positions in members for n in positions if places[n].opens_group)
+        holding = {bisect_right(starts, n) for n in others if group in places[n].groups}
+        return [n for n in found if bisect_right(starts, n) in holding]
 
 
 def index_of(places: list[Place]) -> Index:

@@ -9,9 +9,13 @@ from gateway.errors import InputError, LimitExceeded
 
 CHUNK = 256 << 10
 
+# zlib copies the unread input at the end of each member, so many small members need small pieces.
+_PACKED_CHUNK = 16 << 10
+_AFTER_MEMBER = b"\0\r\n \t\x1a\x0c"
+
 
 class CutOff(InputError):
-    """A compressed stream ends early."""
+    """A compressed stream, or a character of UTF-16, ends early."""
 
 
 def peek(chunks: Iterable[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
@@ -25,7 +29,8 @@ def peek(chunks: Iterable[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
 
 def unpack(chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
     head, rest = peek(chunks, 2)
-    plain = _gunzip(chain([head], rest)) if head.startswith(b"\x1f\x8b") else chain([head], rest)
+    whole = chain([head], rest)
+    plain = _gunzip(_at_most(whole, _PACKED_CHUNK)) if head.startswith(b"\x1f\x8b") else _at_most(whole, CHUNK)
     size = 0
     for chunk in plain:
         size += len(chunk)
@@ -42,12 +47,19 @@ def without_bom(chunks: Iterable[bytes]) -> tuple[bool, Iterator[bytes]]:
     return head.startswith(codecs.BOM_UTF8), chain([head.removeprefix(codecs.BOM_UTF8)], rest)
 
 
+def _at_most(chunks: Iterable[bytes], size: int) -> Iterator[bytes]:
+    return (chunk[start : start + size] for chunk in chunks for start in range(0, len(chunk), size))
+
+
 def _from_utf16(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder("utf-16")()
     try:
-        for text in codecs.iterdecode(chunks, "utf-16"):
-            yield text.encode()
+        for chunk in chunks:
+            yield decoder.decode(chunk).encode()
     except UnicodeError as error:
         raise InputError(f"the file starts like UTF-16 but is not: {error}") from error
+    if decoder.getstate()[0]:
+        raise CutOff("the UTF-16 text is cut off")
 
 
 def _gunzip(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -56,7 +68,7 @@ def _gunzip(chunks: Iterable[bytes]) -> Iterator[bytes]:
         for data in chunks:
             while data:
                 if member.eof:
-                    if not (data := data.lstrip(b"\0")):
+                    if not (data := data.lstrip(_AFTER_MEMBER)):
                         break
                     member = zlib.decompressobj(wbits=31)
                 yield member.decompress(data, CHUNK)

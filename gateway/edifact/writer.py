@@ -1,9 +1,16 @@
 """Write interchanges. Counts and references of the trailers are worked out here and nowhere else."""
 
+import hashlib
+import re
 from collections.abc import Iterable, Sequence
 
 from gateway.edifact.model import Envelope
 from gateway.edifact.syntax import compose, pick, split
+
+_BEYOND_LATIN_1 = re.compile("[^\0-\xff]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+#: Holds any interchange reference in Latin-1, and keeps a whole file name below 255 bytes.
+_NAME_PART = 42
 
 
 def write_interchange(envelope: Envelope, messages: Iterable[Sequence[str]], exact: bool = False) -> bytes:
@@ -20,10 +27,9 @@ def write_interchange(envelope: Envelope, messages: Iterable[Sequence[str]], exa
         return (_opening(envelope, "UNOC") + body).encode("latin-1")
     except UnicodeEncodeError:
         if exact:
-            return (_opening(envelope, "UNOW") + body).encode()
+            return _SURROGATE.sub(".", _opening(envelope, "UNOW") + body).encode()
         # The codec's own replacement, a question mark, would release the character after it.
-        text = _opening(envelope, "UNOC") + body
-        return "".join(char if char <= "\xff" else "." for char in text).encode("latin-1")
+        return _BEYOND_LATIN_1.sub(".", _opening(envelope, "UNOC") + body).encode("latin-1")
 
 
 def qualifier_of(party: str) -> str:
@@ -33,14 +39,20 @@ def qualifier_of(party: str) -> str:
 
 def file_name(message_type: str, envelope: Envelope) -> str:
     """The market's convention. Partners choose these values, so only harmless characters are kept."""
-    date = "20" + envelope.prepared[:6]
+    date = "20" + re.sub("[^0-9]", "", envelope.prepared[:6])
     parts = (message_type, envelope.application, envelope.sender, envelope.receiver, date, envelope.reference)
     return "_".join(map(safe_name, parts)) + ".txt"
 
 
 def safe_name(text: str) -> str:
     """A part of a file name. Different texts stay different."""
-    return "".join(char if char.isascii() and char.isalnum() else f"-{ord(char):02x}" for char in text[:35])
+    name = "".join(
+        char if char.isascii() and char.isalnum() else f"-{ord(char):02x}" for char in text[: _NAME_PART + 1]
+    )
+    # Beyond Latin-1 the codes have more digits, and "-20ac" could be a euro sign or " ac".
+    if len(name) <= _NAME_PART and not _BEYOND_LATIN_1.search(text):
+        return name
+    return f"{name[: _NAME_PART - 18]}--{hashlib.sha256(ascii(text).encode()).hexdigest()[:16]}"
 
 
 def _opening(envelope: Envelope, charset: str) -> str:

@@ -1,0 +1,39 @@
+"""Character sets. Segments arrive read as Latin-1, which keeps every byte; here they are read as they were meant."""
+
+import re
+
+#: The market uses UNOC. UNOA and UNOB are parts of it.
+CHARSETS = {
+    "UNOA": "latin-1",
+    "UNOB": "latin-1",
+    "UNOC": "latin-1",
+    "UNOD": "iso8859-2",
+    "UNOE": "iso8859-5",
+    "UNOF": "iso8859-7",
+    "UNOW": "utf-8",
+    "UNOY": "utf-8",
+}
+
+_C1 = re.compile(r"[\x80-\x9f]")
+_WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
+# Latin-1's Ö, Ü or ß before a sign such as « or a no-break space happens to be UTF-8 for one of these.
+_ACCIDENTS = re.compile("[\u05a0-\u05bf\u0720-\u073f\u07e0-\u07ff]")
+
+
+def recode(segment: str, codec: str) -> tuple[str, str]:
+    """The text, and a warning if it is not in the declared character set."""
+    raw = segment.encode("latin-1")
+    try:
+        text = raw.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    else:
+        if codec == "utf-8" or text.isascii():
+            return text, ""
+        if not _ACCIDENTS.search(text):
+            return text, "the text is UTF-8, not the character set that UNB declares"
+    if codec not in ("latin-1", "utf-8"):
+        return raw.decode(codec, "replace"), ""
+    if codec == "utf-8" or _C1.search(segment):
+        return segment.translate(_WINDOWS), "the text is Windows-1252, not the character set that UNB declares"
+    return segment, ""
