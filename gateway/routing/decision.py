@@ -58,15 +58,20 @@ def wanted(facts: Facts) -> tuple[list[str], list[str]]:
 def decide(facts: Facts, parties: Parties, known: Known) -> Decision:
     if facts.findings:
         return Decision([finding.text for finding in facts.findings], findings=list(facts.findings))
-    referring = [o for o in facts.options if o.checks and isinstance(o.checks[0].meaning, ReferenceMeaning)]
     failed: list[Decision] = []
-    for option in referring or sorted(facts.options, key=lambda option: -len(option.checks)):
+    # A reference that is not found must not be saved by its object: the answer may have overtaken its request.
+    for option in [option for option in facts.options if option.refers()] or facts.options:
         decision = _try(option, facts, parties, known)
         if not decision.findings:
             decision.notes[:0] = [f"Another row did not match: {miss.findings[0].text}" for miss in failed]
             return decision
         failed.append(decision)
-    return failed[0] if failed else Decision()
+    if not failed:
+        return Decision()
+    # We cannot tell which row the sender meant, so one doubtful row makes the rejection doubtful.
+    if any(miss.findings[0].gap for miss in failed):
+        failed[0].findings = [finding._replace(gap=True) for finding in failed[0].findings]
+    return failed[0]
 
 
 def link(facts: Facts, parties: Parties, known: Known) -> Decision:

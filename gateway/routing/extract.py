@@ -8,7 +8,7 @@ from gateway.market import Parties
 from gateway.routing.facts import Facts, Finding
 from gateway.routing.selection import Candidates, Selection
 from gateway.routing.tables import numbers_of
-from gateway.routing.values import date_of, occurrences, period_of
+from gateway.routing.values import date_of, occurrences, time_of
 from gateway.rules.book import Rulebook
 
 #: A list can name a hundred thousand locations. Only so many are linked and keep their order in a queue.
@@ -31,6 +31,7 @@ class Extractor:
             what = f"PID {transaction.pid}" if transaction.pid else f"The message type {transaction.message_type}"
             unknown = Finding("Z31", f"{what} is in no overview that is loaded.", (transaction.pid or "",), gap=True)
             selection = Selection(findings=(unknown,))
+        period, partly = time_of(transaction, dated)
         return Facts(
             transaction.message_type,
             transaction.version,
@@ -40,7 +41,7 @@ class Extractor:
             transaction.pid,
             candidates.name if candidates else "",
             selection.options[0].process if selection.options else candidates.process if candidates else "",
-            period_of(transaction, dated),
+            period,
             selection.tuples,
             tuple(selection.options),
             selection.findings,
@@ -49,6 +50,7 @@ class Extractor:
             candidates.exempt(transaction) if candidates else frozenset(),
             {},
             zlib.compress(transaction.text, 1),
+            partly,
         )
 
     def _candidates_for(self, transaction: Transaction, parties: Parties, dated: float) -> Candidates | None:

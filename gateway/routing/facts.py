@@ -25,6 +25,8 @@ class Check(NamedTuple):
     meaning: ObjectMeaning | ReferenceMeaning
     #: The rule does not name this tuple; it only leads to the sub-objects that the rule does name.
     implied: bool = False
+    #: Sub-objects follow, of which each must match; so must each object that they stand under.
+    every: bool = False
 
 
 class Option(NamedTuple):
@@ -38,8 +40,11 @@ class Option(NamedTuple):
     coded: bool = False
     may_reject: bool = True
     by_name: bool = False
-    #: Another row of the PID could not be read and might have matched.
+    #: The row is not BDEW's, or another row that cannot be checked might be the one that is meant.
     unsure: bool = False
+
+    def refers(self) -> bool:
+        return any(isinstance(check.meaning, ReferenceMeaning) for check in self.checks)
 
 
 class Finding(NamedTuple):
@@ -80,3 +85,5 @@ class Facts(NamedTuple):
     fields: dict[str, Any]
     #: The segments, compressed.
     body: bytes
+    #: The period is that of many entries, so an object need only be valid and assigned in some part of it.
+    partly: bool = False

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import inf
 
 from gateway.edifact.dates import Span
@@ -9,12 +10,12 @@ from gateway.market import Parties
 from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, ObjectRow
 from gateway.routing.facts import Check, Facts, Finding, Occurrence, Option
 from gateway.routing.tables import ObjectMeaning
-from gateway.times import rfc3339, utc_text
+from gateway.times import at, german, rfc3339, utc_text
 
 #: All rows of each object and its sub-objects, by the object's ID.
 Objects = Mapping[str, Sequence[ObjectRow]]
 
-#: The gas day starts at 06:00, so a period that the master data ends at midnight runs six hours longer.
+#: The gas day starts at 06:00, so a period that the master data ends at midnight runs until then.
 GAS_DAY = 6 * 3600
 
 
@@ -30,6 +31,7 @@ class ObjectMatch:
     found: dict[str, list[ObjectRow]] = field(default_factory=dict)
     #: Each occurrence of the tuples so far: its position, the object's ID and the device's, if any.
     _above: list[tuple[int, str, str]] = field(default_factory=list)
+    _some_unknown: bool = False
 
     def check(self, check: Check, meaning: ObjectMeaning) -> list[Finding]:
         occurrences = self.facts.tuples.get(check.tuple_id, [])
@@ -40,12 +42,16 @@ class ObjectMatch:
         self.found |= known
         if check.implied:
             return []
-        if not known:
-            return self._unless_exempt([_unknown(check, meaning, occurrences, self.facts.period)])
+        unknown = [occurrence for occurrence in occurrences if occurrence.key not in known]
+        self._some_unknown = bool(unknown)
+        if not known or (unknown and check.every):
+            misses = self._unless_exempt([_unknown(check, meaning, unknown, self.facts.period)])
+            if misses or not known:
+                return misses
         self.notes.append(f"{check.tuple_id} ({check.where}): {listed(list(known))} is known.")
-        # One ID in good standing is enough: the others may be on their way in or out.
-        misses = [self._standing(key, rows) for key, rows in known.items()]
-        return min(misses, key=len)
+        standings = [self._standing(key, rows, meaning) for key, rows in known.items()]
+        # Without sub-objects one ID in good standing is enough: the others may be on their way in or out.
+        return max(standings, key=len) if check.every else min(standings, key=len)
 
     def check_property(self, option: Option) -> list[Finding]:
         rows = [row for rows in self.found.values() for row in self._current(rows) if row.kind in ("malo", "tranche")]
@@ -54,7 +60,8 @@ class ObjectMatch:
         verdicts = {_has_property(row, option.property) for row in rows}
         if True in verdicts:
             self.notes.append(f"The object has the property {option.property}.")
-        elif None in verdicts:
+        elif None in verdicts or (option.property == "tranche" and self._some_unknown):
+            # A tranche is named beside its location, so it may be the ID that is not on record.
             self.notes.append("The object's property is not on record, so it was not checked.")
         else:
             actual = "tranche" if rows[0].kind == "tranche" else rows[0].property or "marktlokation"
@@ -72,27 +79,37 @@ class ObjectMatch:
         return rows if period is None else [row for row in rows if _touches(self._validity(row), period)]
 
     def _validity(self, row: ObjectRow) -> Span:
-        slack = GAS_DAY if self.parties.sector == "gas" else 0
-        return Span(
-            -inf if row.valid_from is None else row.valid_from, inf if row.valid_to is None else row.valid_to + slack
-        )
+        start = -inf if row.valid_from is None else row.valid_from
+        if row.valid_to is None:
+            return Span(start, inf)
+        if row.valid_to <= start:
+            # It was ended before it began, so not even an instant on its border fits.
+            return Span(-inf, -inf)
+        return Span(start, _gas_end(row.valid_to) if self.parties.sector == "gas" else row.valid_to)
 
-    def _standing(self, key: str, rows: list[ObjectRow]) -> list[Finding]:
+    def _hold_in(self, rows: list[ObjectRow], period: Span) -> bool:
+        if self.facts.partly:
+            return bool(self._current(rows))
+        return _covers([self._validity(row) for row in rows], period)
+
+    def _standing(self, key: str, rows: list[ObjectRow], meaning: ObjectMeaning) -> list[Finding]:
         """Whether the object is valid, and both parties are assigned to it, in the transaction's time."""
         period = self.facts.period
         if period is None:
             self.notes.append("The transaction's time cannot be read, so validity and assignment were not checked.")
             return []
-        codes = ("Z25", "Z26") if "|" in key else ("Z17", "Z18")
-        if not _covers([self._validity(row) for row in rows], period):
+        codes = ("Z25", "Z26") if meaning.code == "Z24" else ("Z17", "Z18")
+        if not self._hold_in(rows, period):
             text = f"{key} is not valid {_when(period)}."
+            if meaning.code == "Z42":
+                return self._unless_exempt([Finding("Z42", text, (key,))])
             return self._unless_exempt([self._unassigned(codes[1], text, key, rows, period)])
         if not any(row.assigned for row in self._current(rows)):
             self.notes.append(f"No parties are on record for {key}, so their assignment was not checked.")
             return []
         for code, party in zip(codes, (self.parties.sender, self.parties.receiver), strict=True):
             theirs = [row for row in rows if not row.assigned or party in row.assigned.split()]
-            if not _covers([self._validity(row) for row in theirs], period):
+            if not self._hold_in(theirs, period):
                 text = f"{party} is not assigned to {key} {_when(period)}."
                 if misses := self._unless_exempt([self._unassigned(code, text, key, theirs, period)]):
                     return misses
@@ -165,6 +182,13 @@ def _has_property(row: ObjectRow, wanted: str) -> bool | None:
     # A tranche is a share of a generating location, and a dormant location is a consuming one.
     actual = row.property or ("erzeugend" if row.kind == "tranche" else None)
     return actual == wanted or {actual, wanted} == {"ruhend", "verbrauchend"} if actual else None
+
+
+@lru_cache(maxsize=4096)
+def _gas_end(valid_to: float) -> float:
+    """Counted on the clock, as the night in which it changes has five or seven hours."""
+    day = german(valid_to).date()
+    return at(day, GAS_DAY // 3600) if valid_to == at(day) else valid_to
 
 
 def _touches(validity: Span, period: Span) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from gateway.edifact.transaction import Transaction
 from gateway.market import Parties
+from gateway.objects.model import SUB_KINDS
 from gateway.routing.facts import Check, Finding, Occurrence, Option
 from gateway.routing.tables import (
     Exemption,
@@ -16,7 +17,7 @@ from gateway.routing.tables import (
     reference_meaning,
 )
 from gateway.routing.values import holds, occurrences
-from gateway.rules.book import Rule
+from gateway.rules.book import DERIVED, Rule
 from gateway.rules.model import ANY_ROLE, TupleRule
 
 #: The codes in STS+7 that name a property (UTILMD AHB Strom).
@@ -35,15 +36,20 @@ class Candidates:
 
     def __init__(self, rules: tuple[Rule, ...], message_type: str, parties: Parties) -> None:
         self.refusal, rows = _by_role(rules, message_type, parties)
+        if self.refusal and rules[0].source == DERIVED:
+            # The roles in our own rows are inferred, so the sender may well be right.
+            self.refusal = self.refusal._replace(gap=True)
         self.name, self.process = rows[0].step.name, rows[0].step.process
-        self._rules = list({_signature(rule): rule for rule in reversed(rows) if not rule.dropped}.values())[::-1]
-        self._options: dict[tuple[int, tuple[str, ...]], Option] = {}
+        self._rules = _distinct(rule for rule in rows if not rule.dropped)
+        self._unclear = any(rule.unclear for rule in self._rules)
+        self._options: dict[tuple[int, tuple[str, ...], bool], Option] = {}
         # An exemption for a role also holds for a partner who may have it: never reject on a guess.
         senders = {parties.sender_role} if parties.sender_role else {r for rule in rows for r in rule.step.senders}
         self._exemptions: list[Exemption] = [
             row
             for row in exemptions()
             if fits(row.message_type, message_type)
+            and fits(row.pids, rows[0].step.pid)
             and fits(row.sector, parties.sector)
             and fits(row.receiver, parties.receiver_role)
             and (not row.sender or row.sender in senders or ANY_ROLE in senders)
@@ -60,31 +66,41 @@ class Candidates:
         selection, reasons = Selection(), []
         last_resort: list[Option] = []
         for number, rule in enumerate(self._rules):
-            chain, reason = _chain(rule, transaction)
+            chain, added, reason = _chain(rule, transaction)
             absent = [name for name in chain if not _read(rule.tuples.get(name), transaction, selection)]
             if required := [name for name in absent if name not in rule.optional]:
                 reason = _missing(rule.tuples[required[0]], transaction)
             if reason:
                 reasons.append(reason)
                 continue
-            option = self._option(number, tuple(name for name in chain if name not in absent), transaction)
+            option = self._option(number, tuple(name for name in chain if name not in absent), added, transaction)
             for check in option.checks:
                 _read(rule.tuples[check.tuple_id], transaction, selection)
             (last_resort if absent and not option.checks else selection.options).append(option)
-        selection.options = selection.options or last_resort
+        selection.options = self._ranked(selection.options, bool(last_resort)) or last_resort
         if self.refusal:
             selection.findings = (self.refusal,)
         elif not selection.options:
             text = "; ".join(dict.fromkeys(reasons)) or "all of its rows are known to be wrong"
             selection.findings = (Finding(None, f"No rule for PID {transaction.pid} applies: {text}.", gap=True),)
-        elif any(rule.unclear for rule in self._rules):
-            selection.options = [option._replace(unsure=True) for option in selection.options]
         return selection
 
-    def _option(self, number: int, chain: tuple[str, ...], transaction: Transaction) -> Option:
+    def _ranked(self, options: list[Option], unchecked: bool) -> list[Option]:
+        """In the order of trying. `unchecked`: a further row applies, but has nothing that could be checked."""
+        if len(options) > 1:
+            options.sort(key=lambda option: (not option.refers(), -len(option.checks)))
+        if self._unclear:
+            return [option._replace(unsure=True) for option in options]
+        if unchecked:
+            # Only a reference shows which of the process steps is meant.
+            return [option if option.refers() else option._replace(unsure=True) for option in options]
+        return options
+
+    def _option(self, number: int, chain: tuple[str, ...], added: bool, transaction: Transaction) -> Option:
         rule = self._rules[number]
-        if (option := self._options.get((number, chain))) is None:
-            option = self._options[number, chain] = _build_option(rule, chain)
+        if (option := self._options.get((number, chain, added))) is None:
+            option = _build_option(rule, chain)._replace(unsure=added or rule.source == DERIVED)
+            self._options[number, chain, added] = option
         if rule.property and rule.property.coded:
             return option._replace(property=CODED_PROPERTIES.get(transaction.value(rule.property.coded), ""))
         return option
@@ -111,23 +127,27 @@ def _admits(roles: Iterable[str], role: str) -> bool:
     return not role or role in roles or ANY_ROLE in roles
 
 
-def _signature(rule: Rule) -> tuple[object, ...]:
-    return (*(plan.text for plan in rule.plans), rule.step.property, rule.step.check, rule.unclear)
+def _distinct(rules: Iterable[Rule]) -> list[Rule]:
+    """The first of each set of rows that ask the same."""
+    first: dict[tuple[object, ...], Rule] = {}
+    for rule in rules:
+        first.setdefault((*(plan.text for plan in rule.plans), rule.step.property, rule.step.check, rule.unclear), rule)
+    return list(first.values())
 
 
-def _chain(rule: Rule, transaction: Transaction) -> tuple[list[str], str]:
-    """The tuples that the row asks of this transaction, or why the row does not apply."""
+def _chain(rule: Rule, transaction: Transaction) -> tuple[list[str], bool, str]:
+    """The tuples that the row asks for and whether a correction added them, or why the row does not apply."""
     if rule.unclear:
-        return [], f"a cell of the overview is unclear ({rule.unclear})"
+        return [], False, f"a cell of the overview is unclear ({rule.unclear})"
     chain: list[str] = []
-    taken = not rule.plans
+    taken, added = not rule.plans, False
     for plan in rule.plans:
         for branch in plan.branches:
             if holds(branch.condition, transaction):
                 chain += branch.chain
-                taken = True
+                taken, added = True, added or (bool(rule.added) and branch in rule.added)
                 break
-    return chain, "" if taken else f'no condition holds of "{"; ".join(plan.text for plan in rule.plans)}"'
+    return chain, added, "" if taken else f'no condition holds of "{"; ".join(plan.text for plan in rule.plans)}"'
 
 
 def _read(rule: TupleRule | None, transaction: Transaction, selection: Selection) -> bool:
@@ -153,6 +173,8 @@ def _build_option(rule: Rule, chain: tuple[str, ...]) -> Option:
             if meaning.under in rule.tuples and not any(isinstance(c.meaning, ObjectMeaning) for c in checks):
                 above = rule.tuples[meaning.under]
                 checks.append(_check(above, object_meaning(above))._replace(implied=True))
+            elif meaning.kind in SUB_KINDS:
+                checks = [check._replace(every=True) for check in checks]
             checks.append(_check(rule.tuples[name], meaning))
     return Option(
         str(rule),

@@ -26,6 +26,7 @@ class PeriodPaths(NamedTuple):
     start: Path | None
     end: Path | None
     instant: Path | None
+    partly: bool = False
 
 
 class Exemption(NamedTuple):
@@ -36,6 +37,7 @@ class Exemption(NamedTuple):
     receiver: str
     application: str
     condition: Condition
+    pids: str = ""
 
 
 def object_meaning(rule: TupleRule) -> ObjectMeaning:
@@ -63,7 +65,10 @@ def numbers_of(message_type: str) -> list[tuple[str, tuple[Path, ...]]]:
 @cache
 def periods_of(message_type: str) -> list[PeriodPaths]:
     def build(row: tsv.Row) -> tuple[str, PeriodPaths]:
-        return row["type"], PeriodPaths(*(parse_path(row[key]) if row[key] else None for key in PeriodPaths._fields))
+        if row["needs"] not in ("", "part"):
+            raise RuleError(f"needs is {row['needs']!r}, not part or empty")
+        start, end, instant = (parse_path(row[key]) if row[key] else None for key in ("start", "end", "instant"))
+        return row["type"], PeriodPaths(start, end, instant, row["needs"] == "part")
 
     return [paths for type_, paths in tsv.load(*_table("periods"), build) if type_ == message_type]
 
@@ -72,14 +77,15 @@ def periods_of(message_type: str) -> list[PeriodPaths]:
 def exemptions() -> list[Exemption]:
     def build(row: tsv.Row) -> Exemption:
         codes, condition = frozenset(row["codes"].split(", ")), parse_condition(row["condition"])
-        return Exemption(codes, row["type"], row["sector"], row["from"], row["to"], row["application"], condition)
+        cells = row["type"], row["sector"], row["from"], row["to"], row["application"]
+        return Exemption(codes, *cells, condition, row["pids"])
 
     return tsv.load(*_table("exemptions"), build)
 
 
 def fits(cell: str, value: str) -> bool:
     """Whether a cell of the exemptions matches a value."""
-    return not cell or (value != cell[4:] if cell.startswith("not ") else value == cell)
+    return not cell or (value not in cell[4:].split() if cell.startswith("not ") else value == cell)
 
 
 def _table(name: str) -> tuple[str, str]:

@@ -56,13 +56,18 @@ def _latest(part: list[tuple[int, str]], position: int) -> tuple[int, str]:
 
 def period_of(transaction: Transaction, dated: float) -> Span | None:
     """The transaction's own time. A lone start or end is the second after or before it, so it fits only that side."""
+    return time_of(transaction, dated)[0]
+
+
+def time_of(transaction: Transaction, dated: float) -> tuple[Span | None, bool]:
+    """The period, and whether an object need only be there in a part of it."""
     for paths in periods_of(transaction.message_type):
-        found = [[transaction.span(n) for n in transaction.find(path)] if path else [] for path in paths]
+        found = [[transaction.span(n) for n in transaction.find(path)] if path else [] for path in paths[:3]]
         if any(found):
             if any(None in spans for spans in found):
-                return None
-            return _period(*([span for span in spans if span] for spans in found))
-    return Span(dated, dated + 1)
+                return None, False
+            return _period(*([span for span in spans if span] for spans in found)), paths.partly
+    return Span(dated, dated + 1), False
 
 
 def _period(starts: list[Span], ends: list[Span], instants: list[Span]) -> Span:

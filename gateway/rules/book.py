@@ -1,5 +1,6 @@
 """All overviews together, with our corrections: which rows hold for a PID on a given day."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 from gateway import tsv
 from gateway.errors import RuleError
-from gateway.rules.language import Plan, parse_plan
+from gateway.rules.language import TUPLE_ID, Branch, Plan, parse_plan
 from gateway.rules.model import (
     Overview,
     PropertyRule,
@@ -57,6 +58,8 @@ class Rule:
     unclear: str
     dropped: bool
     corrections: tuple[str, ...]
+    #: The branches that a correction supplied. They are not BDEW's, so a miss in them is no ground for a rejection.
+    added: frozenset[Branch] = frozenset()
 
     def __str__(self) -> str:
         source = "a row derived from the handbooks" if self.source == DERIVED else f"overview {self.source}"
@@ -114,12 +117,23 @@ def _additions() -> Overview:
 
 @cache
 def corrections() -> list[Correction]:
-    def build(row: tsv.Row) -> Correction:
-        if row["action"] not in ("paths", "replace", "drop", "optional"):
-            raise RuleError(f"{row['action']!r} is no action")
-        return Correction(tuple(row["pids"].split()), row["tuple"], row["action"], row["value"], row["reason"])
+    return tsv.load(tsv.shipped("gateway.rules", "corrections.tsv"), "corrections.tsv", parse_correction)
 
-    return tsv.load(tsv.shipped("gateway.rules", "corrections.tsv"), "corrections.tsv", build)
+
+def parse_correction(row: tsv.Row) -> Correction:
+    """The value is checked now, so that a slip shows with its line and not when the PID first arrives."""
+    fix = Correction(tuple(row["pids"].split()), row["tuple"], row["action"], row["value"], row["reason"])
+    if fix.action not in ("paths", "replace", "drop", "optional", "add"):
+        raise RuleError(f"{fix.action!r} is no action")
+    if not (re.fullmatch(r"[0-9]{5}( [0-9]{5})*", row["pids"]) and fix.reason):
+        raise RuleError("a correction needs its PIDs and a reason")
+    if fix.action != "add" and not TUPLE_ID.fullmatch(fix.tuple_id):
+        raise RuleError(f"{fix.tuple_id!r} is no tuple like 'ZO-T1'")
+    if fix.action == "replace" and not TUPLE_ID.fullmatch(fix.value):
+        raise RuleError(f"{fix.value!r} is no tuple like 'ZO-T1'")
+    if (fix.action == "paths" and not _moved(fix).paths) or (fix.action == "add" and not parse_plan(fix.value).text):
+        raise RuleError(f"{fix.action} needs a value")
+    return fix
 
 
 def _by_pid(overview: Overview) -> dict[str, list[Step]]:
@@ -130,30 +144,55 @@ def _by_pid(overview: Overview) -> dict[str, list[Step]]:
 
 
 def _resolve(step: Step, overview: Overview) -> Rule:
-    plans = [plan for plan in (step.cases, overview.extended.get(step.extended), step.objects) if plan and plan.text]
-    tuples = dict(overview.tuples)
-    named = {name for plan in plans for name in plan.tuples}
-    applied = [fix for fix in corrections() if step.pid in fix.pids and fix.tuple_id in named]
+    extended = overview.extended.get(step.extended)
+    plans = [plan for plan in (step.cases, extended, step.objects) if plan and plan.text]
+    applied = [fix for fix in corrections() if step.pid in fix.pids and _concerns(fix, step, plans)]
+    corrected = plans
     for fix in applied:
-        if fix.action == "paths":
-            tuples[fix.tuple_id] = parse_tuple({"id": fix.tuple_id, "type": "", "paths": fix.value, "name": ""})
-        elif fix.action == "replace":
-            plans = [parse_plan(f"{plan.text} ".replace(f"{fix.tuple_id} ", f"{fix.value} ").strip()) for plan in plans]
-    undefined = [
-        name
-        for plan in plans
-        for name in plan.tuples
-        if not name.startswith("ZO-F") and not (name in tuples and tuples[name].paths)
-    ]
-    undefined += [step.extended] if step.extended and step.extended not in overview.extended else []
+        corrected = _correct(corrected, fix, extended)
+    dropped = bool(plans) and not corrected
+    tuples = {**overview.tuples, **{fix.tuple_id: _moved(fix) for fix in applied if fix.action == "paths"}}
+    undefined = _undefined(corrected, tuples)
+    undefined += [step.extended] if step.extended and extended is None else []
     return Rule(
         step,
         overview.version,
-        tuple(plans),
+        # A dropped row keeps its plans, so that `rules show` can say what was dropped.
+        tuple(plans if dropped else corrected),
         tuples,
         frozenset(fix.tuple_id for fix in applied if fix.action == "optional"),
         overview.properties.get(step.property),
         step.unclear or (f"{', '.join(undefined)} is not defined" if undefined else ""),
-        any(fix.action == "drop" for fix in applied),
-        tuple(f"{fix.tuple_id}: {fix.reason}" for fix in applied),
+        dropped,
+        tuple(f"{fix.tuple_id or fix.value}: {fix.reason}" for fix in applied),
+        frozenset(branch for fix in applied if fix.action == "add" for branch in parse_plan(fix.value).branches),
     )
+
+
+def _concerns(fix: Correction, step: Step, plans: list[Plan]) -> bool:
+    if fix.action != "add":
+        return any(fix.tuple_id in plan.tuples for plan in plans)
+    return fix.tuple_id == step.extended and bool(fix.tuple_id or not (plans or step.unclear))
+
+
+def _correct(plans: list[Plan], fix: Correction, extended: Plan | None) -> list[Plan]:
+    texts = [plan.text for plan in plans]
+    named = re.compile(rf"\b{fix.tuple_id}\b")
+    if fix.action == "replace":
+        texts = [named.sub(fix.value, text) for text in texts]
+    elif fix.action == "drop":
+        texts = [";".join(part for part in text.split(";") if not named.search(part)).strip() for text in texts]
+    elif fix.action == "add" and not fix.tuple_id:
+        texts = [fix.value]
+    elif fix.action == "add":
+        texts = [f"{plan.text}; {fix.value}" if plan == extended else plan.text for plan in plans]
+    return [parse_plan(text) for text in texts if text]
+
+
+def _moved(fix: Correction) -> TupleRule:
+    return parse_tuple({"id": fix.tuple_id, "type": "", "paths": fix.value, "name": ""})
+
+
+def _undefined(plans: list[Plan], tuples: Mapping[str, TupleRule]) -> list[str]:
+    named = dict.fromkeys(name for plan in plans for name in plan.tuples if not name.startswith("ZO-F"))
+    return [name for name in named if not (name in tuples and tuples[name].paths)]
