@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from gateway.objects import dates, values
+from gateway.objects import dates, metering, values
 from gateway.objects.model import ObjectRow
 
 Reader = Callable[[object], Any]
@@ -22,6 +22,11 @@ _READERS: dict[str, Reader] = {
     "assigned": values.mp_ids,
     "property": values.location_property,
     "owner": values.mp_id,
+    "metering": metering.metering,
+    "voltage": metering.voltage,
+    "category": metering.category,
+    "relation": metering.relation,
+    "reading_date": metering.reading_dates,
 }
 COLUMNS = {name: _READERS.get(name, values.text) for name in ObjectRow._fields}
 

@@ -11,7 +11,7 @@ from openpyxl.utils.cell import get_column_letter
 from gateway.errors import InputError
 from gateway.objects import values
 from gateway.objects.columns import COLUMNS, REQUIRED, column_of, is_heading_row, meant_by
-from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, TUPLE_KINDS, ObjectRow
+from gateway.objects.model import LOCATION_KINDS, METERED_KINDS, SUB_KINDS, TUPLE_KINDS, ObjectRow
 from gateway.sheets import Cell, Rows, Sheet, read_sheets
 
 MAX_LISTED = 20
@@ -207,6 +207,10 @@ def _misfits(row: ObjectRow, owners: Collection[str] | None) -> Iterator[tuple[s
         yield "parent", f"is not allowed for a {row.kind}; give {forms} as its parent"
     if row.valid_from is not None and row.valid_to is not None and row.valid_to <= row.valid_from:
         yield "valid_to", "is not after valid_from; it is exclusive, so give the first day after the period"
+    if row.category and row.kind not in METERED_KINDS:
+        yield "category", f"is only for the kinds {', '.join(METERED_KINDS)}; leave it empty"
+    if row.category == "slp" and not row.reading_date:
+        yield "reading_date", "is not allowed for the category slp; give the day of the yearly reading, like 31.12."
     if row.owner and owners is not None and row.owner not in owners:
         yield "owner", f"is none of our parties; give one of {', '.join(sorted(owners))}, or nothing"
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 LOCATION_KINDS = ("malo", "melo", "tranche", "nelo", "tr", "sr", "mabis_zp")
+METERED_KINDS = ("malo", "melo", "tranche", "nelo")
 SUB_KINDS = ("device", "register")
 
 #: The other kinds, with the number of parts in their ID.
@@ -31,6 +32,15 @@ class ObjectRow(NamedTuple):
     assigned: str = ""
     property: str = ""
     owner: str = ""
+    #: kme, mme, rlm, ims or ims_slp; and ns, ms or hs. Some deadlines depend on them.
+    metering: str = ""
+    voltage: str = ""
+    #: ims, rlm or slp. Only for a location that has one are missing values tracked.
+    category: str = ""
+    #: a or b: whether the market location's values are those of one metering location, or are calculated.
+    relation: str = ""
+    #: The days of the regular readings as MM-DD, separated by blanks.
+    reading_date: str = ""
 
 
 def root_of(row: ObjectRow) -> str:
