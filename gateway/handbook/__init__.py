@@ -1,0 +1,1 @@
+"""Checks of a use case against its handbook table. No I/O."""

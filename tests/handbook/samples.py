@@ -1,0 +1,51 @@
+"""SSQNOT messages, and their facts without a store."""
+
+from gateway.edifact.reader import read
+from gateway.market import Parties
+from gateway.pipeline.describe import Describer
+from gateway.rules.book import Rulebook
+from tests.support.messages import GAS_NB, fresh, interchange
+
+MGV, ACCOUNT = "9870112500011", "THE0NKH700000001"
+JANUARY, SEPTEMBER_2015 = "201801010500201802010500", "201509010400201510010400"
+IDENTIFIER = "ORDRSP:D:07A:UN:DVGW17"
+
+_DESCRIBER = Describer(Rulebook())
+
+
+def line(number=1, quantity="ZY2:6782", period=JANUARY, status="A1G", account=ACCOUNT):
+    values = [f"DTM+2:{period}:719", f"QTY+{quantity}:KWH", f"STS+{status}::332"]
+    return [f"LIN+{number}", "LOC+Z99", *values, f"NAD+ZSH+{account}::332"]
+
+
+def body(*lines, pid=70095, period=JANUARY):
+    lines = lines or [line(period=period, status="A1G" if pid == 70095 else "A2G")]
+    head = [f"BGM+BAG::332+{fresh('SSQNOT')}", "DTM+Z05:0:805", "DTM+137:202612210800:203", f"DTM+Z01:{period}:719"]
+    parties = [f"NAD+MS+{GAS_NB}::332", f"NAD+MR+{MGV}::332"]
+    return [*head, f"RFF+Z13:{pid}", *parties, *(segment for each in lines for segment in each), "UNS+S"]
+
+
+def changed(start, *instead, segments=None):
+    """With other segments, or none, for the last one that starts like this."""
+    segments = segments or body()
+    position = max(n for n, segment in enumerate(segments) if segment.startswith(start))
+    return [*segments[:position], *instead, *segments[position + 1 :]]
+
+
+def ssqnot(segments=None, identifier=IDENTIFIER):
+    return interchange(GAS_NB, MGV, (identifier, segments or body()))
+
+
+def transaction_of(content):
+    transaction, report = read([content])
+    assert not report.faults
+    return transaction
+
+
+def facts_of(segments=None, identifier=IDENTIFIER, role="MGV", partner_role="NB"):
+    parties = Parties("in", MGV, GAS_NB, role, partner_role, "gas")
+    return _DESCRIBER.facts(transaction_of(ssqnot(segments, identifier)), parties)
+
+
+def found(segments=None, **options):
+    return [(finding.code, *finding.location[:1]) for finding in facts_of(segments, **options).findings]
