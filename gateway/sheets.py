@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from functools import partial
@@ -15,7 +15,7 @@ from typing import BinaryIO, NamedTuple, TextIO, cast
 from gateway.errors import InputError
 from gateway.xlsx import Cell, Rows, worksheets
 
-__all__ = ["Cell", "Rows", "Sheet", "decode_text", "read_sheet", "read_sheets"]
+__all__ = ["Cell", "Rows", "Sheet", "Unclosed", "decode_text", "is_workbook", "read_sheet", "read_sheets", "sheets_in"]
 
 HeadingTest = Callable[[Sequence[Cell]], bool]
 
@@ -26,6 +26,7 @@ DELIMITERS = "\t;,"  # on a tie the first wins: it is the least likely to stand 
 _HEAD = 4096
 _SAVE_AS = "save it as XLSX or as CSV UTF-8"
 _OLE = b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
 _BOMS = (  # the mark of UTF-32 begins with that of UTF-16
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -43,6 +44,14 @@ class Sheet(NamedTuple):
     #: Empty for CSV.
     name: str
     rows: Rows
+
+
+class Unclosed(str):
+    """A cell that opens with a quotation mark and does not end with it."""
+
+
+def is_workbook(start: bytes) -> bool:
+    return start.startswith((_ZIP, _OLE))
 
 
 def decode_text(data: bytes) -> str:
@@ -76,15 +85,37 @@ def read_sheets(path: Path, is_heading: HeadingTest | None = None) -> Generator[
         raise _located(path, error) from error
 
 
-def _tables(file: BinaryIO, is_heading: HeadingTest | None) -> Iterator[tuple[str, Rows]]:
+def sheets_in(file: BinaryIO, is_heading: HeadingTest | None, lenient: bool) -> Generator[Sheet, None, None]:
+    """As `read_sheets`, of a file that stays open. With `lenient`, a stray quote or byte spoils only its row."""
+    try:
+        file.seek(0)
+        for name, rows in _tables(file, is_heading, lenient):
+            yield Sheet(name, _decoded(rows))
+    except UnicodeError as error:
+        raise _damaged(error) from error
+
+
+def _decoded(rows: Rows) -> Rows:
+    try:
+        yield from rows
+    except UnicodeError as error:
+        raise _damaged(error) from error
+
+
+def _tables(file: BinaryIO, is_heading: HeadingTest | None, lenient: bool = False) -> Iterator[tuple[str, Rows]]:
     magic = file.read(4)
     file.seek(0)
     if magic == _OLE:
         raise InputError(f"this is an old Excel file (.xls) or a workbook with a password; {_SAVE_AS}, without one")
-    if magic == b"PK\x03\x04":
+    if magic == _ZIP:
         yield from worksheets(file)
-    else:
-        yield "", _csv_rows(_lines(_open_text(file)), is_heading)
+        return
+    text = _open_text(file, lenient)
+    try:
+        yield "", _csv_rows(_lines(text), is_heading, lenient)
+    finally:
+        if not file.closed:
+            text.detach()  # or it would close the file with itself
 
 
 def _naming(path: Path, rows: Rows) -> Rows:
@@ -109,10 +140,10 @@ def _pass_through(error: UnicodeDecodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("latin-1"), error.end
 
 
-def _open_text(file: BinaryIO) -> TextIO:
+def _open_text(file: BinaryIO, lenient: bool = False) -> io.TextIOWrapper:
     head = file.read(_HEAD)
     encoding = _evident_encoding(head) or ("utf-8" if _is_utf8(file) else "cp1252")
-    if _BINARY.search(head.decode(encoding, "replace")):
+    if not lenient and _BINARY.search(head.decode(encoding, "replace")):
         raise InputError(f"this is a binary file, not a table; {_SAVE_AS}")
     file.seek(0)
     return io.TextIOWrapper(file, encoding, _PASS_THROUGH if encoding == "cp1252" else "strict", newline="")
@@ -148,16 +179,17 @@ def _lines(text: TextIO) -> Iterator[str]:
         yield line.strip("\ufeff\x1a")
 
 
-def _csv_rows(lines: Iterator[str], is_heading: HeadingTest | None) -> Rows:
+def _csv_rows(lines: Iterator[str], is_heading: HeadingTest | None, lenient: bool) -> Rows:
     sample = list(islice(lines, SAMPLE_LINES))
     if sample and (declared := _SEP_LINE.fullmatch(sample[0])):
         delimiter = declared[1]
         del sample[0]  # Excel does not show this line, so it has no number
     else:
         delimiter = max(DELIMITERS, key=lambda candidate: _fit(sample, candidate, is_heading))
-    number = 0
+    number, lines = 0, chain(sample, lines)
+    records = _lenient_records(lines, delimiter) if lenient else _records(lines, delimiter, strict=True)
     try:
-        for number, cells in enumerate(_records(chain(sample, lines), delimiter, strict=True), 1):
+        for number, cells in enumerate(records, 1):
             if any(cells):
                 yield number, cast(list[Cell], cells)
     except csv.Error as error:
@@ -171,6 +203,34 @@ def _records(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[lis
     padding = re.compile(rf'(?<!")" +(?={re.escape(delimiter)}|[\r\n]|$)')
     unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
     return csv.reader(unpadded, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
+
+
+def _lenient_records(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+    """A record that cannot be read ends with its first line, and the lines that it swallowed are read again."""
+    again: deque[str] = deque()
+    taken: list[str] = []
+
+    def feed() -> Iterator[str]:
+        while (line := again.popleft() if again else next(lines, None)) is not None:
+            taken.append(line)
+            yield line
+
+    while True:
+        try:
+            for cells in _records(feed(), delimiter, strict=True):
+                taken.clear()
+                yield cells
+            return
+        except csv.Error:
+            yield [_literal(cell.strip()) for cell in taken[0].split(delimiter)]
+            again.extendleft(reversed(taken[1:]))
+            taken.clear()
+
+
+def _literal(cell: str) -> str:
+    if not cell.startswith('"'):
+        return cell
+    return cell[1:-1].replace('""', '"') if re.fullmatch(r'"(?:[^"]|"")*+"', cell) else Unclosed(cell)
 
 
 def _fit(sample: list[str], delimiter: str, is_heading: HeadingTest | None) -> tuple[bool, int]:

@@ -37,7 +37,9 @@ def inspect(files: tuple[str, ...], home: Path, as_json: bool) -> None:
                     print(json.dumps(row), file=rows)
                 rows.seek(0)
                 for line in () if errors else rows:
-                    printer.add(json.loads(line))
+                    printer.add(row := json.loads(line))
+                    for finding in () if as_json else row["findings"]:
+                        click.echo(printable(f"{name}: {finding['text']}"), err=True)
             if errors and as_json:
                 printer.add({"file": name, "error": "; ".join(errors)})
             elif errors:
@@ -47,15 +49,14 @@ def inspect(files: tuple[str, ...], home: Path, as_json: bool) -> None:
 
 
 def _transactions(name: str, describer: "Describer", errors: list[str]) -> Iterator[dict[str, Any]]:
-    from gateway.edifact.model import Interchange
-    from gateway.edifact.reader import read
+    from gateway.edifact.model import Interchange, Limits
     from gateway.market import Parties
-    from gateway.store.archive import chunks_of
+    from gateway.pipeline.describe import read_file
     from gateway.views.lists import tuple_views
 
     try:
         with open(name, "rb") as file:
-            for event in read(chunks_of(file)):
+            for event in read_file(file, Limits()):
                 if isinstance(event, Interchange):
                     errors += [event.error] if event.faults and len(errors) < 20 else []
                     for warning in event.warnings:
@@ -75,6 +76,7 @@ def _transactions(name: str, describer: "Describer", errors: list[str]) -> Itera
                     "pid": facts.pid,
                     "name": facts.name,
                     "tuples": tuple_views(facts.tuples),
+                    "fields": facts.fields,
                     "findings": [{"code": finding.code, "text": finding.text} for finding in facts.findings],
                 }
     except InputError as error:

@@ -90,7 +90,7 @@ audit = listing("audit", "List who did what, when and why.", "at", "who", "actio
 @home_option
 @json_option
 def show_transaction(name: str, home: Path, as_json: bool) -> None:
-    """Show a transaction's decision and its segments."""
+    """Show a transaction's decision and its segments, or the values of its row."""
     from gateway.edifact.syntax import compose
     from gateway.views.details import transaction_detail
 
@@ -100,7 +100,8 @@ def show_transaction(name: str, home: Path, as_json: bool) -> None:
 
     view = in_context(home, work)
     lines = [f"{view['id']}: {view['outcome']}, from {view['sender']} to {view['receiver']} in {view['file']}", ""]
-    lines += [*view["explanation"], "", *(compose(s["tag"], *s["elements"]) + "'" for s in view["segments"])]
+    segments = [compose(s["tag"], *s["elements"]) + "'" for s in view["segments"]]
+    lines += [*view["explanation"], "", *(segments or (f"{key}: {value}" for key, value in view["fields"].items()))]
     click.echo(json.dumps(view) if as_json else "\n".join(map(printable, lines)))
 
 

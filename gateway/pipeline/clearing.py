@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gateway.errors import Conflict, InputError, NotFound
+from gateway.metering.model import is_metering
+from gateway.metering.writer import check_refusal
 from gateway.pipeline.casework import Casework
 from gateway.pipeline.context import Context
 from gateway.pipeline.outcomes import Outcomes, is_answerable
@@ -90,10 +92,10 @@ async def take_back(unit: Unit, entry: Entry, finding: Finding, who: str) -> Non
     """A handler rejects what was routed. It leaves its cases, and waits in clearing like any other rejection."""
     assert entry.before
     if not is_answerable(entry):
-        raise Conflict(f"an {entry.facts.message_type} is never answered with an APERAK")
+        raise Conflict(f"an {_kind(entry)} is never answered")
     if entry.before.ack == "accepted":
         raise Conflict('the transaction is acknowledged already; set acknowledge = "handler" for this queue')
-    check_rejection(finding, entry.facts.exempt)
+    _check_code(entry, finding)
     casework, outcomes = Casework(unit), Outcomes(unit)
     for case in await transactions.cases_of(unit.session, entry.identity.seq):
         await casework.withdraw(case, entry.identity.seq)
@@ -140,13 +142,25 @@ async def _assign(unit: Unit, entry: Entry, decision: Decision, action: Action) 
 
 def _rejection(entry: Entry, row: clearing.ClearingRow, action: Action) -> list[Finding]:
     if not is_answerable(entry):
-        raise Conflict(f"{entry.identity.id} is an {entry.facts.message_type}, which is never answered; discard it")
+        raise Conflict(f"{entry.identity.id} is an {_kind(entry)}, which is never answered; discard it")
     if action.finding:
-        check_rejection(action.finding, entry.facts.exempt)
+        _check_code(entry, action.finding)
         return [action.finding]
     if row.code is None:
-        raise InputError(f"no APERAK code applies to {entry.identity.id}; name one")
+        codes = "answer" if is_metering(entry.envelope) else "APERAK"
+        raise InputError(f"no {codes} code applies to {entry.identity.id}; name one")
     return _findings(row)
+
+
+def _check_code(entry: Entry, finding: Finding) -> None:
+    if is_metering(entry.envelope):
+        check_refusal(finding)
+    else:
+        check_rejection(finding, entry.facts.exempt)
+
+
+def _kind(entry: Entry) -> str:
+    return entry.facts.message_type + (entry.facts.pid or "")
 
 
 def _findings(row: clearing.ClearingRow) -> list[Finding]:

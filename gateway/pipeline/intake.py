@@ -8,11 +8,12 @@ from typing import NamedTuple
 import structlog
 
 from gateway.edifact.model import Code, Fault
-from gateway.edifact.writer import file_name
 from gateway.errors import StoreError
 from gateway.market import Parties
+from gateway.metering.model import is_metering
 from gateway.pipeline.context import Context
 from gateway.pipeline.reading import BATCH, Arrival, Part, Prepared
+from gateway.pipeline.repeats import mark_repeats
 from gateway.pipeline.router import route
 from gateway.pipeline.splitting import content_of
 from gateway.pipeline.unit import Entry, Unit, unit_of_work
@@ -185,7 +186,8 @@ class _Recorder:
         claims = used and not any(earlier.claims for earlier in seen)
         if verdict.status in ("accepted", "faulty"):
             seen.append(intake.Seen(report.digest, claims))
-        answerable = parties and part.direction == "in" and mode != "history" and (accepted or verdict.faults)
+        answerable = part.direction == "in" and mode != "history" and not is_metering(envelope)
+        answerable = answerable and (accepted or bool(verdict.faults))
         if parties and answerable and contrl.is_owed(report.message_type, parties.sector, verdict.faults):
             reply = await self._unit.answers.contrl(envelope, verdict.faults)
         partner = envelope.sender if part.direction == "in" else envelope.receiver
@@ -248,8 +250,7 @@ class _Recorder:
         assert envelope
         self._keys.append(clearing.number_key(parties.local, parties.partner, envelope.reference))
         if mode != "history":
-            path, suffix = await content_of(self._unit.context, file, part)
-            name = file_name(part.report.message_type, envelope) + suffix
+            path, name = await content_of(self._unit.context, file, part)
             state = "pending" if mode == "live" else "withheld"
             self._outbound.append(outbound.OutboundRow(seq, *parties[1:3], name, state, self._unit.now, path))
             self._unit.topics.add("outbound")
@@ -271,5 +272,6 @@ class _Recorder:
     async def _route(self) -> None:
         await intake.add_interchanges(self._unit.session, self._interchanges)
         await outbound.add(self._unit.session, self._outbound)
+        await mark_repeats(self._unit.session, self._entries)
         await route(self._unit, self._entries, self._keys)
         self._interchanges, self._outbound, self._entries, self._keys = [], [], [], []

@@ -1,8 +1,13 @@
 """Turn decisions into rows: the transaction, its queue item or place in clearing, and its acknowledgement."""
 
 from collections.abc import Sequence
+from math import inf
 
 from gateway.edifact.message import REPLY_TYPES
+from gateway.metering.facts import translated
+from gateway.metering.model import is_metering
+from gateway.metering.tables import ANSWER
+from gateway.pipeline.repeats import take_number
 from gateway.pipeline.unit import Entry, Unit
 from gateway.replies.aperak import Subject
 from gateway.replies.deadlines import acknowledgement_due, aperak_due
@@ -25,7 +30,19 @@ def subject_of(entry: Entry) -> Subject:
 
 
 def is_answerable(entry: Entry) -> bool:
-    return entry.facts.message_type not in REPLY_TYPES and entry.mode != "history"
+    """Whether it can be rejected. An answer never is, or two gateways could refuse each other without end."""
+    facts = entry.facts
+    is_answer = facts.pid == ANSWER if is_metering(entry.envelope) else facts.message_type in REPLY_TYPES
+    return not is_answer and entry.mode != "history"
+
+
+def _is_acknowledged(entry: Entry) -> bool:
+    """The metering contract knows no acknowledgement, and no deadline for a refusal."""
+    return not is_metering(entry.envelope) and is_answerable(entry)
+
+
+def _in_its_terms(entry: Entry, decision: Decision) -> Decision:
+    return translated(decision, entry.facts) if is_metering(entry.envelope) else decision
 
 
 class Outcomes:
@@ -44,28 +61,31 @@ class Outcomes:
         keys = [f"o{key}" for key in dict.fromkeys(decision.objects + facts.locations)] + [f"c{n}" for n in cases]
         self._items.append(queues.NewItem(queue, parties.local, keys, entry.identity.seq))
         ack = NO_ACK
-        if is_answerable(entry):
+        if _is_acknowledged(entry):
             if self._context.config.queues[queue].acknowledge == "handler":
                 ack = ("awaited", self._aperak_due(entry), None)
             elif parties.sector == "strom":
                 ack = ("accepted", None, await self._unit.answers.aperak(subject_of(entry), (), entry.mode))
-        self._write(entry, decision, "routed", cases, ack, queue)
+        take_number(entry)
+        self._write(entry, _in_its_terms(entry, decision), "routed", cases, ack, queue)
 
     def record(self, entry: Entry, decision: Decision, cases: list[int], waits: Sequence[str]) -> None:
         ack = entry.before[-3:] if entry.before else NO_ACK
-        if not entry.before and entry.mode == "live" and is_answerable(entry):
+        if not entry.before and entry.mode == "live" and _is_acknowledged(entry):
             arguments = (entry.facts.message_type, entry.parties.sector, entry.identity.received_at)
             ack = ("awaited", acknowledgement_due(*arguments, self._context.calendar), None)
         self._waits += [(key, entry.identity.seq) for key in waits]
-        self._write(entry, decision, "recorded", cases, ack)
+        take_number(entry)
+        self._write(entry, _in_its_terms(entry, decision), "recorded", cases, ack)
 
     def hold(self, entry: Entry, decision: Decision, waits: Sequence[str], verdict: bool = False) -> None:
         """Into clearing. A handler's verdict needs no grace, as nothing that turns up can change it."""
+        decision = _in_its_terms(entry, decision)
         identity, findings, policy = entry.identity, decision.findings, self._context.config.replies
-        due = self._aperak_due(entry) if is_answerable(entry) else None
+        due = self._aperak_due(entry) if _is_acknowledged(entry) else None
         send_at = None
-        if due and policy.rejections == "send" and all(finding.code and not finding.gap for finding in findings):
-            send_at = min(identity.received_at + (0 if verdict else policy.grace), due - MARGIN)
+        if policy.rejections == "send" and is_answerable(entry) and all(f.code and not f.gap for f in findings):
+            send_at = min(identity.received_at + (0 if verdict else policy.grace), due - MARGIN if due else inf)
         subject = next(iter(findings[0].values), "") or identity.pid or identity.message_type
         self._held.append(
             clearing.ClearingRow(
@@ -85,7 +105,10 @@ class Outcomes:
         self._write(entry, decision, "unmatched", [], NO_ACK)
 
     async def reject(self, entry: Entry, findings: list[Finding], note: str) -> None:
-        reply = await self._unit.answers.aperak(subject_of(entry), findings, entry.mode)
+        if is_metering(entry.envelope):
+            reply = await self._unit.answers.refusal(entry.envelope, entry.facts, findings, entry.mode)
+        else:
+            reply = await self._unit.answers.aperak(subject_of(entry), findings, entry.mode)
         self._write(entry, Decision([*entry.notes, note], findings=findings), "rejected", [], ("refused", None, reply))
 
     def discard(self, entry: Entry, note: str) -> None:

@@ -7,15 +7,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from gateway.edifact.model import Interchange, Limits
-from gateway.edifact.reader import read
-from gateway.edifact.transaction import Transaction
 from gateway.edifact.unpack import CutOff
 from gateway.errors import InputError, LimitExceeded
 from gateway.market import Direction, Directory
-from gateway.pipeline.describe import Describer
+from gateway.metering.model import is_metering
+from gateway.pipeline.describe import Describer, read_file
 from gateway.routing.facts import Facts
 from gateway.rules.book import Edition, Rulebook
 from gateway.store.archive import Archive, Archived, chunks_of
@@ -145,7 +144,7 @@ class FileReader:
                     f"the file is larger than {self.settings.limits.file_size} bytes (limits.file_size)"
                 )
             with copy.open("rb", buffering=0) as file:
-                self._read_edifact(chunks_of(file), result)
+                self._collect(file, result)
         except InputError as error:
             result.parts, result.error = [], str(error)
             return Maturity.FINAL if isinstance(error, CutOff) else Maturity.SETTLED
@@ -156,13 +155,13 @@ class FileReader:
             return Maturity.SETTLED
         if any(part.report.cut_off for part in result.parts):
             return Maturity.FINAL
-        return Maturity.SETTLED if any(part.report.faults for part in result.parts) else Maturity.FRESH
+        return Maturity.FRESH if all(_is_whole(part.report) for part in result.parts) else Maturity.SETTLED
 
-    def _read_edifact(self, chunks: Iterable[bytes], result: Prepared) -> None:
+    def _collect(self, file: BinaryIO, result: Prepared) -> None:
         collector = _Collector(result, self.archive)
         envelope = parties = None
-        for event in read(chunks, self.settings.limits):
-            if not isinstance(event, Transaction):
+        for event in read_file(file, self.settings.limits):
+            if isinstance(event, Interchange):
                 sender, receiver = event.envelope[:2] if event.envelope else ("", "")
                 collector.close(event, self._direction(result.arrival, sender, receiver))
                 continue
@@ -176,6 +175,11 @@ class FileReader:
     def _direction(self, arrival: Arrival, sender: str, receiver: str) -> Direction:
         own = self.settings.directory.own
         return "out" if arrival.history and sender in own and receiver not in own else arrival.direction
+
+
+def _is_whole(report: Interchange) -> bool:
+    """A table has no end mark, so only time tells that its last row is written."""
+    return not report.faults and not (report.envelope and is_metering(report.envelope))
 
 
 class _Collector:

@@ -5,19 +5,28 @@ from pathlib import Path
 
 from gateway.edifact.tokenizer import interchange_bytes
 from gateway.edifact.unpack import unpack, without_bom
+from gateway.edifact.writer import file_name
+from gateway.metering.model import is_metering
+from gateway.metering.writer import name_of
 from gateway.pipeline.context import Context
 from gateway.pipeline.reading import Part, Prepared
+from gateway.sheets import is_workbook
 from gateway.store.archive import chunks_of
 
 
 async def content_of(context: Context, file: Prepared, part: Part) -> tuple[str, str]:
-    """A path in the archive, and the suffix for its name. A file with one interchange leaves as it came."""
-    assert file.archived
+    """A path in the archive, and the name to leave under. A file with one interchange leaves as it came."""
+    envelope, instant = part.report.envelope, file.arrival.received_at
+    assert file.archived and envelope
     original = context.archive.root / file.archived.path
-    if len(file.parts) == 1:
-        with original.open("rb") as source:
-            return file.archived.path, ".gz" if source.read(2) == b"\x1f\x8b" else ""
-    return await asyncio.to_thread(_cut_out, context, original, part, file.arrival.received_at), ""
+    name = file_name(part.report.message_type, envelope)
+    if len(file.parts) > 1:
+        return await asyncio.to_thread(_cut_out, context, original, part, instant), name
+    with original.open("rb") as source:
+        start = source.read(4)
+    if is_metering(envelope):
+        return file.archived.path, name_of(envelope, instant, ".xlsx" if is_workbook(start) else ".csv")
+    return file.archived.path, f"{name}.gz" if start.startswith(b"\x1f\x8b") else name
 
 
 def _cut_out(context: Context, original: Path, part: Part, instant: float) -> str:

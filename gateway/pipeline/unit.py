@@ -13,6 +13,7 @@ from gateway.edifact.model import Envelope
 from gateway.market import Direction, Parties
 from gateway.pipeline.answering import Answers
 from gateway.pipeline.context import Context
+from gateway.pipeline.repeats import mark_repeats
 from gateway.routing.decision import Decision
 from gateway.routing.facts import Facts
 from gateway.store import queues, records, transactions
@@ -40,6 +41,8 @@ class Entry:
     notes: tuple[str, ...] = ()
     #: An operator's decision.
     forced: Decision | None = None
+    #: The next row in its batch that bears the same Vorgangsnummer.
+    twin: "Entry | None" = None
 
 
 class Unit:
@@ -67,7 +70,9 @@ class Unit:
     async def load(self, seqs: list[int]) -> list[Entry]:
         """Stored transactions, read again by today's rules and configuration."""
         stored = await transactions.load(self.session, seqs) if seqs else []
-        return await asyncio.to_thread(lambda: [self._entry(row) for row in stored]) if stored else []
+        entries = await asyncio.to_thread(lambda: [self._entry(row) for row in stored]) if stored else []
+        await mark_repeats(self.session, entries)
+        return entries
 
     def _entry(self, row: transactions.Stored) -> Entry:
         identity, envelope = row.identity, row.envelope

@@ -9,6 +9,7 @@ from gateway.edifact.message import restore
 from gateway.edifact.model import Envelope
 from gateway.edifact.path import TOP
 from gateway.edifact.syntax import split
+from gateway.metering.model import is_metering
 from gateway.store.database import Row, Session
 from gateway.store.listing import transactions_by_seq
 from gateway.store.queues import ItemRow
@@ -22,12 +23,16 @@ async def item_views(session: Session, items: Sequence[ItemRow]) -> list[View]:
 
 def with_segments(row: Row) -> View:
     envelope = Envelope(*json.loads(row["envelope"]))
-    transaction = restore(envelope, zlib.decompress(row["body"]))
-    segments = [
+    segments = [] if is_metering(envelope) else _segments(envelope, row["body"])
+    return transaction_view(row) | {"envelope": envelope._asdict(), "segments": segments}
+
+
+def _segments(envelope: Envelope, body: bytes) -> list[View]:
+    transaction = restore(envelope, zlib.decompress(body))
+    return [
         {"tag": place.tag, "group": None if place.group == TOP else place.group, "elements": split(segment)[1:]}
         for segment, place in zip(transaction.segments, transaction.places, strict=True)
     ]
-    return transaction_view(row) | {"envelope": envelope._asdict(), "segments": segments}
 
 
 def _item(item: ItemRow, row: Row | None) -> View:

@@ -1,0 +1,1 @@
+"""The CSV files of the metering framework contract (MSB and MDL)."""
