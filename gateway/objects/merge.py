@@ -10,7 +10,7 @@ def merge(stored: list[ObjectRow], new: ObjectRow) -> list[ObjectRow]:
     rows = []
     start, end = _bounds(new)
     for row in stored:
-        if (*row[:3], row.owner) != (*new[:3], new.owner):
+        if not _same_object(row, new):
             rows.append(row)
         elif row.valid_from != new.valid_from:
             row_start, row_end = _bounds(row)
@@ -29,6 +29,12 @@ def end(stored: list[ObjectRow], instant: float, owners: list[str]) -> list[Obje
         else row
         for row in stored
     ]
+
+
+def _same_object(row: ObjectRow, new: ObjectRow) -> bool:
+    """A metering location may serve several market locations, but to name the first makes it no second object."""
+    same_parent = row.parent == new.parent or (row.kind == "melo" and not (row.parent and new.parent))
+    return same_parent and (row.kind, row.id, row.owner) == (new.kind, new.id, new.owner)
 
 
 def _bounds(row: ObjectRow) -> tuple[float, float]:

@@ -19,11 +19,14 @@ from gateway.objects.model import ObjectRow, root_of
 from gateway.pipeline.clearing import retry_marked
 from gateway.pipeline.context import Context
 from gateway.pipeline.intake import Receipt, take
+from gateway.pipeline.overdue import note_receivers
 from gateway.pipeline.reading import Arrival, clean_name
+from gateway.pipeline.tracking import plan_tracks
 from gateway.pipeline.unit import Unit, unit_of_work
 from gateway.rules.book import Edition
 from gateway.store import clearing, objects, records
 from gateway.store.archive import chunks_of
+from gateway.values.plan import is_marked
 
 _ROWS = 5000
 
@@ -49,6 +52,7 @@ async def import_objects(
         async with unit_of_work(context) as unit:
             if not await objects.any_objects(unit.session):
                 await clearing.mark_for_retry(unit.session, None)
+                await note_receivers(context, unit.session)
             for _ in range(0, count, _ROWS):
                 await put_objects(unit, batch := [ObjectRow(*row) for row in pickle.load(spool)])
                 stored(len(batch))
@@ -60,9 +64,12 @@ async def import_objects(
 async def put_objects(unit: Unit, rows: list[ObjectRow]) -> None:
     roots = list(dict.fromkeys(map(root_of, rows)))
     stored = await objects.find_objects(unit.session, roots)
+    marked = {root for root, found in stored.items() if is_marked(found)} | {row.id for row in rows if row.category}
     for row in rows:
         stored[root_of(row)] = merge(stored.get(root_of(row), []), row)
     await objects.put_objects(unit.session, stored)
+    if marked:
+        await plan_tracks(unit, {root: found for root, found in stored.items() if root in marked})
     await clearing.mark_for_retry(unit.session, [clearing.object_key(root) for root in roots])
 
 
@@ -83,6 +90,7 @@ async def note_configuration(context: Context) -> None:
         if await records.get_setting(session, "configuration") != fingerprint:
             await records.put_setting(session, "configuration", fingerprint)
             await clearing.mark_for_retry(session, None)
+        await note_receivers(context, session)
 
 
 def past_files(folder: Path) -> list[tuple[Arrival, int]]:

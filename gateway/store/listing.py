@@ -66,6 +66,18 @@ LISTINGS = {
             "due_before": "c.state = 'open' AND c.due < ?",
         },
     ),
+    "values": Listing(
+        "g.* FROM value_gaps g",
+        "g.seq",
+        "g.local",
+        {
+            "id": "g.seq = ?",
+            **_equal("g", "object", "kind", "state"),
+            "since": "g.ends_at > ?",
+            "until": "g.starts_at < ?",
+            "due_before": "g.due < ?",
+        },
+    ),
     "files": Listing(
         "f.* FROM files f",
         "f.seq",

@@ -68,6 +68,11 @@ class Summary:
             end_of_day,
         )
 
+    async def missing_values(self) -> Sequence[Row]:
+        return await self._fetch(
+            "kind, state, SUM(count) AS count FROM value_counts WHERE TRUE", "GROUP BY kind, state"
+        )
+
     async def outbound(self) -> Row:
         sql = "COUNT(*) AS count, MIN(created_at) AS oldest FROM outbound WHERE state IN ('pending', 'staged')"
         return (await self._fetch(sql, ""))[0]

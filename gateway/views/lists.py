@@ -55,6 +55,12 @@ def _case(row: Row) -> View:
     return view | _times(row, "due", "opened_at", "changed_at")
 
 
+def _gap(row: Row) -> View:
+    start, end = row["starts_at"], row["ends_at"]
+    period = {"from": rfc3339(start), "to": rfc3339(end) if end - start > 1 else None}
+    return {"id": row["seq"], **_pick(row, "object", "kind", "state", party="local"), **period, **_times(row, "due")}
+
+
 def _file(row: Row) -> View:
     view = _pick(
         row, "name", "direction", "channel", "status", "error", "size", "sha256", party="local", archive="path"
@@ -82,6 +88,7 @@ VIEWS: dict[str, Callable[[Row], View]] = {
     "transactions": transaction_view,
     "clearing": _clearing,
     "cases": _case,
+    "values": _gap,
     "files": _file,
     "interchanges": _interchange,
     "outbound": _outbound,

@@ -7,11 +7,13 @@ from importlib.metadata import version
 from gateway.pipeline.context import Context
 from gateway.store.summary import Summary
 from gateway.times import at, german, rfc3339
+from gateway.values.table import kinds
 from gateway.views.lists import View
 
 VERSION = version("mako-gateway")
 OUTCOMES = ("routed", "unmatched", "rejected", "discarded", "recorded")
 ITEM_STATES = ("ready", "blocked", "leased", "dead")
+GAP_STATES = ("missing", "provisional")
 
 
 async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
@@ -39,6 +41,7 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
                 "overdue_from_us": overdue.get("in", 0),
             },
             "cases": await _cases(summary, now),
+            "missing_values": await _missing_values(summary),
             "outbound": {"waiting": outbound["count"], "oldest_seconds": _age(outbound["oldest"], now)},
             "store": context.database.describe(),
         }
@@ -79,6 +82,12 @@ async def _cases(summary: Summary, now: float) -> View:
         columns = (("open", "count"), ("overdue", "overdue"), ("due_today", "today"))
         view[f"waiting_for_{side}"] = {name: sum(row[column] for row in own) for name, column in columns}
     return view
+
+
+async def _missing_values(summary: Summary) -> View:
+    counts = {(row["kind"], row["state"]): int(row["count"]) for row in await summary.missing_values()}
+    by_kind = {kind: {state: counts.get((kind, state), 0) for state in GAP_STATES} for kind in kinds()}
+    return {state: sum(own[state] for own in by_kind.values()) for state in GAP_STATES} | {"kinds": by_kind}
 
 
 def _age(since: float | None, now: float) -> int | None:

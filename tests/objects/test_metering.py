@@ -4,6 +4,7 @@ import pytest
 
 from gateway.errors import InputError
 from gateway.objects.file import parse_object
+from gateway.objects.merge import merge
 from gateway.objects.model import root_of
 
 
@@ -55,3 +56,10 @@ def test_faults(fields, message):
 def test_a_metering_location_may_name_its_market_location():
     row = parse(kind="melo", id="DE1", parent=51234567895)
     assert (row.parent, root_of(row)) == ("51234567895", "DE1")
+
+
+def test_naming_the_market_location_replaces_the_row_without_one():
+    plain, first, second = (parse(kind="melo", id="DE1", parent=parent) for parent in ("", "1", "2"))
+    assert merge([plain], first) == [first]
+    assert merge([first], second) == [first, second]
+    assert merge([first, second], plain) == [plain]

@@ -1,0 +1,1 @@
+"""Which measured values are due when. No I/O."""
