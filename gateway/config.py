@@ -4,6 +4,7 @@ import difflib
 import re
 import tomllib
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
@@ -51,6 +52,7 @@ MpId = Annotated[str, BeforeValidator(_mp_id)]
 Role = Annotated[str, BeforeValidator(_role)]
 SectorName = Annotated[Sector, BeforeValidator(lambda value: str(value).strip().lower())]
 QueueName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
+Pid = Annotated[str, Field(pattern=r"^([0-9]{5}|[0-9]{2})$")]
 OneOrMany = BeforeValidator(_listed)
 
 
@@ -106,7 +108,7 @@ class Route(Section):
     """Sends what fits all of its conditions to another queue than the role's."""
 
     queue: QueueName
-    pid: Annotated[list[Annotated[str, Field(pattern=r"^[0-9]{5}$")]], OneOrMany] = []
+    pid: Annotated[list[Pid], OneOrMany] = []
     process: Annotated[list[str], OneOrMany] = []
     message_type: Annotated[list[Annotated[str, Field(pattern=r"^[A-Z]{3,6}$")]], OneOrMany] = []
     sector: Annotated[list[SectorName], OneOrMany] = []
@@ -120,6 +122,30 @@ class Queue(Section):
     max_backoff: Duration = 3600.0
     lease: Interval = 300.0
     acknowledge: Literal["gateway", "handler"] = "gateway"
+
+
+class Deadline(Section):
+    """Sets the deadline of a request, or of one step of a process."""
+
+    request: Annotated[Pid, BeforeValidator(str)] | None = None
+    process: str | None = None
+    step: str | None = None
+    rule: str
+    answers: Annotated[list[str], OneOrMany] = []
+    counted_from: str | None = None
+    silence: str | None = None
+
+    @model_validator(mode="after")
+    def _names_one(self) -> Self:
+        if bool(self.request) == bool(self.process) or bool(self.process) != bool(self.step):
+            raise ValueError("name either a request, or a process and a step")
+        return self
+
+
+class Cases(Section):
+    #: How long before its deadline a case is due soon.
+    warning: Duration = 12 * 3600.0
+    holidays: list[date] = []
 
 
 class Store(Section):
@@ -136,6 +162,8 @@ class Config(Section):
     partner: list[Partner] = []
     route: list[Route] = []
     queue: dict[QueueName, Queue] = {}
+    deadline: list[Deadline] = []
+    cases: Cases = Cases()
     http: Http = Http()
     inbox: Inbox = Inbox()
     replies: Replies = Replies()

@@ -4,7 +4,7 @@ import asyncio
 import fcntl
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import AsyncExitStack, contextmanager
 from functools import partial
 
@@ -14,10 +14,12 @@ from gateway.config import Home
 from gateway.errors import Conflict, GatewayError
 from gateway.pipeline.clearing import retry_marked, send_rejections
 from gateway.pipeline.context import Context
+from gateway.pipeline.deadlines import raise_deadlines
 from gateway.pipeline.imports import note_configuration
 from gateway.pipeline.intake import take
 from gateway.pipeline.sending import send_to_folders
-from gateway.supervisor import Health, Supervisor
+from gateway.pipeline.values import report_missing_values
+from gateway.supervisor import Health, Step, Supervisor
 from gateway.transport.folder import Folder
 
 TICK = 1.0
@@ -48,14 +50,33 @@ async def run_once(context: Context) -> None:
         await folder.drain()
         for problem in folder.problems:
             log.error("file_left", folder=name, error=problem)
-    await tick(context)
+    for step in _timers(context, context.clock).values():
+        await step()
     await send_to_folders(context)
 
 
-async def tick(context: Context) -> None:
-    """All that the clock sets off."""
-    await retry_marked(context)
-    await send_rejections(context)
+def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[str, Step]:
+    """What the clock sets off. Each is a task of its own, so that a long one cannot delay a rejection."""
+
+    def bounded(work: Callable[[Context, float], Awaitable[None]]) -> Step:
+        async def step() -> None:
+            # Nothing is called late or missing beyond the time that the folders are read to.
+            if (until := read_until()) is not None:
+                await work(context, until)
+
+        return step
+
+    return {
+        "clearing": partial(retry_marked, context),
+        "rejections": partial(send_rejections, context),
+        "deadlines": bounded(raise_deadlines),
+        "missing values": bounded(report_missing_values),
+    }
+
+
+def _read_until(folders: Iterable[Folder]) -> float | None:
+    times = [folder.read_until for folder in folders]
+    return None if None in times else min(filter(None, times))
 
 
 async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> None:
@@ -67,14 +88,16 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
     supervisor = Supervisor(context)
     async with AsyncExitStack() as stack:
         address = await stack.enter_async_context(serve(context, supervisor))
-        for name, folder in _folders(context).items():
+        folders = _folders(context)
+        for name, folder in folders.items():
             stack.callback(folder.close)
             _watch(context, supervisor, name, folder)
         stack.push_async_callback(supervisor.stop)
         supervisor.start(
             "outbox", partial(send_to_folders, context), TICK, Health(transport=True, vital=True), "outbound"
         )
-        supervisor.start("timers", partial(tick, context), TICK)
+        for name, step in _timers(context, partial(_read_until, folders.values())).items():
+            supervisor.start(name, step, TICK)
         supervisor.start("store", context.database.maintain, 30)
         log.info("started", address=address, home=str(context.home.root), shadow=context.config.replies.shadow)
         await stop.wait()

@@ -9,8 +9,16 @@ GERMANY = ZoneInfo("Europe/Berlin")
 Clock = Callable[[], float]
 
 
+_FIRST, _LAST = datetime(1, 1, 3, tzinfo=UTC).timestamp(), datetime(9999, 12, 31, tzinfo=UTC).timestamp()
+
+
+def _in_range(instant: float) -> float:
+    """Partners write 9999-12-31 23:59 for an open end, which lies beyond the calendar in German time."""
+    return min(max(instant, _FIRST), _LAST)
+
+
 def german(instant: float) -> datetime:
-    return datetime.fromtimestamp(instant, GERMANY)
+    return datetime.fromtimestamp(_in_range(instant), GERMANY)
 
 
 def at(day: date, hour: int = 0, minute: int = 0) -> float:
@@ -23,4 +31,4 @@ def rfc3339(instant: float | None) -> str | None:
 
 
 def utc_text(instant: float, pattern: str) -> str:
-    return datetime.fromtimestamp(instant, UTC).strftime(pattern)
+    return datetime.fromtimestamp(_in_range(instant), UTC).strftime(pattern)

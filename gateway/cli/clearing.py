@@ -63,12 +63,12 @@ _action(
 )
 _action(
     "reject",
-    "Release the negative APERAK. This is final.",
+    "Release the negative APERAK, or the refusal of an MSB/MDL row. This is final.",
     click.option("--successor", help="The new grid operator's MP-ID, for Z16."),
     click.option("--segment", help="The faulty segment's name."),
     click.option("--value", help="The faulty value."),
     click.option("--text", help="An explanation for the partner."),
-    click.option("--as", "as_code", metavar="CODE", help="Another APERAK code than the decision's."),
+    click.option("--as", "as_code", metavar="CODE", help="Another code than the decision's."),
 )
 
 COMMANDS = (clearing,)

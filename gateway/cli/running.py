@@ -59,11 +59,11 @@ def status(home: Path, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(view))
         return
-    for name in ("files", "transactions", "clearing", "acknowledgements", "outbound"):
+    for name in ("files", "transactions", "clearing", "acknowledgements", "missing_values", "outbound"):
         parts = [
             f"{key.replace('_', ' ')} {value}" for key, value in view[name].items() if isinstance(value, int | str)
         ]
-        click.echo(f"{name + ':':18}{', '.join(parts)}")
+        click.echo(f"{name.replace('_', ' ') + ':':18}{', '.join(parts)}")
     click.echo(f"{'open cases:':18}{view['cases']['open']}\n")
     rows = [{"queue": name, **queue} for name, queue in view["queues"].items()]
     show(rows, ("queue", "depth", "ready", "blocked", "leased", "dead", "oldest_seconds", "paused"), as_json=False)

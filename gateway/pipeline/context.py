@@ -7,8 +7,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 from gateway.cases.engine import Engine
+from gateway.cases.processes import Processes
 from gateway.config import Config, Home, load_config
 from gateway.edifact.model import Limits
+from gateway.errors import ConfigError, RuleError
 from gateway.market import Parties
 from gateway.pipeline.describe import Describer
 from gateway.pipeline.reading import Settings
@@ -46,8 +48,12 @@ class Context:
     def __init__(self, home: Home, config: Config, database: Database, clock: Clock) -> None:
         self.home, self.config, self.database, self.clock = home, config, database, clock
         self.archive = Archive(home.var)
-        self.calendar = Calendar()
-        self.engine = Engine()
+        self.calendar = Calendar(config.cases.holidays)
+        try:
+            processes = Processes(rule.model_dump() for rule in config.deadline)
+        except RuleError as error:
+            raise ConfigError(f"{home.config_file}: {error}") from error
+        self.engine = Engine(processes, self.calendar, config.cases.warning)
         self.signals = Signals()
         self.workers = Workers(Settings(home.var, config.directory, Limits(**config.limits.model_dump()), ()))
 

@@ -9,6 +9,7 @@ from gateway.pipeline.casework import Casework
 from gateway.pipeline.outcomes import Outcomes
 from gateway.pipeline.reading import BATCH
 from gateway.pipeline.unit import Entry, Unit
+from gateway.pipeline.values import note_values
 from gateway.routing.decision import Decision, Earlier, Known, decide, link, wanted
 from gateway.routing.facts import Finding
 from gateway.store import clearing, objects, transactions
@@ -48,9 +49,10 @@ async def _route_batch(unit: Unit, entries: Sequence[Entry]) -> list[str]:
 
 async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
     known = await look_up(unit, entries)
-    casework, outcomes, keys = Casework(unit), Outcomes(unit), []
+    casework, outcomes, keys = Casework(unit, known.objects), Outcomes(unit), []
     referred = [earlier for bearers in known.numbers.values() for _, earlier in bearers]
     referred += [earlier for entry in entries if entry.forced for earlier in entry.forced.earlier]
+    passed = []
     await casework.load([e.case for e in referred] + [entry.identity.seq for entry in entries if entry.before])
     for entry in entries:
         identity, facts, parties = entry.identity, entry.facts, entry.parties
@@ -62,8 +64,9 @@ async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
             if decision.findings:
                 outcomes.hold(entry, decision, _waits(entry, with_objects=True))
                 continue
-            cases = casework.place(entry, decision)
+            cases = await casework.place(entry, decision)
             await outcomes.route(entry, decision, cases)
+        passed.append((entry, decision))
         if not (entry.before and entry.before.outcome == "recorded"):
             case = cases[0] if cases else None
             earlier = Earlier(
@@ -74,13 +77,16 @@ async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
                 keys.append(clearing.number_key(parties.local, parties.partner, value))
     await outcomes.flush()
     await casework.flush()
+    await note_values(unit, passed, known)
     return keys
 
 
 async def _record(entry: Entry, decision: Decision, casework: Casework, outcomes: Outcomes) -> list[int]:
     """Our own answer may be recorded before its request is read. Then it waits, to join the case later."""
     decision.notes += [finding.text for finding in decision.findings]
-    waits = _waits(entry, with_objects=False) if decision.findings and not decision.earlier else []
+    waits = (
+        _waits(entry, with_objects=False) if (decision.findings or entry.facts.links) and not decision.earlier else []
+    )
     if entry.facts.message_type in REPLY_TYPES:
         cases = []
     elif waits and entry.before:
@@ -88,7 +94,7 @@ async def _record(entry: Entry, decision: Decision, casework: Casework, outcomes
     else:
         if entry.before and entry.before.case_id:
             await casework.withdraw(entry.before.case_id, entry.identity.seq)
-        cases = casework.place(entry, decision)
+        cases = await casework.place(entry, decision)
     outcomes.record(entry, decision, cases, waits)
     return cases
 

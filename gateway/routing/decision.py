@@ -49,7 +49,7 @@ class Decision:
 def wanted(facts: Facts) -> tuple[list[str], list[str]]:
     """The object IDs and the numbers that `decide` will look for."""
     objects = list(facts.locations)
-    numbers: list[str] = []
+    numbers = [value for value, _ in facts.links]
     for name, occurrences in facts.tuples.items():
         (numbers if name.startswith("ZG") else objects).extend(occurrence.key for occurrence in occurrences)
     return objects, numbers
@@ -81,6 +81,7 @@ def link(facts: Facts, parties: Parties, known: Known) -> Decision:
     for check in checks.values():
         if isinstance(check.meaning, ReferenceMeaning):
             decision.findings += _refer(check, check.meaning, facts, parties, known, decision)
+    _follow_links(decision, facts, parties, known)
     _link_objects(decision, [], facts, parties, known)
     return decision
 
@@ -109,6 +110,7 @@ def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decisi
         decision.notes.append("The object is identified by name and address (ZO-F), which is the handler's job.")
     elif not option.checks:
         decision.notes.append("The rule names no tuple, so there is nothing to match.")
+    _follow_links(decision, facts, parties, known)
     _link_objects(decision, list(match.found), facts, parties, known)
     return decision
 
@@ -143,6 +145,13 @@ def _best(bearers: Sequence[tuple[str, Earlier]], meaning: ReferenceMeaning, par
             if wanted_kind in (kind, "") and (earlier.direction == parties.direction) == same_sender:
                 return earlier
     return None
+
+
+def _follow_links(decision: Decision, facts: Facts, parties: Parties, known: Known) -> None:
+    for value, meaning in () if decision.earlier else facts.links:
+        if earlier := _best(known.numbers.get((parties.local, parties.partner, value), ()), meaning, parties):
+            decision.earlier.append(earlier)
+            decision.notes.append(f"Beside the rule's tuples, {value} refers to the transaction {earlier.id}.")
 
 
 def _link_objects(decision: Decision, matched: list[str], facts: Facts, parties: Parties, known: Known) -> None:

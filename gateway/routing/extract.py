@@ -7,7 +7,7 @@ from gateway.edifact.transaction import Transaction
 from gateway.market import Parties
 from gateway.routing.facts import Facts, Finding
 from gateway.routing.selection import Candidates, Selection
-from gateway.routing.tables import numbers_of
+from gateway.routing.tables import links_of, numbers_of
 from gateway.routing.values import date_of, occurrences, time_of
 from gateway.rules.book import Rulebook
 
@@ -51,6 +51,11 @@ class Extractor:
             {},
             zlib.compress(transaction.text, 1),
             partly,
+            tuple(
+                (v, meaning)
+                for path, meaning in links_of(transaction.message_type)
+                for _, v in transaction.values(path)
+            ),
         )
 
     def _candidates_for(self, transaction: Transaction, parties: Parties, dated: float) -> Candidates | None:

@@ -87,3 +87,5 @@ class Facts(NamedTuple):
     body: bytes
     #: The period is that of many entries, so an object need only be valid and assigned in some part of it.
     partly: bool = False
+    #: Values that may point to an earlier transaction, beside the tuples.
+    links: tuple[tuple[str, ReferenceMeaning], ...] = ()

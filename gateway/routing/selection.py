@@ -175,7 +175,7 @@ def _build_option(rule: Rule, chain: tuple[str, ...]) -> Option:
                 checks.append(_check(above, object_meaning(above))._replace(implied=True))
             elif meaning.kind in SUB_KINDS:
                 checks = [check._replace(every=True) for check in checks]
-            checks.append(_check(rule.tuples[name], meaning))
+            checks.append(_check(rule.tuples[name], meaning)._replace(every=meaning.kind == "grid_account"))
     return Option(
         str(rule),
         rule.step.process,

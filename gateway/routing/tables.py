@@ -63,6 +63,12 @@ def numbers_of(message_type: str) -> list[tuple[str, tuple[Path, ...]]]:
 
 
 @cache
+def links_of(message_type: str) -> list[tuple[Path, ReferenceMeaning]]:
+    rows = tsv.load(*_table("links"), lambda row: (row["type"], parse_path(row["path"]), _targets(row["targets"])))
+    return [(path, ReferenceMeaning(targets, "none")) for type_, path, targets in rows if type_ == message_type]
+
+
+@cache
 def periods_of(message_type: str) -> list[PeriodPaths]:
     def build(row: tsv.Row) -> tuple[str, PeriodPaths]:
         if row["needs"] not in ("", "part"):
@@ -88,6 +94,11 @@ def fits(cell: str, value: str) -> bool:
     return not cell or (value not in cell[4:].split() if cell.startswith("not ") else value == cell)
 
 
+def _targets(text: str) -> tuple[tuple[bool, str], ...]:
+    pairs = (target.split() for target in text.split(", "))
+    return tuple(({"our": False, "their": True}[whose], kind) for whose, kind in pairs)
+
+
 def _table(name: str) -> tuple[str, str]:
     return tsv.shipped("gateway.routing", f"{name}.tsv"), f"{name}.tsv"
 
@@ -102,8 +113,7 @@ def _references() -> dict[tuple[str, str], ReferenceMeaning]:
     def build(row: tsv.Row) -> list[tuple[tuple[str, str], ReferenceMeaning]]:
         if row["needs"] not in ("any", "all", "none"):
             raise RuleError(f"needs is {row['needs']!r}, not any, all or none")
-        pairs = (target.split() for target in row["targets"].split(", "))
-        targets = tuple(({"our": False, "their": True}[whose], kind) for whose, kind in pairs)
+        targets = _targets(row["targets"])
         return [((row["tuple"], pid), ReferenceMeaning(targets, row["needs"])) for pid in row["pids"].split(" ")]
 
     return dict(entry for entries in tsv.load(*_table("references"), build) for entry in entries)

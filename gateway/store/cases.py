@@ -51,3 +51,14 @@ async def alarmed(session: Session, now: float, limit: int) -> list[int]:
         row[0]
         for row in await session.fetch("SELECT id FROM cases WHERE alarm <= ? ORDER BY alarm LIMIT ?", now, limit)
     ]
+
+
+async def received_for(session: Session, local: str, pid: str, locations: list[str], since: float) -> list[int]:
+    """The cases of the transactions with this PID that we got for these locations, oldest first."""
+    rows = await session.fetch(
+        "SELECT DISTINCT t.case_id FROM {texts} CROSS JOIN marks m CROSS JOIN transactions t"
+        " WHERE m.value = j.value AND m.partner = '' AND t.seq = m.tx AND t.local = ? AND t.direction = 'in'"
+        " AND t.pid = ? AND t.received_at >= ? AND t.case_id IS NOT NULL ORDER BY 1",
+        *(locations, local, pid, since),
+    )
+    return [row[0] for row in rows]

@@ -135,3 +135,10 @@ async def cases_of(session: Session, seq: int) -> list[int]:
 async def awaited(session: Session, seqs: list[int]) -> list[int]:
     sql = "SELECT seq FROM transactions WHERE seq IN (SELECT value FROM {ints}) AND ack = 'awaited'"
     return [row[0] for row in await session.fetch(sql, seqs)]
+
+
+async def briefs(session: Session, seqs: list[int]) -> dict[int, dict[str, object]]:
+    """What an event says of the request that it is about."""
+    sql = "SELECT seq, id, pid, objects FROM transactions WHERE seq IN (SELECT value FROM {ints})"
+    rows = await session.fetch(sql, seqs)
+    return {row[0]: {"request": row[1], "pid": row[2], "objects": json.loads(row[3])} for row in rows}

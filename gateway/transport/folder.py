@@ -61,12 +61,21 @@ class Folder:
     def __init__(self, path: Path, direction: Direction, settings: Inbox, clock: Clock, take: Take) -> None:
         self.path, self._direction, self._settings, self._clock, self._take = path, direction, settings, clock, take
         self._lanes: dict[bool, dict[str, _File]] = {False: {}, True: {}}
+        self._looked: dict[bool, float] = {}
         self._observer: BaseObserver | None = None
         self._watched: tuple[int, int] | None = None
 
     @property
     def waiting(self) -> int:
         return sum(not file.taken for lane in self._lanes.values() for file in lane.values())
+
+    @property
+    def read_until(self) -> float | None:
+        """All that came before this time is taken, but for files that are stuck. None before the first scan."""
+        if len(self._looked) < len(self._lanes):
+            return None
+        waiting = [f.received_at for lane in self._lanes.values() for f in lane.values() if not (f.taken or f.problem)]
+        return min([*waiting, *self._looked.values()])
 
     async def drain(self) -> None:
         """Take all that is there. Nobody will come back later, so a file that is cut off gets no extra time."""
@@ -101,7 +110,9 @@ class Folder:
 
     async def scan(self, large: bool, by_age: bool = False) -> float | None:
         """One pass over one lane. Returns how soon a file that was left will be ready."""
+        started = self._clock()
         files = self._lanes[large] = await asyncio.to_thread(self._look, large, by_age)
+        self._looked[large] = started
         now = time.monotonic()
         due = [(name, file, self._maturity(file, now)) for name, file in files.items() if not file.taken]
         arrivals = [

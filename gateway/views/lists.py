@@ -52,7 +52,7 @@ def _clearing(row: Row) -> View:
 
 def _case(row: Row) -> View:
     view = _pick(row, "id", "state", "process", "step", "waiting_for", "partner", party="local")
-    return view | _times(row, "due", "opened_at", "changed_at")
+    return view | _times(row, "due", "opened_at", "changed_at") | {"links": json.loads(row["data"]).get("links", [])}
 
 
 def _gap(row: Row) -> View:

@@ -1,4 +1,4 @@
-"""The API for clearing."""
+"""The API for clearing, and for closing cases by hand."""
 
 from typing import cast
 
@@ -6,8 +6,9 @@ from pydantic import Field
 
 from gateway.errors import InputError
 from gateway.pipeline.clearing import Action, ActionName, act
-from gateway.views.lists import View, list_all
-from gateway.web.api_queues import Rejection
+from gateway.pipeline.deadlines import close_case
+from gateway.views.lists import View, list_all, parse_number
+from gateway.web.api_queues import Reason, Rejection
 from gateway.web.routing import Body, Call, Routes
 
 routes = Routes()
@@ -43,3 +44,9 @@ async def apply(call: Call, name: str, body: ClearingRequest) -> dict[str, str]:
 )
 async def clear(call: Call) -> View:
     return {"outcomes": await apply(call, call["action"], await call.body(ClearingRequest))}
+
+
+@routes.add("POST", "/api/v1/cases/{id}/close", "operate", "Close a case that was settled outside of EDIFACT", Reason)
+async def close(call: Call) -> None:
+    reason = (await call.body(Reason)).reason
+    await close_case(call.context, parse_number(call["id"], "id"), call.token.name, reason, call.token.parties)

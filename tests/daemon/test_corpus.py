@@ -43,8 +43,6 @@ def test_a_daemon_accounts_for_every_file(shared, daemon):
         assert hashlib.sha256((grid.home.var / "archive" / file["archive"]).read_bytes()).hexdigest() == file["sha256"]
         assert bool(file["error"]) == (file["status"] == "faulty") and "the gateway failed" not in (file["error"] or "")
     assert {row["file_id"] for row in transactions} == {file["id"] for file in files if file["status"] == "accepted"}
-    status = grid.status()
-    assert sum(queue["depth"] for queue in status["queues"].values()) + status["clearing"]["waiting"] == len(
-        transactions
-    )
+    queued = [item for item in grid.list("items") if item["transaction"]]
+    assert len(queued) + len(grid.list("clearing")) == len(transactions)
     assert len(transactions) > 300 and not grid.logs("task_failed")

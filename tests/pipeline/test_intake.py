@@ -150,3 +150,9 @@ async def test_a_limit_refuses_the_file_and_names_the_key(gateway):
     assert await grid.receive(interchange(MSB, NB, *[load_profile() for _ in range(3)])) == []
     assert "limits.transactions" in (await grid.list("files"))[0]["error"]
     assert grid.outbox() == []
+
+
+async def test_times_at_the_ends_of_the_calendar_are_judged_like_any_other(gateway):
+    grid = await gateway()
+    rows = await grid.receive(interchange(MSB, NB, load_profile(start="000101010000", end="999912312359")))
+    assert [row["code"] for row in rows] == ["Z18"]
