@@ -24,6 +24,7 @@ class Casework:
         self.cases: dict[int, Case] = {}
         self._changed: dict[int, Case] = {}
         self._entries: list[tuple[int, int, int | None, float, str]] = []
+        self._marks: list[tuple[str, str, str, int]] = []
         self._adopted: list[tuple[int | None, int]] = []
 
     async def load(self, ids: Iterable[int | None]) -> None:
@@ -93,6 +94,7 @@ class Casework:
         session = self._unit.session
         await cases.save(session, list(self._changed.values()))
         await cases.add_entries(session, self._entries)
+        await transactions.add_marks(session, self._marks)
         await transactions.set_cases(session, self._adopted)
 
     def _advance(self, case: Case, message: CaseMessage, may_start: bool, **more: object) -> list[str]:
@@ -126,6 +128,8 @@ class Casework:
 
     async def _link(self, case: Case, entry: Entry, decision: Decision, message: CaseMessage) -> None:
         """As MSB: what we pass on moves the case that it came from, and so does the answer that we get for it."""
+        if message.direction == "in" and message.pid in self._engine.processes.passes_on.values():
+            self._marks += [(key, "", "location", message.seq) for key in self._parents(decision.objects)]
         passing = message.direction == "out" and message.pid in self._engine.processes.passes_on
         if passing and (origin := await self._origin(case, entry, decision)):
             case.data["origin"] = origin.id
@@ -143,7 +147,7 @@ class Casework:
     async def _origin(self, case: Case, entry: Entry, decision: Decision) -> Case | None:
         """The case in which we got what we now pass on: for the same location, or one that shares a Marktlokation."""
         named = [*entry.facts.locations, *decision.objects, entry.facts.fields.get("faulty_location", "")]
-        parents = [row.parent for key in named for row in self._objects.get(key, ()) if row.id == key]
+        parents = self._parents(named)
         pid, since = (
             self._engine.processes.passes_on[entry.identity.pid or ""],
             entry.identity.received_at - PASSING_SECONDS,
@@ -154,6 +158,9 @@ class Casework:
         # A cancellation of values leaves nothing open, so for that the latest one counts.
         waiting = [other for other in found if other.state == "open" or pid not in self._engine.processes.starts]
         return self.cases.get(case.data.get("origin", 0)) or (waiting[-1] if waiting else None)
+
+    def _parents(self, keys: list[str]) -> list[str]:
+        return [row.parent for key in keys for row in self._objects.get(key, ()) if row.id == key and row.parent]
 
     def _case_of(self, earlier: Earlier, entry: Entry) -> Case:
         if earlier.case in self.cases:

@@ -7,7 +7,7 @@ row whose file is gone has been renamed, however soon its reader took it away.
 import asyncio
 import os
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -38,7 +38,7 @@ def folder_of(outbox: Path, partner: str) -> Path:
     return outbox / (partner if partner.isascii() and partner.isdigit() else f"other-{safe_name(partner)}")
 
 
-async def send_to_folders(context: Context, elsewhere: Collection[str] = ()) -> None:
+async def send_to_folders(context: Context) -> None:
     """Serve all partners but those that have a transport. One whose folder fails holds up no other."""
     if context.config.replies.shadow:
         return
@@ -47,7 +47,7 @@ async def send_to_folders(context: Context, elsewhere: Collection[str] = ()) -> 
     failures = []
     for partner in partners:
         try:
-            while partner not in elsewhere and await _send_batch(context, partner):
+            while partner not in context.config.transported and await _send_batch(context, partner):
                 pass
         except OSError as error:
             failures.append(f"{partner}: {error}")

@@ -1,0 +1,144 @@
+"""The configuration's tables."""
+
+from datetime import date
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gateway.config.queues import Queue, Route
+from gateway.config.sftp import Provider, Sftp
+from gateway.config.values import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
+from gateway.edifact.model import Limits
+from gateway.market import Directory
+
+
+class Party(Section):
+    id: MpId
+    role: Role
+    sector: SectorName
+    name: str = ""
+
+
+class Partner(Section):
+    id: MpId
+    role: Role | None = None
+    sector: SectorName | None = None
+    name: str = ""
+    sftp: Sftp | None = None
+
+
+class Http(Section):
+    host: str = "127.0.0.1"
+    port: int = Field(8080, ge=0, le=65535)
+    request_size: Size = 256 << 20
+
+
+class Inbox(Section):
+    #: How long a file must stay unchanged before it is removed, or called faulty.
+    settle: Duration = 1.0
+    #: How long a file that is cut off may stay unchanged before it is called so.
+    patience: Duration = 60.0
+    scan: Interval = 2.0
+    watch: bool = True
+
+
+class Replies(Section):
+    rejections: Literal["hold", "send"] = "hold"
+    grace: Duration = 600.0
+    shadow: bool = False
+
+
+class LimitsSection(Section):
+    file_size: Size = Limits().file_size
+    unpacked_size: Size = Limits().unpacked_size
+    transaction_size: Size = Limits().transaction_size
+    segment_size: Size = Limits().segment_size
+    transactions: int = Field(Limits().transactions, gt=0)
+    interchanges: int = Field(Limits().interchanges, gt=0)
+
+
+class Deadline(Section):
+    """Sets the deadline of a request, or of one step of a process."""
+
+    request: Annotated[Pid, BeforeValidator(str)] | None = None
+    process: str | None = None
+    step: str | None = None
+    rule: str
+    answers: Annotated[list[str], OneOrMany] = []
+    counted_from: str | None = None
+    silence: str | None = None
+
+    @model_validator(mode="after")
+    def _names_one(self) -> Self:
+        if bool(self.request) == bool(self.process) or bool(self.process) != bool(self.step):
+            raise ValueError("name either a request, or a process and a step")
+        return self
+
+
+class Cases(Section):
+    #: How long before its deadline a case is due soon.
+    warning: Duration = 12 * 3600.0
+    holidays: list[date] = []
+
+
+class Store(Section):
+    url: str = ""
+
+
+class Log(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["auto", "json", "text"] = "auto"
+
+
+class Config(Section):
+    party: list[Party] = Field(min_length=1)
+    partner: list[Partner] = []
+    provider: list[Provider] = []
+    route: list[Route] = []
+    queue: dict[QueueName, Queue] = {}
+    deadline: list[Deadline] = []
+    cases: Cases = Cases()
+    http: Http = Http()
+    inbox: Inbox = Inbox()
+    replies: Replies = Replies()
+    limits: LimitsSection = LimitsSection()
+    store: Store = Store()
+    log: Log = Log()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for table, ids in (("party", [p.id for p in self.party]), ("partner", [p.id for p in self.partner])):
+            if len(set(ids)) < len(ids):
+                raise ValueError(f"[[{table}]] lists {max(ids, key=ids.count)} twice")
+        for name in self.queue.keys() - self.queues.keys():
+            raise ValueError(f"nothing is routed to [queue.{name}]; the queues are {', '.join(self.queues)}")
+        for party in {party for route in self.route for party in route.party} - {party.id for party in self.party}:
+            raise ValueError(f"a [[route]] names the party {party}, which is not ours")
+        return self
+
+    @cached_property
+    def queues(self) -> dict[str, Queue]:
+        names = [party.role for party in self.party] + [route.queue for route in self.route]
+        return {name: self.queue.get(name, Queue()) for name in names}
+
+    @cached_property
+    def transported(self) -> frozenset[str]:
+        """The partners whose files leave by a transport, not through `outbox/<MP-ID>/`."""
+        direct = [partner.id for partner in self.partner if partner.sftp and partner.sftp.push_dir]
+        return frozenset(direct + [mp_id for p in self.provider if p.sftp.push_dir for mp_id in p.partners])
+
+    def parties_of(self, queue: str) -> list[str]:
+        """Those of our parties whose transactions may reach a queue."""
+        routes = [route for route in self.route if route.queue == queue]
+        return [
+            party.id
+            for party in self.party
+            if party.role == queue
+            or any(party.id in (r.party or [party.id]) and party.role in (r.role or [party.role]) for r in routes)
+        ]
+
+    @cached_property
+    def directory(self) -> Directory:
+        own: dict[str, tuple[str, str]] = {party.id: (party.role, party.sector) for party in self.party}
+        return Directory(own, {p.id: (p.role or "", p.sector or "") for p in self.partner} | own)

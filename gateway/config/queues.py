@@ -1,0 +1,57 @@
+"""Queues, and where they push to."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, model_validator
+
+from gateway.config.values import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName
+
+
+class Route(Section):
+    """Sends what fits all of its conditions to another queue than the role's."""
+
+    queue: QueueName
+    pid: Annotated[list[Pid], OneOrMany] = []
+    process: Annotated[list[str], OneOrMany] = []
+    message_type: Annotated[list[Annotated[str, Field(pattern=r"^[A-Z]{3,6}$")]], OneOrMany] = []
+    sector: Annotated[list[SectorName], OneOrMany] = []
+    role: Annotated[list[Role], OneOrMany] = []
+    party: Annotated[list[MpId], OneOrMany] = []
+
+
+class Webhook(Section):
+    url: str
+    secret_file: Path | None = None
+    secret_env: str | None = None
+    ca_file: Path | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        parts = urlsplit(self.url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.username or parts.port == 0:
+            raise ValueError("url starts with http:// or https://, names a host, and holds no password")
+        if bool(self.secret_file) == bool(self.secret_env):
+            raise ValueError("name either secret_file or secret_env")
+        return self
+
+
+class Queue(Section):
+    attempts: int = Field(10, ge=1)
+    backoff: Duration = 5.0
+    max_backoff: Duration = 3600.0
+    lease: Interval = 300.0
+    acknowledge: Literal["gateway", "handler"] = "gateway"
+    #: Where to push to. Without any, handlers pull over HTTP.
+    folder: Path | None = None
+    webhook: Webhook | None = None
+    handler: Annotated[str, Field(pattern=r"^[\w.]+:\w+$")] | None = None
+    concurrency: int = Field(4, ge=1, le=1000)
+    timeout: Interval = 30.0
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if len(named := [key for key in ("folder", "webhook", "handler") if getattr(self, key)]) > 1:
+            raise ValueError(f"a queue pushes to one target, not to {' and '.join(named)}")
+        return self
