@@ -34,8 +34,8 @@ def _action(name: "ActionName", summary: str, *options: Callable[[Any], Any]) ->
         from gateway.routing.facts import Finding
         from gateway.views.lists import list_all
 
-        code, text, value, segment, successor = (rest.pop(key, None) or "" for key in _REJECTION)
-        finding = Finding(code, text, (value,), (segment,) if segment else (), successor=successor) if code else None
+        stated = [rest.pop(key, None) or "" for key in _REJECTION]
+        finding = Finding.stated(*stated) if stated[0] else None
         action = Action(name, operator(), reason, rest.pop("object", None), rest.pop("case", None), finding)
         if bool(ids) == (everything or any(rest.values())):
             raise click.UsageError("name transactions, or choose them with filters or --all")

@@ -50,6 +50,18 @@ def import_objects(file: Path, home: Path, as_json: bool) -> None:
     click.echo(json.dumps({"file": str(file), "rows": count}) if as_json else f"Imported {count} rows.")
 
 
+@objects.command("end")
+@click.argument("object_id", metavar="ID")
+@click.option("--at", "day", type=_DATE, required=True, help="The first day on which it is no longer valid.")
+@home_option
+def end(object_id: str, day: datetime, home: Path) -> None:
+    """End an object and its sub-objects."""
+    from gateway.pipeline.imports import end_object
+
+    in_context(home, lambda context: end_object(context, object_id, at(day.date()), operator()))
+    click.echo(f"{printable(object_id)} ends at {day.date()}.")
+
+
 @objects.command("show")
 @click.argument("object_id", metavar="ID")
 @home_option

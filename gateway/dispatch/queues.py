@@ -15,10 +15,12 @@ from gateway.pipeline.unit import Unit, unit_of_work
 from gateway.routing.facts import Finding
 from gateway.store import acks, queues, records, transactions
 from gateway.store.queues import ItemRow
+from gateway.text import printable
 from gateway.views.items import item_views
 
 #: How often a waiting reader looks for items whose back-off has ended, or that another process has added.
 POLL_SECONDS = 0.5
+#: How many more items are looked at when the first in line are blocked.
 _SCAN = 200
 
 
@@ -49,13 +51,26 @@ class Queue:
 
     async def acknowledge(self, leases: Sequence[str]) -> None:
         async with unit_of_work(self.context) as unit:
-            items = await self._leased(unit, leases)
-            await self._finish(unit, [item._replace(error=None) for item in items], "delivered")
-            await self._confirm(unit, [item.tx for item in items if item.tx])
+            await self.acknowledge_in(unit, leases)
 
-    async def fail(self, leases: Sequence[str], error: str, retry_after: float | None = None) -> None:
+    async def acknowledge_in(self, unit: Unit, leases: Sequence[str]) -> None:
+        items = await self._leased(unit, leases)
+        await self._finish(unit, [item._replace(error=None) for item in items], "delivered")
+        await self._confirm(unit, [item.tx for item in items if item.tx])
+
+    async def release(self, leases: Sequence[str]) -> None:
+        """Give items back as if they had not been leased."""
         async with unit_of_work(self.context) as unit:
-            await self._fail(unit, await self._leased(unit, leases), error, retry_after)
+            items = await self._leased(unit, leases)
+            free = [i._replace(state="ready", attempts=i.attempts - 1, available_at=0, lease=None) for i in items]
+            await queues.save(unit.session, free)
+
+    async def fail(
+        self, leases: Sequence[str], error: str, retry_after: float | None = None, patient: bool = False
+    ) -> None:
+        """With `patient`, the items do not become dead letters, however often they have failed."""
+        async with unit_of_work(self.context) as unit:
+            await self._fail(unit, await self._leased(unit, leases), error, retry_after, patient)
 
     async def extend(self, leases: Sequence[str], seconds: float | None = None) -> None:
         async with unit_of_work(self.context) as unit:
@@ -152,15 +167,15 @@ class Queue:
             rows.append(("accepted", reply, entry.identity.seq))
         await acks.set_acks(unit.session, rows)
 
-    async def _fail(self, unit: Unit, items: list[ItemRow], error: str, retry_after: float | None) -> None:
+    async def _fail(
+        self, unit: Unit, items: list[ItemRow], error: str, retry_after: float | None, patient: bool = False
+    ) -> None:
         failed, settings = [], self.settings
         for item in items:
             delay = settings.backoff * 2 ** min(item.attempts - 1, 30) if retry_after is None else retry_after
-            state = "dead" if item.attempts >= settings.attempts else "ready"
+            state = "dead" if item.attempts >= settings.attempts and not patient else "ready"
             until = unit.now + min(delay, settings.max_backoff if retry_after is None else 86400)
-            failed.append(
-                item._replace(state=state, available_at=until, lease=None, error=error.replace("\0", " ")[:2000])
-            )
+            failed.append(item._replace(state=state, available_at=until, lease=None, error=printable(error[:2000])))
             unit.log(
                 "error" if state == "dead" else "warning",
                 "item_failed",

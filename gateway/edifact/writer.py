@@ -37,6 +37,12 @@ def qualifier_of(party: str) -> str:
     return {"99": "500", "98": "502"}.get(party[:2], "14")
 
 
+def agency_of(party: str, qualifier: str = "") -> str:
+    """NAD 3055 for an MP-ID, by its UNB 0007 where that is one of the market's."""
+    agencies = {"500": "293", "502": "332", "14": "9"}
+    return agencies.get(qualifier) or agencies[qualifier_of(party)]
+
+
 def file_name(message_type: str, envelope: Envelope) -> str:
     """The market's convention. Partners choose these values, so only harmless characters are kept."""
     date = "20" + re.sub("[^0-9]", "", envelope.prepared[:6])

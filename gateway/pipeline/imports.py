@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import os
 import pickle
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from contextlib import aclosing, suppress
 from importlib.metadata import version
 from itertools import islice
@@ -13,8 +13,8 @@ from tempfile import TemporaryFile
 from typing import IO
 
 from gateway.edifact.envelope import first_envelope, prepared_at
-from gateway.errors import InputError
-from gateway.objects.merge import merge
+from gateway.errors import InputError, NotFound
+from gateway.objects.merge import end, merge
 from gateway.objects.model import ObjectRow, root_of
 from gateway.pipeline.clearing import retry_marked
 from gateway.pipeline.context import Context
@@ -26,6 +26,7 @@ from gateway.pipeline.unit import Unit, unit_of_work
 from gateway.rules.book import Edition
 from gateway.store import clearing, objects, records
 from gateway.store.archive import chunks_of
+from gateway.times import rfc3339
 from gateway.values.plan import is_marked
 
 _ROWS = 5000
@@ -71,6 +72,19 @@ async def put_objects(unit: Unit, rows: list[ObjectRow]) -> None:
     if marked:
         await plan_tracks(unit, {root: found for root, found in stored.items() if root in marked})
     await clearing.mark_for_retry(unit.session, [clearing.object_key(root) for root in roots])
+
+
+async def end_object(context: Context, key: str, instant: float, who: str, owners: Sequence[str] = ()) -> None:
+    """With `owners`, only their rows. Earlier periods stay, so that late messages about them still match."""
+    async with unit_of_work(context) as unit:
+        rows = (await objects.find_objects(unit.session, [key])).get(key, [])
+        if not any(not owners or row.owner in owners for row in rows):
+            raise NotFound(f"there is no object {key[:80]}" + (" that this token's parties own" if owners else ""))
+        ended = {key: end(rows, instant, list(owners))}
+        await objects.put_objects(unit.session, ended)
+        if is_marked(rows):
+            await plan_tracks(unit, ended)
+        await unit.audit(who, "end object", [(key, owners[0] if owners else "")], f"at {rfc3339(instant)}")
 
 
 async def import_overview(context: Context, edition: Edition, who: str) -> None:

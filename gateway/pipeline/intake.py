@@ -8,7 +8,7 @@ from typing import NamedTuple
 import structlog
 
 from gateway.edifact.model import Code, Fault
-from gateway.errors import StoreError
+from gateway.errors import GatewayError
 from gateway.market import Parties
 from gateway.metering.model import is_metering
 from gateway.pipeline.context import Context
@@ -94,7 +94,7 @@ async def _record_safely(context: Context, files: list[Prepared], alongside: Alo
             if alongside:
                 await alongside(unit, receipts)
         return receipts
-    except (StoreError, OSError, MemoryError):
+    except (GatewayError, OSError, MemoryError):
         raise
     except Exception as error:
         if len(files) > 1:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gateway.edifact.envelope import prepared_at
 from gateway.edifact.model import Envelope
 from gateway.edifact.syntax import compose, escape
-from gateway.edifact.writer import qualifier_of
+from gateway.edifact.writer import agency_of
 from gateway.errors import InputError
 from gateway.routing.facts import Finding
 from gateway.times import at, utc_text
@@ -23,7 +23,6 @@ CODES = (
 )
 NEED_LOCATION = ("Z21", "Z29", "Z35", "Z38", "Z39", "Z40", "Z41")
 
-_AGENCIES = {"500": "293", "502": "332", "14": "9"}
 _TEXT = 512
 
 
@@ -92,7 +91,7 @@ def _dtm(qualifier: str, instant: float) -> str:
 
 
 def _nad(role: str, party: str, qualifier: str) -> str:
-    return compose("NAD", role, [party, "", _AGENCIES.get(qualifier) or _AGENCIES[qualifier_of(party)]])
+    return compose("NAD", role, [party, "", agency_of(party, qualifier)])
 
 
 def _text(qualifier: str, lines: Sequence[str]) -> list[str]:

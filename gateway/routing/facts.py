@@ -61,6 +61,11 @@ class Finding(NamedTuple):
     #: The MP-ID of the grid operator who has taken over (Z16).
     successor: str = ""
 
+    @classmethod
+    def stated(cls, code: str, text: str = "", value: str = "", segment: str = "", successor: str = "") -> "Finding":
+        """As a handler or an operator gives it."""
+        return cls(code, text, (value,), (segment,) if segment else (), successor=successor)
+
 
 class Facts(NamedTuple):
     message_type: str

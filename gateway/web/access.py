@@ -30,8 +30,9 @@ async def authorize(request: web.Request, scope: str) -> Token:
     if token is None:
         text = "Send a valid token as `Authorization: Bearer …`. The first one is in var/admin.token."
         raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
-    if not token.has(needed := "read" if scope == LOCAL else scope):
-        raise web.HTTPForbidden(text=f"The token {token.name} lacks the scope {needed}.")
+    needed = ["read"] if scope == LOCAL else scope.split("|")
+    if not any(map(token.has, needed)):
+        raise web.HTTPForbidden(text=f"The token {token.name} lacks the scope {' or '.join(needed)}.")
     return token
 
 

@@ -38,8 +38,7 @@ class Rejection(Body):
     successor: str = Field("", pattern=r"^([0-9]{13})?$", description="the new grid operator's MP-ID, for Z16")
 
     def finding(self) -> Finding:
-        location = (self.segment,) if self.segment else ()
-        return Finding(self.code, self.text, (self.value,), location, successor=self.successor)
+        return Finding.stated(self.code, self.text, self.value, self.segment, self.successor)
 
 
 class ItemRejection(Rejection):

@@ -70,7 +70,7 @@ class Route:
 
 class Routes(list[Route]):
     def add(
-        self, method: str, path: str, scope: str, summary: str, body: type[Body] | None = None, **query: str
+        self, method: str, path: str, scope: str, summary: str, body: type[Body] | None = None, /, **query: str
     ) -> Callable[[Handler], Handler]:
         def register(handler: Handler) -> Handler:
             self.append(Route(method, path, scope, summary, handler, body, query))

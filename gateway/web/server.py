@@ -9,12 +9,12 @@ from aiohttp.typedefs import Handler
 from gateway.errors import ConfigError
 from gateway.pipeline.context import Context
 from gateway.supervisor import Supervisor
-from gateway.web import api_clearing, api_lists, api_queues, health
+from gateway.web import api_clearing, api_inputs, api_lists, api_queues, health
 from gateway.web.access import authorize, ensure_admin_token
 from gateway.web.problems import as_problems
 from gateway.web.routing import CONTEXT, SUPERVISOR, Call, Route, json_response
 
-ROUTES = [*health.routes, *api_lists.routes, *api_queues.routes, *api_clearing.routes]
+ROUTES = [*health.routes, *api_lists.routes, *api_queues.routes, *api_clearing.routes, *api_inputs.routes]
 
 #: The largest JSON body. Uploads are streamed, and bounded by http.request_size.
 MAX_JSON = 16 << 20

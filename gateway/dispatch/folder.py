@@ -1,0 +1,66 @@
+"""Deliver to a folder: one interchange for each transaction, and its JSON beside it."""
+
+import asyncio
+import hashlib
+import os
+import secrets
+from pathlib import Path
+
+from gateway.dispatch.target import Delivered, Item, Target, Unreachable, payload
+from gateway.edifact.model import Envelope
+from gateway.edifact.syntax import compose
+from gateway.edifact.writer import safe_name, write_interchange
+from gateway.store.archive import make_folder, sync
+from gateway.store.database import to_json
+from gateway.threads import in_own_thread
+
+
+class FolderTarget(Target):
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    async def deliver(self, item: Item) -> Delivered:
+        await self._write(await asyncio.to_thread(files_of, item))
+        return Delivered()
+
+    async def check(self) -> None:
+        await self._write({})
+        if not os.access(self._folder, os.W_OK):
+            raise Unreachable(f"{self._folder} cannot be written")
+
+    async def close(self) -> None:
+        """Nothing is held open."""
+
+    async def _write(self, files: dict[str, bytes]) -> None:
+        try:
+            # The folder is often a network share, and one that hangs must not use up the gateway's threads.
+            await in_own_thread(lambda: _write_all(self._folder, files))
+        except OSError as error:
+            raise Unreachable(f"{self._folder} cannot be written: {error.strerror}") from error
+
+
+def files_of(item: Item) -> dict[str, bytes]:
+    """In the order of writing. Names sort in the queue's order, and are the same in each attempt."""
+    stem = f"{int(item['lease'].partition('.')[0]):012}_{safe_name(item.get('message_type') or item['kind'])}"
+    stem += "_" + "-".join(map(safe_name, item["id"].split("-")))[:100]
+    files = {f"{stem}.json": to_json(payload(item)).encode()}
+    if item.get("segments"):
+        # Importers refuse a reference that they have seen, so each part of an interchange gets its own.
+        reference = hashlib.sha256(item["id"].encode()).hexdigest()[:14].upper()
+        segments = [compose(segment["tag"], *segment["elements"]) for segment in item["segments"]]
+        envelope = Envelope(**item["envelope"] | {"reference": reference})
+        files[f"{stem}.txt"] = write_interchange(envelope, [segments], exact=True)
+    return files
+
+
+def _write_all(folder: Path, files: dict[str, bytes]) -> None:
+    make_folder(folder)
+    for name, content in files.items():
+        temporary = folder / f".{secrets.token_hex(8)}.tmp"
+        try:
+            temporary.write_bytes(content)
+            sync(temporary)
+            os.replace(temporary, folder / name)
+        finally:
+            temporary.unlink(missing_ok=True)
+    sync(folder)

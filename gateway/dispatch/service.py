@@ -1,0 +1,76 @@
+"""Start a pusher for each queue that has a target."""
+
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+import structlog
+
+from gateway.dispatch.pusher import Pusher
+from gateway.dispatch.queues import POLL_SECONDS, Queue
+from gateway.dispatch.target import Target, Unreachable
+from gateway.errors import GatewayError
+from gateway.pipeline.context import Context
+from gateway.supervisor import Health, Supervisor
+
+log = structlog.get_logger()
+
+
+@asynccontextmanager
+async def pushing(context: Context, supervisor: Supervisor) -> AsyncIterator[None]:
+    """The supervisor must be stopped before this ends."""
+    async with _pushers(context) as pushers:
+        for pusher in pushers:
+            name, health = f"queue {pusher.queue.name}", Health(transport=True, vital=False)
+            supervisor.start(name, pusher.step, POLL_SECONDS, health)
+        yield
+
+
+async def deliver_all(context: Context) -> None:
+    """For `run --once`: push until only items are left that must wait."""
+    async with _pushers(context) as pushers:
+        for pusher in pushers:
+            try:
+                while await pusher.step() is not None:
+                    pass
+            except Unreachable as error:
+                log.error("target_down", queue=pusher.queue.name, error=str(error))
+
+
+async def check_targets(context: Context) -> list[tuple[str, str | None]]:
+    results: list[tuple[str, str | None]] = []
+    async with _pushers(context) as pushers:
+        for pusher in pushers:
+            try:
+                await pusher.target.check()
+                results.append((f"queue {pusher.queue.name}", None))
+            except GatewayError as error:
+                results.append((f"queue {pusher.queue.name}", str(error)))
+    return results
+
+
+@asynccontextmanager
+async def _pushers(context: Context) -> AsyncIterator[list[Pusher]]:
+    queues = [Queue(context, name) for name in context.config.queues]
+    pushers = [Pusher(queue, target) for queue in queues if (target := _target(queue))]
+    async with AsyncExitStack() as stack:
+        for pusher in pushers:
+            stack.push_async_callback(pusher.close)
+        yield pushers
+
+
+def _target(queue: Queue) -> Target | None:
+    """Each kind is imported only where it is used."""
+    settings, home = queue.settings, queue.context.home.root
+    if settings.folder:
+        from gateway.dispatch.folder import FolderTarget
+
+        return FolderTarget(home / settings.folder)
+    if settings.webhook:
+        from gateway.dispatch.webhook import WebhookTarget
+
+        return WebhookTarget(settings.webhook, home, settings.timeout, queue.context.clock)
+    if settings.handler:
+        from gateway.dispatch.python import PythonTarget
+
+        return PythonTarget(settings.handler, home)
+    return None

@@ -1,0 +1,109 @@
+"""Deliver to a URL: CloudEvents, signed by the Standard Webhooks convention."""
+
+import asyncio
+import base64
+import hmac
+import ssl
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from urllib.parse import quote, urlsplit
+
+import aiohttp
+
+from gateway.config.queues import Webhook
+from gateway.config.values import read_secret
+from gateway.dispatch.events import CONTENT_TYPE, cloud_event
+from gateway.dispatch.target import Delivered, Failed, Item, Target, Unreachable
+from gateway.errors import ConfigError
+from gateway.times import Clock
+
+#: The receiver, or the proxy before it, is busy or down.
+BUSY = (429, 502, 503, 504)
+
+
+class WebhookTarget(Target):
+    def __init__(self, settings: Webhook, home: Path, timeout: float, clock: Clock) -> None:
+        self._settings, self._home, self._timeout, self._clock = settings, home, timeout, clock
+        # The path and the query may hold a secret, so errors name only the host.
+        self._url = urlsplit(settings.url)
+        self._session: aiohttp.ClientSession | None = None
+
+    async def deliver(self, item: Item) -> Delivered:
+        now = self._clock()
+        body = await asyncio.to_thread(cloud_event, item, now)
+        name = quote(item["id"], safe="")
+        signed = f"{name}.{int(now)}.".encode() + body
+        signatures = (f"v1,{base64.b64encode(hmac.digest(key, signed, 'sha256')).decode()}" for key in self._keys())
+        headers = {
+            "Content-Type": CONTENT_TYPE,
+            "webhook-id": name,
+            "webhook-timestamp": str(int(now)),
+            "webhook-signature": " ".join(signatures),
+        }
+        try:
+            async with self._client().post(
+                self._settings.url, data=body, headers=headers, allow_redirects=False
+            ) as reply:
+                text = " ".join((await reply.content.read(300)).decode(errors="replace").split())
+        except (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError) as error:
+            raise Unreachable(
+                f"{self._url.netloc} cannot be reached: {getattr(error, 'strerror', 0) or 'time-out'}"
+            ) from None
+        except aiohttp.ClientError as error:
+            raise Failed(f"{self._url.netloc} broke off: {type(error).__name__}") from None
+        if not 200 <= reply.status < 300:
+            retry_after = _seconds(reply.headers.get("Retry-After", ""), now)
+            raise Failed(f"HTTP {reply.status} {text}".strip(), retry_after, patient=reply.status in BUSY)
+        return Delivered()
+
+    async def check(self) -> None:
+        self._keys()
+        secure = self._url.scheme == "https"
+        try:
+            async with asyncio.timeout(10):
+                port = self._url.port or (443 if secure else 80)
+                _, writer = await asyncio.open_connection(self._url.hostname, port, ssl=self._tls() if secure else None)
+                writer.close()
+        except OSError as error:
+            raise Unreachable(f"{self._url.netloc} cannot be reached: {error or 'time-out'}") from None
+
+    async def close(self) -> None:
+        if self._session:
+            await self._session.close()
+
+    def _keys(self) -> list[bytes]:
+        """During a rotation there are several, separated by blanks or lines."""
+        try:
+            words = (read_secret(self._home, self._settings.secret_file, self._settings.secret_env) or "").split()
+            keys = [base64.b64decode(word.removeprefix("whsec_"), validate=True) for word in words]
+        except ConfigError as error:
+            raise Unreachable(str(error)) from None
+        except ValueError:
+            keys = []
+        if not keys or min(map(len, keys)) < 24:
+            raise Unreachable("the webhook's secret must be whsec_ and at least 24 random bytes in Base64")
+        return keys
+
+    def _tls(self) -> ssl.SSLContext:
+        try:
+            return ssl.create_default_context(cafile=self._settings.ca_file and self._home / self._settings.ca_file)
+        except OSError as error:
+            raise Unreachable(f"ca_file cannot be read: {error.strerror}") from None
+
+    def _client(self) -> aiohttp.ClientSession:
+        if self._session is None:
+            # Shorter than the queue's time-out, so that a host that does not answer counts as down.
+            timeout = aiohttp.ClientTimeout(total=None, sock_connect=self._timeout / 2)
+            connector = aiohttp.TCPConnector(limit=0, ssl=self._tls())
+            self._session = aiohttp.ClientSession(connector=connector, timeout=timeout)
+        return self._session
+
+
+def _seconds(retry_after: str, now: float) -> float | None:
+    """The header holds either seconds or a date."""
+    if retry_after.isascii() and retry_after.isdigit():
+        return float(retry_after)
+    with suppress(ValueError, OverflowError):
+        return max(0.0, parsedate_to_datetime(retry_after).timestamp() - now)
+    return None

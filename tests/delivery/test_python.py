@@ -1,0 +1,87 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from gateway.dispatch.service import check_targets
+from tests.support.gateways import GRID, SUPPLIER, until
+from tests.support.messages import LF, MALO, MALO2, NB, interchange, registration, utilmd, values, vorgang
+
+HANDLER = """
+import asyncio, os, time
+from gateway.handlers import Retry
+
+def sync(item):
+    print("handlers may print")
+    if item.document == "CRASH":
+        os._exit(9)
+    if item.document == "HANG":
+        open("hanging", "w").write(str(os.getpid()))
+        time.sleep(600)
+    if item.document == "RAISE":
+        item.reply("ORDRSP:D:10A:UN:1.4c", "7", [])
+        raise KeyError("no such customer")
+    if item.document == "LATER":
+        raise Retry(60)
+    if item.document == "BROKEN":
+        item.reply("ORDRSP:D:10A:UN:1.4c", "7", [])
+    open("seen", "a").write(item.find("PIA", "5")[0].get(1) + "\\n")
+
+async def later(item):
+    await asyncio.sleep(0)
+    sync(item)
+"""
+
+
+def install(grid):
+    shutil.copytree(Path(__file__).parents[2] / "examples" / "handlers", grid.root / "handlers")
+    (grid.root / "handlers" / "mine.py").write_text(HANDLER)
+    return grid
+
+
+@pytest.mark.parametrize("function", ["sync", "later"])
+@pytest.mark.parametrize(
+    ("document", "error"),
+    [
+        ("CRASH", "ended with status 9"),
+        ("HANG", "no answer within 4 seconds"),
+        ("RAISE", "KeyError('no such customer') in mine.py, line"),
+        ("LATER", "asked for a retry"),
+        ("BROKEN", "cannot be sent: message 1, segment 3: RFF+Z13"),
+    ],
+)
+async def test_a_handler_harms_only_its_own_item(gateway, function, document, error):
+    grid = install(await gateway(GRID + f'[queue.NB]\nhandler = "mine:{function}"\nconcurrency = 1\ntimeout = "4s"'))
+    bad, _ = await grid.receive(values(MALO, document=document), values(MALO2))
+    (item,) = await grid.list("items")
+    assert item["transaction"] == bad["id"] and error in item["error"]
+    assert (grid.root / "seen").read_text().endswith("1-1:1.29.0\n") and grid.outbox("ORDRSP") == []
+
+
+async def test_the_example_answers_a_request_through_the_outbox(gateway):
+    config = '[queue.NB]\nhandler = "registrations:handle"\nacknowledge = "handler"\n[replies]\nrejections = "send"'
+    grid, supplier = install(await gateway(GRID + config)), await gateway(SUPPLIER)
+    requests = [registration("V?+1"), interchange(LF, NB, utilmd(vorgang(55001, "V2", MALO2)))]
+    await supplier.submit(*requests)
+    await grid.receive(*requests)
+    await grid.run()
+    await supplier.receive(*(text.encode("latin-1") for text in grid.outbox()))
+    assert [row["ack"] for row in await supplier.list("transactions", direction="out")] == ["accepted", "refused"]
+    assert [case["state"] for side in (supplier, grid) for case in await side.list("cases")] == ["closed"] * 3
+
+
+async def test_a_handler_that_cannot_be_loaded_costs_no_attempt(gateway):
+    grid = install(await gateway(GRID + '[queue.NB]\nhandler = "mine:typo"'))
+    await grid.receive(values())
+    assert [item["attempts"] for item in await grid.list("items")] == [0]
+    assert "has no attribute 'typo'" in (await check_targets(grid.context))[0][1]
+
+
+def test_a_hanging_handler_holds_up_neither_others_nor_the_shutdown(daemon):
+    grid = install(daemon(GRID + '[queue.NB]\nhandler = "mine:sync"\ntimeout = "1h"')).start()
+    grid.drop(values(MALO, document="HANG"))
+    pid = until(lambda: (grid.root / "hanging").exists() and (grid.root / "hanging").read_text())
+    grid.drop(values(MALO2))
+    until(lambda: grid.status()["deliveries"]["delivered"] == 1)
+    assert grid.stop() == 0 and not Path("/proc", pid).exists()
+    assert '"state": "ready", "attempts": 0' in grid.command("items", "--json").stdout
