@@ -11,6 +11,7 @@ from functools import partial
 import structlog
 
 from gateway.config import Home
+from gateway.dispatch.service import deliver_all, pushing
 from gateway.errors import Conflict, GatewayError
 from gateway.pipeline.clearing import retry_marked, send_rejections
 from gateway.pipeline.context import Context
@@ -21,6 +22,7 @@ from gateway.pipeline.sending import send_to_folders
 from gateway.pipeline.values import report_missing_values
 from gateway.supervisor import Health, Step, Supervisor
 from gateway.transport.folder import Folder
+from gateway.transport.sftp.service import push_once, sftp_channels
 
 TICK = 1.0
 
@@ -52,7 +54,9 @@ async def run_once(context: Context) -> None:
             log.error("file_left", folder=name, error=problem)
     for step in _timers(context, context.clock).values():
         await step()
+    await deliver_all(context)
     await send_to_folders(context)
+    await push_once(context)
 
 
 def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[str, Step]:
@@ -92,6 +96,8 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
         for name, folder in folders.items():
             stack.callback(folder.close)
             _watch(context, supervisor, name, folder)
+        stack.enter_context(sftp_channels(context, supervisor))
+        await stack.enter_async_context(pushing(context, supervisor))
         stack.push_async_callback(supervisor.stop)
         supervisor.start(
             "outbox", partial(send_to_folders, context), TICK, Health(transport=True, vital=True), "outbound"

@@ -14,6 +14,8 @@ MAX_PAUSE = 10.0
 
 #: One pass of a task. It may return how soon it wants the next.
 Step = Callable[[], Awaitable[float | None]]
+#: How long to wait after so many failures in a row, of which this was the last.
+Pause = Callable[[int, Exception], float]
 
 log = structlog.get_logger()
 
@@ -37,15 +39,30 @@ class Health:
         }
 
 
+def _doubling(longest: float) -> Pause:
+    return lambda failures, _error: min(0.25 * 2.0 ** min(failures, 20), longest)
+
+
 class Supervisor:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._tasks: list[asyncio.Task[None]] = []
         self.health: dict[str, Health] = {}
 
-    def start(self, name: str, step: Step, interval: float, health: Health | None = None, topic: str = "") -> None:
+    def start(
+        self,
+        name: str,
+        step: Step,
+        interval: float,
+        health: Health | None = None,
+        topic: str = "",
+        pause: Pause | None = None,
+    ) -> None:
         health = self.health[name] = health or Health(transport=False, vital=True)
-        self._tasks.append(asyncio.create_task(self._run(name, step, interval, health, topic or name), name=name))
+        pause = pause or _doubling(MAX_PAUSE if health.vital else max(interval, MAX_PAUSE))
+        self._tasks.append(
+            asyncio.create_task(self._run(name, step, interval, health, topic or name, pause), name=name)
+        )
 
     def views(self, transport: bool) -> dict[str, dict[str, object]]:
         return {name: health.view() for name, health in self.health.items() if health.transport == transport}
@@ -60,7 +77,7 @@ class Supervisor:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _run(self, name: str, step: Step, interval: float, health: Health, topic: str) -> None:
+    async def _run(self, name: str, step: Step, interval: float, health: Health, topic: str, pause: Pause) -> None:
         failures = 0
         while True:
             woken = self._context.signals.watch(topic)
@@ -73,9 +90,7 @@ class Supervisor:
                         "task_failed", task=name, error=text, exc_info=not isinstance(error, GatewayError | OSError)
                     )
                 health.error, failures = text, failures + 1
-                await asyncio.sleep(
-                    min(0.25 * 2 ** min(failures, 20), MAX_PAUSE if health.vital else max(interval, MAX_PAUSE))
-                )
+                await asyncio.sleep(pause(failures, error))
                 continue
             if health.error:
                 log.info("task_recovered", task=name)

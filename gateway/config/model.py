@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.config.queues import Queue, Route
-from gateway.config.sftp import Provider, Sftp
+from gateway.config.sftp import Channel, Provider, Sftp, reject_overlaps
 from gateway.config.values import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
 from gateway.edifact.model import Limits
 from gateway.market import Directory
@@ -115,7 +115,15 @@ class Config(Section):
             raise ValueError(f"nothing is routed to [queue.{name}]; the queues are {', '.join(self.queues)}")
         for party in {party for route in self.route for party in route.party} - {party.id for party in self.party}:
             raise ValueError(f"a [[route]] names the party {party}, which is not ours")
+        reject_overlaps(self.channels)
         return self
+
+    @cached_property
+    def channels(self) -> list[Channel]:
+        direct = [
+            Channel(f"sftp {partner.id}", (partner.id,), partner.sftp) for partner in self.partner if partner.sftp
+        ]
+        return direct + [Channel(f"sftp {p.name}", tuple(p.partners), p.sftp) for p in self.provider]
 
     @cached_property
     def queues(self) -> dict[str, Queue]:
@@ -125,8 +133,7 @@ class Config(Section):
     @cached_property
     def transported(self) -> frozenset[str]:
         """The partners whose files leave by a transport, not through `outbox/<MP-ID>/`."""
-        direct = [partner.id for partner in self.partner if partner.sftp and partner.sftp.push_dir]
-        return frozenset(direct + [mp_id for p in self.provider if p.sftp.push_dir for mp_id in p.partners])
+        return frozenset(mp_id for channel in self.channels if channel.sftp.push_dir for mp_id in channel.partners)
 
     def parties_of(self, queue: str) -> list[str]:
         """Those of our parties whose transactions may reach a queue."""

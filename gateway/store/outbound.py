@@ -23,6 +23,16 @@ class OutboundRow(NamedTuple):
     error: str | None = None
 
 
+class Head(NamedTuple):
+    """A partner's oldest waiting row, which carries the back-off for all behind it."""
+
+    seq: int
+    partner: str
+    attempts: int
+    next_at: float
+    error: str | None
+
+
 _WAITING = "state IN ('pending', 'staged')"
 
 
@@ -39,6 +49,23 @@ async def waiting(session: Session, partner: str, limit: int) -> list[OutboundRo
         f"SELECT * FROM outbound WHERE partner = ? AND {_WAITING} ORDER BY seq LIMIT ?", partner, limit
     )
     return [OutboundRow(*(row[name] for name in OutboundRow._fields)) for row in rows]
+
+
+async def heads(session: Session, partners: Sequence[str]) -> list[Head]:
+    rows = await session.fetch(
+        "SELECT seq, partner, attempts, next_at, error FROM outbound WHERE seq IN"
+        f" (SELECT (SELECT MIN(seq) FROM outbound WHERE partner = j.value AND {_WAITING}) FROM {{texts}}) ORDER BY seq",
+        list(partners),
+    )
+    return [Head(row[0], row[1], row[2], row[3], row[4]) for row in rows]
+
+
+async def postpone(session: Session, rows: Sequence[Head]) -> None:
+    """Leaves the state alone, which the failed attempt may have changed."""
+    await session.execute_many(
+        "UPDATE outbound SET attempts = ?, next_at = ?, error = ? WHERE seq = ?",
+        [(row.attempts, row.next_at, row.error, row.seq) for row in rows],
+    )
 
 
 async def load(session: Session, seq: int) -> OutboundRow | None:

@@ -1,0 +1,100 @@
+"""Try everything that the daemon will need, and say what to mend."""
+
+import asyncio
+import tempfile
+from collections.abc import Awaitable, Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from gateway.cli.common import home_option, json_option, show
+from gateway.errors import GatewayError
+
+if TYPE_CHECKING:
+    from gateway.config import Home
+    from gateway.pipeline.context import Context
+
+#: A subject, and what is wrong with it, if anything.
+Result = tuple[str, str | None]
+Check = Callable[["Context"], Awaitable[Sequence[Result]]]
+
+
+def _checks() -> dict[str, Check]:
+    from gateway.dispatch.service import check_targets
+    from gateway.transport.sftp.service import check_channels
+
+    return {
+        "store": _store,
+        "sftp": check_channels,
+        "queues": check_targets,
+    }
+
+
+@click.command()
+@home_option
+@json_option
+def check(home: Path, as_json: bool) -> None:
+    """Try the configuration, the store, the folders and each connection. Exits with 1 if there is a problem."""
+    from gateway.config import Home
+    from gateway.logs import configure_logging
+
+    configure_logging("critical")
+    results = asyncio.run(_run(Home(home)))
+    rows = [
+        {"subject": subject, "ok": problem is None, "result": "FAILED" if problem else "ok", "problem": problem}
+        for subject, problem in results
+    ]
+    columns = ("subject", "ok", "problem") if as_json else ("subject", "result", "problem")
+    show([{name: row[name] for name in columns} for row in rows], columns, as_json)
+    if any(problem for _, problem in results):
+        raise SystemExit(1)
+
+
+async def _run(home: "Home") -> list[Result]:
+    from gateway.config import load_config
+    from gateway.errors import ConfigError
+    from gateway.pipeline.context import open_context
+
+    try:
+        config = load_config(home.config_file)
+    except (GatewayError, OSError) as error:
+        return [("configuration", line) for line in str(error).split("\n")]
+    results = [_folder(home, path) for path in (home.inbox, home.outbox, home.submit, home.var, home.var / "tmp")]
+    try:
+        async with open_context(home, config) as context:
+            for subject, each in _checks().items():
+                results += await _guarded(subject, each, context)
+    except ConfigError as error:
+        return [("configuration", str(error)), *results]
+    except (GatewayError, OSError) as error:
+        results.append(("store", f"it cannot be opened, so no connection was tried: {error}"))
+    return [("configuration", None), *results]
+
+
+async def _guarded(subject: str, each: Check, context: "Context") -> Sequence[Result]:
+    try:
+        return await each(context)
+    except (GatewayError, OSError) as error:
+        return [(subject, str(error))]
+
+
+def _folder(home: "Home", path: Path) -> Result:
+    subject = f"folder {path.relative_to(home.root)}"
+    try:
+        path.mkdir(0o750 if path == home.var else 0o777, exist_ok=True)
+        # A running daemon passes over hidden files.
+        with tempfile.NamedTemporaryFile(dir=path, prefix=".check-", buffering=0) as file:
+            file.write(b"\n")
+    except OSError as error:
+        return subject, f"{error.strerror}. {path} must be a folder that this user can write to"
+    return subject, None
+
+
+async def _store(context: "Context") -> list[Result]:
+    async with context.database.write() as session:
+        await session.ping()
+    return [("store", None)]
+
+
+COMMANDS = (check,)

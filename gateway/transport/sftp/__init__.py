@@ -1,0 +1,1 @@
+"""Fetch from and send to the SFTP servers of partners and providers."""

@@ -1,0 +1,81 @@
+"""Try a channel as the daemon will use it, without touching anybody's files."""
+
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from gateway.config.sftp import Channel, Sftp
+from gateway.errors import GatewayError
+from gateway.transport.sftp.link import Link
+from gateway.transport.sftp.protocol import Client, Refusal, join
+
+#: What is tried, how, and what to do if the server refuses.
+Trial = tuple[str, Callable[[Client], object], str]
+
+
+async def probe(channel: Channel, home: Path, shadow: bool) -> list[tuple[str, str | None]]:
+    results: list[tuple[str, str | None]] = []
+    link = Link(channel.sftp, home)
+    try:
+        for subject, work, advice in _trials(channel.sftp, shadow):
+            try:
+                await link.call(work)
+                results.append((f"{channel.name} {subject}", None))
+            except Refusal as refusal:
+                results.append((f"{channel.name} {subject}", f"{refusal}. {advice}"))
+            except GatewayError as error:
+                return [*results, (f"{channel.name} {subject}", str(error))]
+    finally:
+        link.close()
+    return results
+
+
+def _trials(settings: Sftp, shadow: bool) -> Iterator[Trial]:
+    yield "login", lambda client: None, ""
+    if folder := settings.pull_dir:
+        advice = f"{folder} cannot be listed; correct pull_dir, or ask for the right to read it"
+        yield "pull_dir", partial(Client.listing, folder=folder.encode()), advice
+        if settings.after_fetch != "keep" and not shadow:
+            advice = f'Ask for the right to remove files from {folder}, or set after_fetch = "keep"'
+            yield "after_fetch", partial(_try_removing, folder=folder, move_to=settings.move_dir), advice
+    if (folder := settings.push_dir) and not shadow:
+        advice = f"Files cannot be written and renamed in {folder}; correct push_dir, or ask for these rights"
+        yield "push_dir", partial(_try_sending, folder=folder), advice
+
+
+def _test_name() -> bytes:
+    """Hidden and temporary, so that no importer takes it."""
+    return f".check-{secrets.token_hex(4)}.part".encode()
+
+
+def _try_sending(client: Client, folder: str) -> None:
+    path = join(folder, _test_name())
+    client.upload(path, [b"\n"])
+    _discard(client, path, join(folder, _test_name()))
+
+
+def _try_removing(client: Client, folder: str, move_to: str | None) -> None:
+    path = join(folder, _test_name())
+    try:
+        client.upload(path, [])
+    except Refusal as refusal:
+        # Some servers allow deleting but not writing, which only a real file can show.
+        raise Refusal(refusal.code, f"{refusal} on writing a test file, so the folder seems to be read-only") from None
+    if move_to is None:
+        client.remove(path)
+    else:
+        _discard(client, path, join(move_to, _test_name()), move_to)
+
+
+def _discard(client: Client, path: bytes, renamed: bytes, folder: str | None = None) -> None:
+    """Rename a test file, and then delete it if the server lets us, as the daemon has no need to."""
+    try:
+        if folder and client.stat(folder.encode()) is None:
+            client.make_folder(folder.encode())
+        client.rename(path, renamed)
+        path = renamed
+    finally:
+        with suppress(Refusal):
+            client.remove(path)

@@ -1,0 +1,86 @@
+"""The steps of fetching and sending, as they happen on the server. All of them block."""
+
+import hashlib
+import secrets
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from gateway.transport.sftp.protocol import MISSING, Client, Entry, Refusal, join
+
+
+class Copy(NamedTuple):
+    sha256: str
+    #: None where the server removes a file as soon as it has been read.
+    entry: Entry | None
+
+
+def files_in(client: Client, folder: str) -> dict[bytes, Entry]:
+    """Plain files only: no folder, no link, and no name that leads out of the folder."""
+    files = {}
+    for name, listed in client.listing(folder.encode()).items():
+        if listed.is_file and name.strip(b".") and b"/" not in name and b"\0" not in name:
+            entry = client.stat(join(folder, name)) if listed.size is None else listed
+            if entry and entry.is_file:
+                files[name] = entry
+    return files
+
+
+def copy_of(client: Client, path: bytes, size: int, write: Callable[[bytes], object]) -> Copy | None:
+    """Download a file of this size. None if it has changed or gone, before or meanwhile."""
+    digest = hashlib.sha256()
+
+    def keep(data: bytes) -> None:
+        digest.update(data)
+        write(data)
+
+    before = client.stat(path)
+    if before is None or before.size != size or not client.download(path, size, keep):
+        return None
+    after = client.stat(path)
+    return Copy(digest.hexdigest(), after) if after in (before, None) else None
+
+
+def remove(client: Client, folder: str, name: bytes, copy: Copy, move_to: str | None) -> None:
+    """Delete or move a file, unless it has changed since it was copied: then the next poll finds it."""
+    path = join(folder, name)
+    target = _free_name(client, move_to, name) if move_to else None
+    if copy.entry is None or client.stat(path) != copy.entry:
+        return
+    if target:
+        client.rename(path, target)
+    else:
+        client.remove(path)
+
+
+def _free_name(client: Client, folder: str, name: bytes) -> bytes:
+    if client.stat(folder.encode()) is None:
+        client.make_folder(folder.encode())
+    path = join(folder, name)
+    return join(folder, b"%s.%s" % (name[:200], secrets.token_hex(4).encode())) if client.stat(path) else path
+
+
+def publish(client: Client, folder: str, temporary: bytes, name: bytes, content: Iterable[bytes]) -> bool:
+    """Give a file its name. Returns False if it is no longer there under its temporary one."""
+    source, target = join(folder, temporary), join(folder, name)
+    try:
+        client.rename(source, target)
+    except Refusal as refusal:
+        if refusal.code == MISSING or client.stat(source) is None:
+            if client.stat(folder.encode()) is None:
+                raise Refusal(MISSING, "the folder is gone") from None
+            return False
+        if (other := client.stat(target)) is None:
+            raise
+        if not _holds(client, target, other, content):
+            raise Refusal(refusal.code, "another file of this name is there") from None
+        client.remove(source)
+    return True
+
+
+def _holds(client: Client, path: bytes, entry: Entry, content: Iterable[bytes]) -> bool:
+    digest, size = hashlib.sha256(), 0
+    for chunk in content:
+        digest.update(chunk)
+        size += len(chunk)
+    copy = copy_of(client, path, size, len) if entry.size == size else None
+    return copy is not None and copy.sha256 == digest.hexdigest()
