@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from gateway.config.as4 import As4, PartnerAs4, PartyAs4
 from gateway.config.queues import Queue, Route
 from gateway.config.sftp import Channel, Provider, Sftp, reject_overlaps
 from gateway.config.values import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
@@ -18,6 +19,7 @@ class Party(Section):
     role: Role
     sector: SectorName
     name: str = ""
+    as4: PartyAs4 | None = None
 
 
 class Partner(Section):
@@ -26,6 +28,7 @@ class Partner(Section):
     sector: SectorName | None = None
     name: str = ""
     sftp: Sftp | None = None
+    as4: PartnerAs4 | None = None
 
 
 class Http(Section):
@@ -100,6 +103,7 @@ class Config(Section):
     deadline: list[Deadline] = []
     cases: Cases = Cases()
     http: Http = Http()
+    as4: As4 | None = None
     inbox: Inbox = Inbox()
     replies: Replies = Replies()
     limits: LimitsSection = LimitsSection()
@@ -118,6 +122,16 @@ class Config(Section):
         reject_overlaps(self.channels)
         return self
 
+    @model_validator(mode="after")
+    def _as4_is_complete(self) -> Self:
+        keyed, addressed = any(p.as4 for p in self.party), [p.id for p in self.partner if p.as4]
+        if (self.as4 or keyed or addressed) and not (self.as4 and keyed):
+            raise ValueError("AS4 needs both [as4] with the roots, and [party.as4] with the keys of a party")
+        for channel in self.channels:
+            if channel.sftp.push_dir and (both := set(channel.partners) & set(addressed)):
+                raise ValueError(f"{min(both)} has both AS4 and an SFTP push_dir; a partner is sent to by one of them")
+        return self
+
     @cached_property
     def channels(self) -> list[Channel]:
         direct = [
@@ -133,7 +147,8 @@ class Config(Section):
     @cached_property
     def transported(self) -> frozenset[str]:
         """The partners whose files leave by a transport, not through `outbox/<MP-ID>/`."""
-        return frozenset(mp_id for channel in self.channels if channel.sftp.push_dir for mp_id in channel.partners)
+        by_sftp = [mp_id for channel in self.channels if channel.sftp.push_dir for mp_id in channel.partners]
+        return frozenset(by_sftp + [partner.id for partner in self.partner if partner.as4])
 
     def parties_of(self, queue: str) -> list[str]:
         """Those of our parties whose transactions may reach a queue."""

@@ -1,0 +1,1 @@
+"""AS4 by the BDEW profile: messages, their security and certificates. No I/O."""
