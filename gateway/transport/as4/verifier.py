@@ -1,0 +1,256 @@
+"""Decides whether a certificate is trusted now, and keeps the CRLs for that."""
+
+import asyncio
+import hashlib
+import math
+import os
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import aiohttp
+from cryptography import x509
+
+from gateway.as4 import trust
+from gateway.as4.errors import Untrusted
+from gateway.as4.trust import Chain, Crl, Purpose
+from gateway.config.as4 import As4
+from gateway.errors import ConfigError, GatewayError
+from gateway.text import printable
+from gateway.threads import in_own_thread
+from gateway.times import Clock, rfc3339
+from gateway.transport.as4.keyring import read_certificates, read_file
+
+CRL_SIZE = 16 << 20
+FETCH_TIMEOUT = 15.0
+#: Between two attempts at one address, so that messages cannot make us flood a CA.
+RETRY = 60.0
+RENEWAL = 86400.0
+#: An address that no certificate has needed for so long is no longer renewed.
+IDLE = 7 * 86400.0
+#: A verdict is made anew after this time, which also shows that its addresses are in use.
+RECHECK = 3600.0
+CACHED = 4096
+
+
+@dataclass
+class _Point:
+    """An HTTP distribution point."""
+
+    url: str
+    file: Path
+    #: By issuer, a verified certificate that names this point. A download must cover one of them.
+    askers: dict[x509.Certificate, x509.Certificate] = field(default_factory=dict)
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    crl: Crl | None = None
+    restored: bool = False
+    used: float = -math.inf
+    fetched: float = -math.inf
+    tried: float = -math.inf
+    error: str = ""
+
+    def is_due(self, now: float) -> bool:
+        wanted = self.crl is None or bool(self.error) or now >= self.crl.due or not 0 <= now - self.fetched < RENEWAL
+        return wanted and not 0 <= now - self.tried < RETRY
+
+
+class Verifier:
+    def __init__(self, settings: As4, home: Path, clock: Clock) -> None:
+        self.roots = read_certificates(home, settings.roots)
+        self.intermediates = read_certificates(home, settings.intermediates)
+        self._home, self._clock, self._required = home, clock, settings.revocation == "required"
+        self._files: dict[Path, tuple[bytes, list[Crl]]] = {}
+        for file in settings.crl_files if self._required else ():
+            self._files[file] = self._read(file)
+        self._points: dict[str, _Point] = {}
+        #: From when until when a leaf is trusted. A new CRL replaces the whole dictionary.
+        self._trusted: dict[tuple[x509.Certificate, str, str], tuple[float, float]] = {}
+        self._session: aiohttp.ClientSession | None = None
+
+    async def verify(
+        self, leaf: x509.Certificate, presented: Sequence[x509.Certificate], purpose: Purpose, party: str
+    ) -> None:
+        now, key = self._clock(), (leaf, purpose, party)
+        if (period := self._trusted.get(key)) and period[0] <= now <= period[1]:
+            return
+        chains = trust.find_chains(leaf, presented, self.intermediates, self.roots, purpose, now)
+        trust.check_party(leaf, party)
+        faults = []
+        for chain in chains:
+            try:
+                await self._gather(chain)
+                # No await from here on, or a CRL could arrive between the verdict and its caching.
+                period = self._judge(chain, self._clock())
+            except Untrusted as fault:
+                faults.append(fault)
+                continue
+            if len(self._trusted) >= CACHED:
+                del self._trusted[next(iter(self._trusted))]
+            self._trusted[key] = period
+            return
+        raise faults[0]
+
+    async def refresh(self) -> None:
+        faults = [fault for file in self._files for fault in await self._reread(file)]
+        now = self._clock()
+        self._points = {url: point for url, point in self._points.items() if now - point.used < IDLE}
+        points = list(self._points.values())
+        await asyncio.gather(*map(self._renew, points))
+        for point in points:
+            faults += [point.error] if point.error else _overdue(printable(point.url), point.crl, now)
+        if faults:
+            raise GatewayError("; ".join(faults))
+
+    async def close(self) -> None:
+        if self._session:
+            await self._session.close()
+            self._session = None
+
+    def _judge(self, chain: Chain, now: float) -> tuple[float, float]:
+        """Returns how long the verdict holds if no new CRL comes."""
+        ends = [now + RECHECK, *(trust.validity_of(each)[1] for each in chain)]
+        for certificate, issuer in trust.links_of(chain) if self._required else ():
+            due = self._check(certificate, issuer, now).due
+            ends.append(due if due > now else min(now + RETRY, due + trust.TOLERANCE))
+        return now, min(ends)
+
+    def _check(self, certificate: x509.Certificate, issuer: x509.Certificate, now: float) -> Crl:
+        points = [self._points[url] for url in _http_urls(certificate) if url in self._points]
+        crl = self._newest(certificate, issuer, points)
+        try:
+            return trust.check_revocation(certificate, crl, now)
+        except Untrusted as fault:
+            if crl and crl.revoked_at(certificate) is not None:
+                raise
+            causes = [point.error for point in points if point.error]
+            if not points:
+                causes.append("it names no HTTP distribution point, so its CRL must be in crl_files")
+            raise Untrusted("; ".join([fault.detail, *causes])) from None
+
+    def _newest(self, certificate: x509.Certificate, issuer: x509.Certificate, points: Sequence[_Point]) -> Crl | None:
+        crls = [crl for _, crls in self._files.values() for crl in crls] + [p.crl for p in points if p.crl]
+        return trust.newest_crl(certificate, issuer, crls, self.intermediates, self._clock())
+
+    async def _gather(self, chain: Chain) -> None:
+        """An address is used only after everything above its certificate has proved not to be revoked."""
+        for certificate, issuer in trust.links_of(chain) if self._required else ():
+            await self._obtain(certificate, issuer)
+            self._check(certificate, issuer, self._clock())
+
+    async def _obtain(self, certificate: x509.Certificate, issuer: x509.Certificate) -> None:
+        """Goes through the certificate's addresses until there is a current CRL, which may be in crl_files."""
+        points: list[_Point] = []
+        for url in _http_urls(certificate):
+            if (crl := self._newest(certificate, issuer, points)) and self._clock() < crl.due:
+                return
+            points.append(point := self._point(url))
+            point.askers[issuer], point.used = certificate, self._clock()
+            # While the last CRL still serves, messages wait neither for a failing server nor for a renewal.
+            crl = self._newest(certificate, issuer, points)
+            serves = crl is not None and self._clock() <= crl.due + trust.TOLERANCE
+            if not (serves and (point.error or point.lock.locked())):
+                await self._renew(point)
+
+    def _point(self, url: str) -> _Point:
+        name = f"{hashlib.sha256(url.encode()).hexdigest()}.crl"
+        return self._points.setdefault(url, _Point(url, self._home / "var" / "crl" / name))
+
+    async def _renew(self, point: _Point) -> None:
+        async with point.lock:
+            if not point.restored:
+                await self._restore(point)
+            if not point.is_due(self._clock()):
+                return
+            try:
+                data = await self._download(point.url)
+                await self._adopt(point, data, self._clock())
+                await in_own_thread(lambda: _keep(point.file, data, point.fetched))
+                point.error = ""
+            except (GatewayError, aiohttp.ClientError, OSError, ValueError) as error:
+                point.error = printable(f"the CRL from {point.url} cannot be renewed: {_cause(error)}")
+            point.tried = self._clock()
+
+    async def _restore(self, point: _Point) -> None:
+        # A copy that is missing or damaged is fetched again.
+        with suppress(OSError, GatewayError):
+            data, fetched = await in_own_thread(lambda: (point.file.read_bytes(), point.file.stat().st_mtime))
+            await self._adopt(point, data, fetched)
+        point.restored = True
+
+    async def _adopt(self, point: _Point, data: bytes, fetched: float) -> None:
+        crls, now = await in_own_thread(lambda: trust.parse_crls(data)), self._clock()
+        found = (trust.newest_crl(each, by, crls, self.intermediates, now) for by, each in point.askers.items())
+        if (crl := next(filter(None, found), None)) is None:
+            raise GatewayError("it is not signed for this CA, does not cover the certificate, or is dated ahead")
+        # HTTP is open to replays, and an old CRL would undo a revocation.
+        if point.crl and crl.edition < point.crl.edition:
+            raise GatewayError("it is older than the one we have")
+        point.crl, point.fetched, self._trusted = crl, fetched, {}
+
+    async def _download(self, url: str) -> bytes:
+        self._session = self._session or aiohttp.ClientSession(
+            timeout=aiohttp.ClientTimeout(total=FETCH_TIMEOUT),
+            headers={"Accept-Encoding": "identity"},
+            auto_decompress=False,
+            cookie_jar=aiohttp.DummyCookieJar(),
+        )
+        async with self._session.get(url, allow_redirects=False) as response:
+            if response.status != 200:
+                raise GatewayError(f"HTTP {response.status}")
+            data = bytearray()
+            async for chunk in response.content.iter_any():
+                data += chunk
+                if len(data) > CRL_SIZE:
+                    raise GatewayError(f"it is larger than {CRL_SIZE} bytes")
+            return bytes(data)
+
+    def _read(self, file: Path) -> tuple[bytes, list[Crl]]:
+        data = read_file(self._home, file)
+        digest = hashlib.sha256(data).digest()
+        if (known := self._files.get(file)) and known[0] == digest:
+            return known
+        try:
+            return digest, trust.parse_crls(data)
+        except Untrusted as fault:
+            raise ConfigError(f"{file}: {fault.detail}") from None
+
+    async def _reread(self, file: Path) -> list[str]:
+        """Returns what is wrong. A file that is broken, perhaps half written, leaves its last content in force."""
+        try:
+            content = await in_own_thread(lambda: self._read(file))
+        except ConfigError as error:
+            return [str(error)]
+        if content is not self._files[file]:
+            self._files[file], self._trusted = content, {}
+        return [fault for crl in content[1] for fault in _overdue(str(file), crl, self._clock())]
+
+
+def _http_urls(certificate: x509.Certificate) -> list[str]:
+    return [url for url in trust.crl_urls_of(certificate) if url.lower().startswith(("http://", "https://"))][:4]
+
+
+def _overdue(source: str, crl: Crl | None, now: float) -> list[str]:
+    if crl is None or now <= crl.due:
+        return []
+    return [f"the CRL from {source} ran out at {rfc3339(crl.due)}; trust ends at {rfc3339(crl.due + trust.TOLERANCE)}"]
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, TimeoutError):
+        return f"no answer within {FETCH_TIMEOUT:g} s"
+    return error.detail if isinstance(error, Untrusted) else str(error) or type(error).__name__
+
+
+def _keep(file: Path, data: bytes, fetched: float) -> None:
+    """The file's time is that of the download. A command may write the same file beside the daemon."""
+    file.parent.parent.mkdir(mode=0o750, exist_ok=True)
+    file.parent.mkdir(exist_ok=True)
+    scratch = file.with_suffix(f".{secrets.token_hex(4)}.tmp")
+    try:
+        scratch.write_bytes(data)
+        os.utime(scratch, (fetched, fetched))
+        scratch.replace(file)
+    finally:
+        scratch.unlink(missing_ok=True)
