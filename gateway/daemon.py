@@ -57,6 +57,10 @@ async def run_once(context: Context) -> None:
     await deliver_all(context)
     await send_to_folders(context)
     await push_once(context)
+    if context.config.as4:
+        from gateway.transport.as4.service import send_once
+
+        await send_once(context)
 
 
 def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[str, Step]:
@@ -96,6 +100,10 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
         for name, folder in folders.items():
             stack.callback(folder.close)
             _watch(context, supervisor, name, folder)
+        if context.config.as4:
+            from gateway.transport.as4.service import running
+
+            await stack.enter_async_context(running(context, supervisor))
         stack.enter_context(sftp_channels(context, supervisor))
         await stack.enter_async_context(pushing(context, supervisor))
         stack.push_async_callback(supervisor.stop)

@@ -27,6 +27,7 @@ def _checks() -> dict[str, Check]:
     return {
         "store": _store,
         "sftp": check_channels,
+        "as4": _as4,
         "queues": check_targets,
     }
 
@@ -95,6 +96,12 @@ async def _store(context: "Context") -> list[Result]:
     async with context.database.write() as session:
         await session.ping()
     return [("store", None)]
+
+
+async def _as4(context: "Context") -> list[Result]:
+    from gateway.transport.as4.service import check_as4
+
+    return await check_as4(context) if context.config.as4 else []
 
 
 COMMANDS = (check,)

@@ -40,7 +40,7 @@ class Answers:
         self._session, self._now, self._shadow = session, now, shadow
         self._open: dict[tuple[str, str, bool, str], _Bundle] = {}
         self._closed: list[_Bundle] = []
-        self.written = False
+        self.partners: set[str] = set()
 
     async def contrl(self, envelope: Envelope, faults: Sequence[Fault]) -> int:
         """Returns the reply's interchange."""
@@ -114,7 +114,7 @@ class Answers:
             state = "withheld" if bundle.withheld else "pending"
             row = outbound.OutboundRow(bundle.seq, envelope.sender, envelope.receiver, name, state, self._now)
             files.append(row._replace(content=zlib.compress(content, 1)))
-            self.written = True
+            self.partners.add(envelope.receiver)
         await intake.add_interchanges(self._session, interchanges)
         await outbound.add(self._session, files)
 

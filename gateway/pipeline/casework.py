@@ -71,7 +71,7 @@ class Casework:
         case.changed_at = case.opened_at
         for _, at, entry in entries:
             if "message" in entry:
-                self._engine.advance(case, CaseMessage(*entry["message"]), entry.get("starts", True))
+                self._engine.advance(case, CaseMessage(*entry["message"])._replace(at=at), entry.get("starts", True))
             elif entry["event"] == "refused":
                 self._engine.refuse(case, entry["refused"])
             elif entry["event"] == "closed":

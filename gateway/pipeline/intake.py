@@ -253,7 +253,7 @@ class _Recorder:
             path, name = await content_of(self._unit.context, file, part)
             state = "pending" if mode == "live" else "withheld"
             self._outbound.append(outbound.OutboundRow(seq, *parties[1:3], name, state, self._unit.now, path))
-            self._unit.topics.add("outbound")
+            self._unit.wake_sender(parties.partner)
 
     async def _transactions(self, file: Prepared, part: Part, seq: int, parties: Parties, mode: str) -> None:
         envelope = part.report.envelope

@@ -58,6 +58,9 @@ class Unit:
         if len(self.lines) < MAX_LOG_LINES or "transaction" not in fields:
             self.lines.append((level, event, fields))
 
+    def wake_sender(self, partner: str) -> None:
+        self.topics.update(("outbound", f"outbound {partner}"))
+
     async def enqueue(self, items: list[queues.NewItem]) -> None:
         await queues.add(self.session, items, self.now)
         self.topics.update(f"queue {item.queue}" for item in items)
@@ -92,8 +95,8 @@ async def unit_of_work(context: Context) -> AsyncIterator[Unit]:
         yield unit
         await unit.answers.flush()
         await records.add_tallies(session, unit.tallies, unit.now)
-    if unit.answers.written:
-        unit.topics.add("outbound")
+    for partner in unit.answers.partners:
+        unit.wake_sender(partner)
     for topic in unit.topics:
         context.signals.send(topic)
     bound = log.bind()

@@ -60,3 +60,12 @@ async def set_acks(session: Session, rows: Sequence[tuple[str, int | None, int]]
     await session.execute_many(
         "UPDATE transactions SET ack = ?, reply = ? WHERE seq = ? AND (ack IS NULL OR ack <> 'refused')", rows
     )
+
+
+async def of_interchange(session: Session, seq: int) -> Sequence[Row]:
+    sql = "SELECT seq, message_type, ack, case_id FROM transactions WHERE interchange = ?"
+    return await session.fetch(sql, seq)
+
+
+async def set_due(session: Session, rows: Sequence[tuple[float, int]]) -> None:
+    await session.execute_many("UPDATE transactions SET ack_due = ? WHERE seq = ? AND ack = 'awaited'", rows)

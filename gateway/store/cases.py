@@ -62,3 +62,7 @@ async def received_for(session: Session, local: str, pid: str, locations: list[s
         *(locations, local, pid, since),
     )
     return [row[0] for row in rows]
+
+
+async def move_message(session: Session, case_id: int, tx: int, at: float) -> None:
+    await session.execute("UPDATE case_entries SET at = ? WHERE case_id = ? AND tx = ?", at, case_id, tx)

@@ -1,9 +1,11 @@
 """Files and interchanges."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gateway.edifact.model import Envelope
 from gateway.store.database import Session
 
 
@@ -65,3 +67,9 @@ async def find_seen(session: Session, references: list[str]) -> defaultdict[tupl
     ):
         seen[row[0], row[1], row[2]].append(Seen(row[3], bool(row[4])))
     return seen
+
+
+async def envelope_of(session: Session, seq: int) -> tuple[str, Envelope]:
+    """An interchange's message type and envelope."""
+    (row,) = await session.fetch("SELECT message_type, envelope FROM interchanges WHERE seq = ?", seq)
+    return row[0], Envelope(*json.loads(row[1]))

@@ -113,6 +113,17 @@ LISTINGS = {
         "t.local",
         {**_equal("v", "queue", "result"), "transaction": "t.id = ?"},
     ),
+    "as4": Listing(
+        "m.seq, m.direction, m.local, m.partner, m.message_id, m.purpose, m.created_at, m.file, m.outbound,"
+        " m.receipt_at FROM as4_messages m",
+        "m.seq",
+        "m.local",
+        {
+            "id": "m.seq = ?",
+            **_equal("m", "direction", "partner", "purpose", "message_id", "file", "outbound"),
+            **_period("m.created_at"),
+        },
+    ),
     "audit": Listing(
         "a.* FROM audit a", "a.seq", "a.local", {**_equal("a", "who", "action", "subject"), **_period("a.at")}
     ),

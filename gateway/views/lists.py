@@ -84,6 +84,11 @@ def _item(row: Row) -> View:
     return {"id": row["seq"], **view, "event": json.loads(row["event"] or "null"), **_times(row, "created_at")}
 
 
+def _as4(row: Row) -> View:
+    view = _pick(row, "direction", "partner", "message_id", "purpose", "outbound", party="local", file_id="file")
+    return {"id": row["seq"], **view, **_times(row, "created_at", "receipt_at")}
+
+
 VIEWS: dict[str, Callable[[Row], View]] = {
     "transactions": transaction_view,
     "clearing": _clearing,
@@ -93,6 +98,7 @@ VIEWS: dict[str, Callable[[Row], View]] = {
     "interchanges": _interchange,
     "outbound": _outbound,
     "items": _item,
+    "as4": _as4,
     "deliveries": lambda row: _times(row, "at") | _pick(row, "queue", "result", "error", transaction="id"),
     "audit": lambda row: _times(row, "at") | _pick(row, "who", "action", "subject", "reason", party="local"),
 }
@@ -128,7 +134,7 @@ def _typed(name: str, filters: Mapping[str, object]) -> dict[str, object]:
             continue
         if key in _TIME_FILTERS:
             typed[key] = parse_time(str(value))
-        elif key in ("file", "case") or (key == "id" and name not in ("transactions", "clearing")):
+        elif key in ("file", "case", "outbound") or (key == "id" and name not in ("transactions", "clearing")):
             typed[key] = parse_number(str(value), key)
         else:
             typed[key] = str(value).replace("\0", "")

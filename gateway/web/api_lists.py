@@ -8,7 +8,7 @@ from aiohttp import web
 
 from gateway.errors import InputError, NotFound
 from gateway.pipeline.sending import bytes_of
-from gateway.store import outbound
+from gateway.store import as4, outbound
 from gateway.store.listing import Page
 from gateway.views.details import case_detail, object_detail, transaction_detail
 from gateway.views.lists import VIEWS, View, filters_of, list_page, one, parse_number
@@ -94,6 +94,15 @@ async def outbound_content(call: Call) -> web.StreamResponse:
         return web.FileResponse(call.context.archive.root / row.path, headers=attachment(row.name))
     content = await asyncio.to_thread(lambda: b"".join(bytes_of(call.context.archive, row)))
     return web.Response(body=content, headers=attachment(row.name))
+
+
+@routes.add("GET", "/api/v1/as4/{id}/{part:receipt|envelope}", "read", "An AS4 message's signed receipt or envelope")
+async def as4_evidence(call: Call) -> web.Response:
+    async with call.context.database.read() as session:
+        row = await as4.load(session, (await one(session, "as4", call["id"], call.token.parties))["id"])
+    if (content := getattr(row, call["part"])) is None:
+        raise NotFound("the message has no receipt yet")
+    return web.Response(body=content, headers=attachment(f"{call['part']}-{call['id']}.xml"))
 
 
 def attachment(name: str, content_type: str = "application/octet-stream") -> dict[str, str]:

@@ -1,0 +1,62 @@
+"""AS4 messages and their receipts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gateway.store.database import Row, Session
+
+
+class MessageRow(NamedTuple):
+    direction: str
+    local: str
+    partner: str
+    message_id: str
+    purpose: str
+    created_at: float
+    envelope: bytes
+    file: int | None = None
+    outbound: int | None = None
+    content_type: str | None = None
+    body: bytes | None = None
+    receipt: bytes | None = None
+    receipt_at: float | None = None
+
+
+_KEY = "direction = ? AND partner = ? AND message_id = ?"
+
+
+def _first(rows: Sequence[Row]) -> MessageRow | None:
+    return MessageRow(*(rows[0][name] for name in MessageRow._fields)) if rows else None
+
+
+async def add(session: Session, row: MessageRow) -> None:
+    await session.insert(
+        "as4_messages", ("seq", *MessageRow._fields), [(*await session.allocate("as4_messages"), *row)]
+    )
+
+
+async def received(session: Session, partner: str, message_id: str) -> MessageRow | None:
+    return _first(await session.fetch(f"SELECT * FROM as4_messages WHERE {_KEY}", "in", partner, message_id))
+
+
+async def carrying(session: Session, outbound: int) -> MessageRow | None:
+    return _first(await session.fetch("SELECT * FROM as4_messages WHERE outbound = ?", outbound))
+
+
+async def load(session: Session, seq: int) -> MessageRow | None:
+    return _first(await session.fetch("SELECT * FROM as4_messages WHERE seq = ?", seq))
+
+
+async def unconfirmed(session: Session, partner: str) -> MessageRow | None:
+    """The oldest message of our own that carries no file and still lacks its receipt."""
+    sql = "SELECT * FROM as4_messages WHERE partner = ? AND receipt IS NULL AND outbound IS NULL ORDER BY seq LIMIT 1"
+    return _first(await session.fetch(sql, partner))
+
+
+async def confirm(session: Session, row: MessageRow, receipt: bytes, at: float) -> None:
+    sql = f"UPDATE as4_messages SET receipt = ?, receipt_at = ?, body = NULL WHERE {_KEY}"
+    await session.execute(sql, receipt, at, row.direction, row.partner, row.message_id)
+
+
+async def remove(session: Session, row: MessageRow) -> None:
+    await session.execute(f"DELETE FROM as4_messages WHERE {_KEY}", row.direction, row.partner, row.message_id)

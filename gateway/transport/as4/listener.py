@@ -1,0 +1,106 @@
+"""The AS4 listener, apart from the admin port."""
+
+import asyncio
+import base64
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from urllib.parse import unquote, urlsplit
+
+from aiohttp import web
+from cryptography import x509
+
+from gateway.as4.errors import As4Error, Ebms
+from gateway.as4.mime import SOAP
+from gateway.as4.trust import endpoint_of
+from gateway.errors import ConfigError, GatewayError
+from gateway.transport.as4.receiver import Receiver, Request
+from gateway.transport.as4.station import Station
+
+#: A message is in memory about three times over, so only a few large ones are taken at once.
+LARGE, LARGE_AT_ONCE = 4 << 20, 2
+
+
+class Listener:
+    def __init__(self, station: Station, receiver: Receiver) -> None:
+        self._station, self._settings, self._receiver = station, station.settings, receiver
+        self._large = asyncio.Semaphore(LARGE_AT_ONCE)
+
+    @asynccontextmanager
+    async def serve(self) -> AsyncIterator[str]:
+        settings = self._settings
+        runner = web.ServerRunner(web.Server(self._handle, access_log=None, auto_decompress=False), shutdown_timeout=2)
+        await runner.setup()
+        try:
+            try:
+                await web.TCPSite(runner, settings.host, settings.port, ssl_context=self._tls()).start()
+            except OSError as error:
+                raise ConfigError(
+                    f"cannot listen on {settings.host}:{settings.port}: {error.strerror}; see [as4]"
+                ) from error
+            yield f"http{'' if settings.proxy else 's'}://{settings.host}:{runner.addresses[0][1]}"
+        finally:
+            await runner.cleanup()
+
+    def _tls(self) -> ssl.SSLContext | None:
+        """Our parties share the port. The client's server name chooses among their certificates."""
+        if self._settings.proxy:
+            return None
+        station = self._station
+        parties = [party.id for party in station.context.config.party if party.as4]
+        hosts = {
+            urlsplit(endpoint_of(credential.certificate) or "").hostname: party
+            for party in reversed(parties)
+            for credential in station.keyring.credentials(party, "tls")
+        }
+
+        def choose(connection: ssl.SSLObject | ssl.SSLSocket, name: str | None, _: ssl.SSLContext) -> None:
+            with suppress(GatewayError):
+                connection.context = station.tls(hosts.get(name, parties[0]), server=True)
+
+        context = station.tls(parties[0], server=True)
+        context.sni_callback = choose
+        return context
+
+    async def _handle(self, request: web.BaseRequest) -> web.Response:
+        if request.method != "POST":
+            return web.Response(status=405, headers={"Allow": "POST"})
+        async with AsyncExitStack() as stack:
+            try:
+                client, body = self._client(request), await self._read(request, stack)
+            except As4Error as error:
+                status, signal = 413, self._receiver.refuse(None, error)
+            except (TimeoutError, ConnectionError):
+                return web.Response(status=408)
+            else:
+                status, signal = await self._receiver.answer(
+                    Request(request.headers.get("Content-Type", ""), body, client)
+                )
+        return web.Response(status=status, body=signal, content_type=SOAP, charset="utf-8")
+
+    async def _read(self, request: web.BaseRequest, stack: AsyncExitStack) -> bytes:
+        """Chunked requests announce no length, so the bytes are counted as they come."""
+        chunks: list[bytes] = []
+        size, limit = 0, self._settings.message_size
+        while max(size, request.content_length or 0) <= limit:
+            async with asyncio.timeout(self._settings.timeout):
+                if not (chunk := await request.content.readany()):
+                    return b"".join(chunks)
+            if size <= LARGE < size + len(chunk):
+                await stack.enter_async_context(self._large)
+            size += len(chunk)
+            chunks.append(chunk)
+        raise As4Error(Ebms.Other, f"the message is larger than {limit} bytes")
+
+    def _client(self, request: web.BaseRequest) -> x509.Certificate | None:
+        """A proxy sends PEM, URL-encoded or not, or DER in Base64. Without one, the header counts for nothing."""
+        try:
+            if self._settings.proxy:
+                text = unquote(request.headers.get(self._settings.client_certificate_header, ""))
+                der = base64.b64decode(text.split("-----")[2] if "-----" in text else text)
+            else:
+                connection = request.get_extra_info("ssl_object")
+                der = connection.getpeercert(binary_form=True) if connection else b""
+            return x509.load_der_x509_certificate(der)
+        except (ValueError, IndexError, x509.InvalidVersion):
+            return None
