@@ -2,7 +2,19 @@
 
 import click
 
-from gateway.cli import as4_messages, check, clearing, inspect, lists, master_data, processes, queues, running, values
+from gateway.cli import (
+    as4_messages,
+    check,
+    clearing,
+    inspect,
+    lists,
+    master_data,
+    processes,
+    queues,
+    running,
+    tokens,
+    values,
+)
 from gateway.cli.common import Main
 
 
@@ -12,6 +24,6 @@ def main() -> None:
     """Receives, matches, routes and answers the EDIFACT messages of the German energy market."""
 
 
-for _module in (running, check, inspect, master_data, lists, values, processes, clearing, queues, as4_messages):
+for _module in (running, check, inspect, master_data, lists, values, processes, clearing, queues, tokens, as4_messages):
     for _command in _module.COMMANDS:
         main.add_command(_command)

@@ -73,12 +73,19 @@ def status(home: Path, as_json: bool) -> None:
 @home_option
 def health(home: Path) -> None:
     """Ask the running daemon whether it is ready. Exits with 1 if not."""
-    from http.client import HTTPConnection
+    import ssl
+    from http.client import HTTPConnection, HTTPSConnection
 
     from gateway.config import Home, load_config
 
     http = load_config(Home(home).config_file).http
-    connection = HTTPConnection({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(http.host, http.host), http.port, timeout=8)
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(http.host, http.host)
+    connection = HTTPConnection(host, http.port, timeout=8)
+    if http.certificate:
+        # We know our own certificate, but it is for another name than this address.
+        tls = ssl.create_default_context(cafile=home / http.certificate)
+        tls.check_hostname, tls.verify_flags = False, ssl.VERIFY_X509_PARTIAL_CHAIN
+        connection = HTTPSConnection(host, http.port, timeout=8, context=tls)
     connection.request("GET", "/health/ready")
     response = connection.getresponse()
     if response.status != 200:

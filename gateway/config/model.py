@@ -2,6 +2,8 @@
 
 from datetime import date
 from functools import cached_property
+from ipaddress import ip_address
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -35,6 +37,29 @@ class Http(Section):
     host: str = "127.0.0.1"
     port: int = Field(8080, ge=0, le=65535)
     request_size: Size = 256 << 20
+    certificate: Path | None = None
+    key: Path | None = None
+    #: A proxy in front provides TLS.
+    proxy: bool = False
+    #: The host names under which it is called, beside localhost and addresses.
+    names: Annotated[list[str], OneOrMany] = []
+    session: Interval = 12 * 3600.0
+
+    @property
+    def private(self) -> bool:
+        """Whether only this machine can reach it."""
+        try:
+            return not self.proxy and (self.host == "localhost" or ip_address(self.host).is_loopback)
+        except ValueError:
+            return False
+
+    @model_validator(mode="after")
+    def _protected(self) -> Self:
+        if not (self.private or self.proxy or self.certificate):
+            raise ValueError(
+                "beyond loopback, tokens need TLS: set certificate and key, or proxy = true if a proxy has it"
+            )
+        return self
 
 
 class Inbox(Section):

@@ -12,7 +12,7 @@ class Listing(NamedTuple):
     key: str
     #: The column with our party.
     party: str
-    #: The condition of each filter, with one `?`.
+    #: The condition of each filter, in which each `?` is its value.
     filters: Mapping[str, str]
 
 
@@ -82,7 +82,12 @@ LISTINGS = {
         "f.* FROM files f",
         "f.seq",
         "f.local",
-        {"id": "f.seq = ?", **_equal("f", "status", "name", "direction", "channel"), **_period("f.received_at")},
+        {
+            "id": "f.seq = ?",
+            "name_from": "f.name >= ? AND f.name < ? || '\uffff'",
+            **_equal("f", "status", "name", "direction", "channel"),
+            **_period("f.received_at"),
+        },
     ),
     "interchanges": Listing(
         "i.* FROM interchanges i",
@@ -148,7 +153,7 @@ async def page_of(
     return await session.fetch(
         f"SELECT {listing.key} AS cursor, {listing.select} WHERE {' AND '.join(conditions) or 'TRUE'}"
         f" ORDER BY {listing.key} {'DESC' if page.newest_first else ''} LIMIT ?",
-        *conditions.values(),
+        *(value for condition, value in conditions.items() for _ in range(max(condition.count("?"), 1))),
         page.limit,
     )
 

@@ -53,3 +53,21 @@ async def load_all(session: Session) -> list[Token]:
 async def remove(session: Session, name: str) -> None:
     if not await session.value("DELETE FROM tokens WHERE name = ? RETURNING 1", name):
         raise NotFound(f"there is no token named {name}")
+
+
+async def open_session(session: Session, secret: str, token_hash: str, now: float, seconds: float) -> None:
+    await session.execute("DELETE FROM sessions WHERE expires_at <= ?", now)
+    await session.execute("INSERT INTO sessions VALUES (?, ?, ?)", hash_of(secret), token_hash, now + seconds)
+
+
+async def find_by_session(session: Session, secret: str, now: float) -> Token | None:
+    rows = await session.fetch(
+        "SELECT t.* FROM sessions s JOIN tokens t ON t.hash = s.token_hash WHERE s.hash = ? AND s.expires_at > ?",
+        hash_of(secret),
+        now,
+    )
+    return _token(rows[0]) if rows else None
+
+
+async def close_session(session: Session, secret: str) -> None:
+    await session.execute("DELETE FROM sessions WHERE hash = ?", hash_of(secret))

@@ -1,49 +1,121 @@
-"""Who may call what."""
+"""Who may call what. The API takes only bearer tokens, and the console only its cookie."""
 
+import hmac
 import ipaddress
-import os
+from urllib.parse import quote
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from gateway.pipeline.context import Context
+from gateway.pipeline.unit import unit_of_work
 from gateway.store import tokens
 from gateway.store.tokens import Token
-from gateway.web.routing import CONTEXT, LOCAL, PUBLIC
+from gateway.web.routing import CONTEXT, LOCAL, PUBLIC, Route
 
 ANONYMOUS = Token("anonymous", [], [], [])
+COOKIE = "mako_session"
+LOGIN = "/login"
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self';"
+    " connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
-
-
-async def authorize(request: web.Request, scope: str) -> Token:
-    context = request.app[CONTEXT]
-    if scope == PUBLIC or (scope == LOCAL and is_loopback(context.config.http.host)):
+async def authorize(request: web.Request, route: Route) -> Token:
+    if route.console and request.method != "GET":
+        _check_origin(request)
+    if route.scope == PUBLIC or (route.scope == LOCAL and request.app[CONTEXT].config.http.private):
         return ANONYMOUS
-    scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
-    async with context.database.read() as session:
-        token = await tokens.find(session, tokens.hash_of(secret.strip())) if scheme.lower() == "bearer" else None
-    if token is None:
-        text = "Send a valid token as `Authorization: Bearer …`. The first one is in var/admin.token."
-        raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
-    needed = ["read"] if scope == LOCAL else scope.split("|")
+    token = await (_by_cookie(request) if route.console else _by_header(request))
+    needed = ["read"] if route.scope == LOCAL else route.scope.split("|")
     if not any(map(token.has, needed)):
         raise web.HTTPForbidden(text=f"The token {token.name} lacks the scope {' or '.join(needed)}.")
     return token
 
 
-async def ensure_admin_token(context: Context) -> None:
-    """A store without tokens gets one. The file is written first, so that a crash cannot lock everyone out."""
-    async with context.database.write() as session:
-        if await tokens.load_all(session):
-            return
-        secret, path = tokens.new_secret(), context.home.var / "admin.token"
-        path.unlink(missing_ok=True)
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            print(secret, file=file, flush=True)
-            os.fsync(file.fileno())
-        await tokens.add(session, Token("admin", ["admin"], [], []), secret, context.clock())
+async def log_in(request: web.Request, secret: str, response: web.StreamResponse) -> bool:
+    """Set the cookie on the response if the secret is that of a token that may read."""
+    context, token_hash = request.app[CONTEXT], tokens.hash_of(secret.strip())
+    async with context.database.read() as session:
+        token = await tokens.find(session, token_hash)
+    if token is None or not token.has("read"):
+        return False
+    cookie, http = tokens.new_secret(), context.config.http
+    async with unit_of_work(context) as unit:
+        await tokens.open_session(unit.session, cookie, token_hash, unit.now, http.session)
+        await unit.audit(token.name, "log in", [(request.remote or "", "")])
+    response.set_cookie(COOKIE, cookie, httponly=True, samesite="Lax", secure=http.proxy or bool(http.certificate))
+    return True
+
+
+async def log_out(request: web.Request, response: web.StreamResponse) -> None:
+    async with request.app[CONTEXT].database.write() as session:
+        await tokens.close_session(session, request.cookies.get(COOKIE, ""))
+    response.del_cookie(COOKIE)
+
+
+def csrf_token(request: web.Request) -> str:
+    """Each of the console's forms carries this as the field `csrf`."""
+    return tokens.hash_of("csrf " + request.cookies.get(COOKIE, ""))
+
+
+@web.middleware
+async def check_host(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """A foreign name that resolves to us would make its pages our origin. An address cannot be made to."""
+    http, host = request.app[CONTEXT].config.http, request.headers.get("Host", "localhost").lower()
+    name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    known = name in ("localhost", http.host.lower(), *map(str.lower, http.names)) or _is_address(name)
+    if not known and not request.path.startswith("/health/"):
+        raise web.HTTPMisdirectedRequest(text="This host name is not in http.names.")
+    return await handler(request)
+
+
+async def add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
+
+
+async def _by_header(request: web.Request) -> Token:
+    scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+    async with request.app[CONTEXT].database.read() as session:
+        token = await tokens.find(session, tokens.hash_of(secret.strip())) if scheme.lower() == "bearer" else None
+    if token is None:
+        text = "Send a valid token as `Authorization: Bearer …`. The first one is in var/admin.token."
+        raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
+    return token
+
+
+async def _by_cookie(request: web.Request) -> Token:
+    context = request.app[CONTEXT]
+    async with context.database.read() as session:
+        token = await tokens.find_by_session(session, request.cookies.get(COOKIE, ""), context.clock())
+    if token is None:
+        back = request.raw_path if request.method == "GET" else "/"
+        raise web.HTTPSeeOther(LOGIN if back == "/" else f"{LOGIN}?next={quote(back, safe='', errors='replace')}")
+    if request.method != "GET":
+        sent = (await request.post()).get("csrf")
+        if not (
+            isinstance(sent, str) and hmac.compare_digest(sent.encode(errors="replace"), csrf_token(request).encode())
+        ):
+            raise web.HTTPForbidden(text="The form is out of date. Load the page again.")
+    return token
+
+
+def _check_origin(request: web.Request) -> None:
+    """This also guards the log-in, which has no session yet to bind a form to."""
+    site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
+    if site not in ("same-origin", "none") if site else origin and origin.partition("://")[2] != request.host:
+        raise web.HTTPForbidden(text="The request comes from another site.")
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True

@@ -1,14 +1,18 @@
 """The API by which our own systems submit interchanges and keep the objects up to date."""
 
+from collections.abc import Iterator
+from pathlib import Path
+
 from aiohttp import web
 from pydantic import Field
 
 from gateway.errors import InputError
-from gateway.objects.file import parse_object
+from gateway.objects.file import parse_object, read_objects
 from gateway.objects.model import ObjectRow
 from gateway.pipeline.imports import end_object, import_objects
-from gateway.pipeline.submitting import submit
+from gateway.pipeline.submitting import spooled, submit
 from gateway.views.lists import View, parse_time
+from gateway.views.previews import objects_preview
 from gateway.web.problems import problem
 from gateway.web.routing import Body, Call, Routes, json_response
 
@@ -30,11 +34,12 @@ class End(Body):
     "/api/v1/interchanges",
     "operate|handler",
     "Submit one of our own interchanges as the body",
+    bytes,
     name="a file name",
 )
 async def submit_interchange(call: Call) -> web.Response:
     name, channel = call.request.query.get("name", "api.txt")[:255], f"api {call.token.name}"
-    receipt = await submit(call.context, call.request.content.iter_chunked(1 << 18), name, channel, call.token.parties)
+    receipt = await submit(call.context, call.chunks(), name, channel, call.token.parties)
     if receipt.error:
         return problem(422, f"Kept as the faulty file {receipt.file}: {receipt.error}")
     return json_response({"file": receipt.file, "status": receipt.status}, 201 if receipt.status == "accepted" else 200)
@@ -50,6 +55,34 @@ async def put_objects(call: Call) -> View:
         except InputError as error:
             raise InputError(f"rows[{number}]: {error}") from None
     return {"rows": await import_objects(call.context, rows, call.token.name, "API")}
+
+
+@routes.add(
+    "POST",
+    "/api/v1/objects/file",
+    "operate",
+    "Import an objects file, sent as the body",
+    bytes,
+    preview="true: only say what would change",
+)
+async def upload_objects(call: Call) -> View:
+    async with spooled(call.context, call.chunks()) as path:
+        return await take_objects(call, path, call.flag("preview"))
+
+
+async def take_objects(call: Call, path: Path, preview: bool) -> View:
+    """What the file changes; unless it is a preview, it is then imported."""
+
+    def rows() -> Iterator[ObjectRow]:
+        return (own(call, row) for row in read_objects(path, call.context.config.directory.own))
+
+    try:
+        view = await objects_preview(call.context.database, rows())
+        if not preview:
+            await import_objects(call.context, rows(), call.token.name, "upload")
+    except InputError as error:
+        raise InputError(str(error).replace(str(path), "upload").replace(path.name, "upload")) from None
+    return view | {"imported": not preview}
 
 
 @routes.add("POST", "/api/v1/objects/{id}/end", "operate", "End an object and its sub-objects", End)

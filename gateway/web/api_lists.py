@@ -1,18 +1,17 @@
 """The API's lists and single records."""
 
-import asyncio
 from functools import partial
-from urllib.parse import quote
 
 from aiohttp import web
 
-from gateway.errors import InputError, NotFound
-from gateway.pipeline.sending import bytes_of
-from gateway.store import as4, outbound
+from gateway.errors import InputError
 from gateway.store.listing import Page
 from gateway.views.details import case_detail, object_detail, transaction_detail
-from gateway.views.lists import VIEWS, View, filters_of, list_page, one, parse_number
+from gateway.views.lists import VIEWS, View, filters_of, list_page, parse_number
 from gateway.views.rules import rule_views
+from gateway.views.search import search
+from gateway.web import downloads
+from gateway.web.export import export
 from gateway.web.routing import Call, Routes
 
 MAX_PAGE = 1000
@@ -21,6 +20,7 @@ _PAGING = {
     "after": "the `next` of the page before",
     "limit": f"rows per page, at most {MAX_PAGE}",
     "order": "oldest or newest",
+    "format": "json, or csv for all pages at once",
 }
 
 routes = Routes()
@@ -36,8 +36,12 @@ def paging(call: Call, order: str = "oldest", limit: int = 100) -> tuple[dict[st
     return query, Page(parse_number(after, "after") if after else None, limit, order == "newest")
 
 
-async def _list(name: str, call: Call) -> View:
+async def _list(name: str, call: Call) -> View | web.StreamResponse:
     filters, page = paging(call)
+    if (style := filters.pop("format", "json")) == "csv":
+        return await export(call, name, filters, page.newest_first)
+    if style != "json":
+        raise InputError("format is json or csv")
     async with call.context.database.read() as session:
         views, cursor = await list_page(session, name, filters, call.token.parties, page)
     return {"items": views, "next": cursor}
@@ -72,38 +76,16 @@ async def rules(call: Call) -> View:
     return {"items": rule_views(call.context.describer.rulebook, call["pid"], call.context.clock())}
 
 
-@routes.add("GET", "/api/v1/files/{id}/content", "read", "A file as it arrived")
-async def file_content(call: Call) -> web.StreamResponse:
+@routes.add("GET", "/api/v1/search", "read", "Find by any number, location, partner, PID or file name", q="the text")
+async def find(call: Call) -> View:
     async with call.context.database.read() as session:
-        file = await one(session, "files", call["id"], call.token.parties)
-        everyones = await list_page(session, "interchanges", {"file": file["id"]}, (), Page(limit=100_000))
-    if call.token.parties and any(part["party"] not in call.token.parties for part in everyones[0]):
-        raise web.HTTPForbidden(text="The file also holds interchanges of other parties.")
-    path = call.context.archive.root / file["archive"]
-    if not path.is_file():
-        raise NotFound(f"{file['archive']} is no longer in the archive")
-    return web.FileResponse(path, headers=attachment(file["name"]))
+        return await search(session, call.request.query.get("q", ""), call.token.parties)
 
 
-@routes.add("GET", "/api/v1/outbound/{id}/content", "read", "An interchange as it left, or is to leave")
-async def outbound_content(call: Call) -> web.StreamResponse:
-    async with call.context.database.read() as session:
-        row = await outbound.load(session, (await one(session, "outbound", call["id"], call.token.parties))["id"])
-    assert row
-    if row.path:
-        return web.FileResponse(call.context.archive.root / row.path, headers=attachment(row.name))
-    content = await asyncio.to_thread(lambda: b"".join(bytes_of(call.context.archive, row)))
-    return web.Response(body=content, headers=attachment(row.name))
-
-
-@routes.add("GET", "/api/v1/as4/{id}/{part:receipt|envelope}", "read", "An AS4 message's signed receipt or envelope")
-async def as4_evidence(call: Call) -> web.Response:
-    async with call.context.database.read() as session:
-        row = await as4.load(session, (await one(session, "as4", call["id"], call.token.parties))["id"])
-    if (content := getattr(row, call["part"])) is None:
-        raise NotFound("the message has no receipt yet")
-    return web.Response(body=content, headers=attachment(f"{call['part']}-{call['id']}.xml"))
-
-
-def attachment(name: str, content_type: str = "application/octet-stream") -> dict[str, str]:
-    return {"Content-Type": content_type, "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
+routes.add("GET", "/api/v1/files/{id}/content", "read", "A file as it arrived")(downloads.file_content)
+routes.add("GET", "/api/v1/outbound/{id}/content", "read", "An interchange as it left, or is to leave")(
+    downloads.outbound_content
+)
+routes.add("GET", "/api/v1/as4/{id}/{part:receipt|envelope}", "read", "An AS4 message's signed receipt or envelope")(
+    downloads.as4_evidence
+)

@@ -16,6 +16,9 @@ routes = Routes()
 async def full_status(call: Call, parties: Sequence[str]) -> View:
     supervisor = call.supervisor
     live = {"transports": supervisor.views(transport=True), "tasks": supervisor.views(transport=False)}
+    if parties:
+        # Errors and details name files and partners, which may be another party's.
+        live = {kind: {name: {"healthy": v["healthy"]} for name, v in views.items()} for kind, views in live.items()}
     return {"healthy": not supervisor.failing, **await status_of(call.context, parties), **live}
 
 

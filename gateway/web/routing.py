@@ -1,7 +1,7 @@
 """Routes are declared with their scope and their body, so that access control and documentation cannot drift."""
 
 import json
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import AsyncIterable, Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -21,6 +21,8 @@ SUPERVISOR = web.AppKey("supervisor", Supervisor)
 #: Needs no token on a loopback address, and the scope `read` on any other.
 LOCAL = "local"
 PUBLIC = "public"
+
+MAX_JSON = 16 << 20
 
 
 class Body(BaseModel):
@@ -46,9 +48,18 @@ class Call:
     def __getitem__(self, name: str) -> str:
         return self.request.match_info[name]
 
+    def flag(self, name: str) -> bool:
+        if (value := self.request.query.get(name, "false")) not in ("true", "false"):
+            raise InputError(f"{name} is true or false")
+        return value == "true"
+
+    def chunks(self) -> AsyncIterable[bytes]:
+        return self.request.content.iter_chunked(1 << 18)
+
     async def body(self, model: type[B]) -> B:
         try:
-            return model.model_validate_json(await self.request.read() or b"{}")
+            content = await self.request.clone(client_max_size=MAX_JSON).read()
+            return model.model_validate_json(content or b"{}")
         except ValidationError as error:
             raise InputError(describe(error, model)) from None
 
@@ -63,17 +74,31 @@ class Route:
     scope: str
     summary: str
     handler: Handler
-    body: type[Body] | None = None
+    #: A model for JSON, or `bytes` for a file.
+    body: type[Body] | type[bytes] | None = None
     #: The query's parameters, each with its meaning.
     query: Mapping[str, str] = field(default_factory=dict)
+    #: For browsers: it takes the session's cookie, and is no part of the API.
+    console: bool = False
 
 
 class Routes(list[Route]):
+    def __init__(self, console: bool = False) -> None:
+        super().__init__()
+        self._console = console
+
     def add(
-        self, method: str, path: str, scope: str, summary: str, body: type[Body] | None = None, /, **query: str
+        self,
+        method: str,
+        path: str,
+        scope: str,
+        summary: str,
+        body: type[Body] | type[bytes] | None = None,
+        /,
+        **query: str,
     ) -> Callable[[Handler], Handler]:
         def register(handler: Handler) -> Handler:
-            self.append(Route(method, path, scope, summary, handler, body, query))
+            self.append(Route(method, path, scope, summary, handler, body, query, self._console))
             return handler
 
         return register

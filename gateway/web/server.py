@@ -1,5 +1,6 @@
 """The admin listener."""
 
+import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -8,20 +9,26 @@ from aiohttp.typedefs import Handler
 
 from gateway.errors import ConfigError
 from gateway.pipeline.context import Context
+from gateway.pipeline.tokens import ensure_admin_token
 from gateway.supervisor import Supervisor
-from gateway.web import api_clearing, api_inputs, api_lists, api_queues, health
-from gateway.web.access import authorize, ensure_admin_token
+from gateway.web import api_admin, api_clearing, api_inputs, api_lists, api_queues, health
+from gateway.web.access import add_headers, authorize, check_host
 from gateway.web.problems import as_problems
 from gateway.web.routing import CONTEXT, SUPERVISOR, Call, Route, json_response
 
-ROUTES = [*health.routes, *api_lists.routes, *api_queues.routes, *api_clearing.routes, *api_inputs.routes]
-
-#: The largest JSON body. Uploads are streamed, and bounded by http.request_size.
-MAX_JSON = 16 << 20
+ROUTES = [
+    *health.routes,
+    *api_lists.routes,
+    *api_queues.routes,
+    *api_clearing.routes,
+    *api_inputs.routes,
+    *api_admin.routes,
+]
 
 
 def application(context: Context, supervisor: Supervisor) -> web.Application:
-    app = web.Application(middlewares=[as_problems], client_max_size=min(MAX_JSON, context.config.http.request_size))
+    app = web.Application(middlewares=[as_problems, check_host], client_max_size=context.config.http.request_size)
+    app.on_response_prepare.append(add_headers)
     app[CONTEXT], app[SUPERVISOR] = context, supervisor
     for route in ROUTES:
         app.router.add_route(route.method, route.path, _guarded(route))
@@ -30,7 +37,7 @@ def application(context: Context, supervisor: Supervisor) -> web.Application:
 
 def _guarded(route: Route) -> Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
-        result = await route.handler(Call(request, await authorize(request, route.scope)))
+        result = await route.handler(Call(request, await authorize(request, route)))
         if isinstance(result, web.StreamResponse):
             return result
         return web.Response(status=204) if result is None else json_response(result)
@@ -38,10 +45,24 @@ def _guarded(route: Route) -> Handler:
     return handle
 
 
+def _tls(context: Context) -> ssl.SSLContext | None:
+    http, home = context.config.http, context.home.root
+    if not http.certificate:
+        return None
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        # An empty password fails at once on an encrypted key, where none would ask at the terminal.
+        tls.load_cert_chain(home / http.certificate, http.key and home / http.key, password="")
+    except OSError as error:
+        raise ConfigError(f"http.certificate and http.key cannot be loaded: {error}") from error
+    return tls
+
+
 @asynccontextmanager
 async def serve(context: Context, supervisor: Supervisor) -> AsyncIterator[str]:
     """Yields the address. A handler whose client has gone is cancelled, so that a long poll leases nothing for it."""
     http = context.config.http
+    tls = _tls(context)
     await ensure_admin_token(context)
     runner = web.AppRunner(
         application(context, supervisor), access_log=None, shutdown_timeout=1, handler_cancellation=True
@@ -49,9 +70,9 @@ async def serve(context: Context, supervisor: Supervisor) -> AsyncIterator[str]:
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, http.host, http.port).start()
+            await web.TCPSite(runner, http.host, http.port, ssl_context=tls).start()
         except OSError as error:
             raise ConfigError(f"cannot listen on {http.host}:{http.port}: {error.strerror}; see [http]") from error
-        yield f"http://{http.host}:{runner.addresses[0][1]}"
+        yield f"http{'s' if tls else ''}://{http.host}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()

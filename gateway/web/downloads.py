@@ -1,0 +1,47 @@
+"""Files, for the API and the console alike."""
+
+import asyncio
+from urllib.parse import quote
+
+from aiohttp import web
+
+from gateway.errors import NotFound
+from gateway.pipeline.sending import bytes_of
+from gateway.store import as4, outbound
+from gateway.store.listing import Page
+from gateway.views.lists import list_page, one
+from gateway.web.routing import Call
+
+
+async def file_content(call: Call) -> web.StreamResponse:
+    async with call.context.database.read() as session:
+        file = await one(session, "files", call["id"], call.token.parties)
+        everyones = await list_page(session, "interchanges", {"file": file["id"]}, (), Page(limit=100_000))
+    if call.token.parties and any(part["party"] not in call.token.parties for part in everyones[0]):
+        raise web.HTTPForbidden(text="The file also holds interchanges of other parties.")
+    path = call.context.archive.root / file["archive"]
+    if not path.is_file():
+        raise NotFound(f"{file['archive']} is no longer in the archive")
+    return web.FileResponse(path, headers=attachment(file["name"]))
+
+
+async def outbound_content(call: Call) -> web.StreamResponse:
+    async with call.context.database.read() as session:
+        row = await outbound.load(session, (await one(session, "outbound", call["id"], call.token.parties))["id"])
+    assert row
+    if row.path:
+        return web.FileResponse(call.context.archive.root / row.path, headers=attachment(row.name))
+    content = await asyncio.to_thread(lambda: b"".join(bytes_of(call.context.archive, row)))
+    return web.Response(body=content, headers=attachment(row.name))
+
+
+async def as4_evidence(call: Call) -> web.Response:
+    async with call.context.database.read() as session:
+        row = await as4.load(session, (await one(session, "as4", call["id"], call.token.parties))["id"])
+    if (content := getattr(row, call["part"])) is None:
+        raise NotFound("the message has no receipt yet")
+    return web.Response(body=content, headers=attachment(f"{call['part']}-{call['id']}.xml"))
+
+
+def attachment(name: str, content_type: str = "application/octet-stream") -> dict[str, str]:
+    return {"Content-Type": content_type, "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
