@@ -6,6 +6,7 @@ from gateway.cli import (
     as4_messages,
     check,
     clearing,
+    demo,
     inspect,
     lists,
     master_data,
@@ -24,6 +25,19 @@ def main() -> None:
     """Receives, matches, routes and answers the EDIFACT messages of the German energy market."""
 
 
-for _module in (running, check, inspect, master_data, lists, values, processes, clearing, queues, tokens, as4_messages):
+for _module in (
+    running,
+    demo,
+    check,
+    inspect,
+    master_data,
+    lists,
+    values,
+    processes,
+    clearing,
+    queues,
+    tokens,
+    as4_messages,
+):
     for _command in _module.COMMANDS:
         main.add_command(_command)

@@ -1,0 +1,105 @@
+"""The demo's messages. They hold what the gateway reads, and not all that the handbooks ask for."""
+
+import math
+from collections.abc import Sequence
+from datetime import date, timedelta
+from itertools import count
+from typing import NamedTuple
+
+from gateway.demo.market import OURS, Firm
+from gateway.edifact.model import Envelope
+from gateway.edifact.syntax import compose
+from gateway.edifact.writer import agency_of, file_name, qualifier_of, write_interchange
+from gateway.times import Clock, at, german, utc_text
+
+_VERSIONS = {
+    "APERAK": "07B:UN:2.2",
+    "INSRPT": "10A:UN:1.1a",
+    "MSCONS": "04B:UN:2.5",
+    "ORDERS": "09B:UN:1.4c",
+    "ORDRSP": "10A:UN:1.4c",
+    "QUOTES": "10A:UN:1.3c",
+    "REQOTE": "10A:UN:1.3c",
+    "UTILMD": "11A:UN:S2.2",
+}
+#: The BGM code of a request and its answers, where it is not that of a registration.
+_DOCUMENTS = {"55004": "E02", "55005": "E02", "55016": "E35", "55017": "E35"}
+
+
+class Message(NamedTuple):
+    kind: str
+    code: str
+    #: The segments before the parties, and after them.
+    head: Sequence[str]
+    body: Sequence[str]
+    document: str = ""
+
+
+class File(NamedTuple):
+    name: str
+    content: bytes
+    ours: bool = False
+
+
+def dtm(qualifier: int, instant: float) -> str:
+    return f"DTM+{qualifier}:{utc_text(instant, '%Y%m%d%H%M')}?+00:303"
+
+
+class Writer:
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._numbers = clock, count(100_001)
+
+    def number(self, prefix: str) -> str:
+        return f"{prefix}{next(self._numbers)}"
+
+    def file(self, sender: Firm, receiver: Firm, *messages: Message) -> File:
+        written = [self._segments(n, sender, receiver, message) for n, message in enumerate(messages, 1)]
+        return self._enveloped(sender, receiver, messages[0].kind, written)
+
+    def contrl(self, sender: Firm, receiver: Firm, reference: str) -> File:
+        ends = "+".join(f"{firm.id}:{qualifier_of(firm.id)}" for firm in (receiver, sender))
+        return self._enveloped(sender, receiver, "CONTRL", [["UNH+1+CONTRL:D:3:UN:2.0b", f"UCI+{reference}+{ends}+7"]])
+
+    def aperak(self, reference: str, document: str, number: str | None) -> Message:
+        head = [f"RFF+ACE:{reference}", dtm(171, self._clock()), f"RFF+AGO:{document}"]
+        return Message("APERAK", "312", head + ([f"RFF+TN:{number}"] if number else []), [])
+
+    def utilmd(self, pid: str, locations: Sequence[str], refers: str = "") -> Message:
+        start, body = at(german(self._clock()).date() + timedelta(days=21)), []
+        for location in locations:
+            body += [f"IDE+24+{self.number('VG')}", dtm(93 if pid in _DOCUMENTS else 92, start), "STS+7++E03+ZW4"]
+            body += [f"LOC+{'Z16' if pid.startswith('55') else '172'}+{location}", f"RFF+Z13:{pid}"]
+            body += [compose("RFF", ["TN", refers])] if refers else []
+        return Message("UTILMD", _DOCUMENTS.get(pid, "E01"), [], body)
+
+    def _segments(self, number: int, sender: Firm, receiver: Firm, message: Message) -> list[str]:
+        version = _VERSIONS[message.kind].replace("S2.2", "G1.2" if receiver.sector == "gas" else "S2.2")
+        return [
+            f"UNH+{number}+{message.kind}:D:{version}",
+            f"BGM+{message.code}+{message.document or self.number('DOK')}",
+            dtm(137, self._clock()),
+            *message.head,
+            f"NAD+MS+{sender.id}::{agency_of(sender.id)}",
+            f"NAD+MR+{receiver.id}::{agency_of(receiver.id)}",
+            *message.body,
+        ]
+
+    def _enveloped(self, sender: Firm, receiver: Firm, kind: str, messages: list[list[str]]) -> File:
+        prepared, application = utc_text(self._clock(), "%y%m%d%H%M"), "TL" if kind == "MSCONS" else ""
+        envelope = Envelope(sender.id, receiver.id, self.number("DA"), prepared=prepared, application=application)
+        return File(file_name(kind, envelope), write_interchange(envelope, messages), sender in OURS)
+
+
+def load_profile(location: str, day: date, register: str) -> Message:
+    start, end = int(at(day)), int(at(day + timedelta(days=1)))
+    body = ["UNS+D", "NAD+DP", f"LOC+172+{location}", dtm(163, start), dtm(164, end)]
+    body += ["LIN+1", compose("PIA", "5", [register, "SRW"])]
+    for instant in range(start, end, 900):
+        energy = (5 + int(location) % 17) * (1 + math.sin(math.pi * (instant - start) / (end - start)) ** 2)
+        body += [f"QTY+220:{energy:.3f}", dtm(163, instant), dtm(164, instant + 900)]
+    return Message("MSCONS", "Z48", ["RFF+Z13:13025"], body)
+
+
+def fault_message(pid: str, meter: str, number: str, refers: str = "") -> Message:
+    body = [f"DOC+21+{number}", f"RFF+Z13:{pid}", *([f"RFF+{refers}"] if refers else [])]
+    return Message("INSRPT", "4", [], [*body, "LIN+1", "NAD+DP", f"LOC+172+{meter}"])
