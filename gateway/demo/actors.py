@@ -28,13 +28,13 @@ class Actors:
         for name in self._context.config.queues:
             queue = Queue(self._context, name)
             while items := await queue.lease(200):
-                failed = [item for item in items if item.get("pid") and market.CURSED in item["objects"]]
+                failed = [item for item in items if item["kind"] == "transaction" and market.CURSED in item["objects"]]
                 done = [item for item in items if item not in failed]
                 if failed:
                     await queue.fail([item["lease"] for item in failed], "ERP: the contract account is locked")
                 if done:
                     await queue.acknowledge([item["lease"] for item in done])
-                answers += [file for item in done for file in self._confirm(item)]
+                answers += [file for item in done if item["kind"] == "transaction" for file in self._confirm(item)]
         return answers
 
     async def reply(self) -> list[File]:
@@ -63,7 +63,7 @@ class Actors:
 
     def _confirm(self, request: View) -> Iterator[File]:
         """Visitors may submit what they like, so the parties need not be those of the demo."""
-        pid = _CONFIRMATIONS.get(request.get("pid", ""))
+        pid = _CONFIRMATIONS.get(request["pid"])
         if pid and request["objects"] and request["partner"] in FIRMS and self._random.random() < _DILIGENCE:
             answer = self._writer.utilmd(pid, request["objects"][:1], request["transaction"])
             yield self._writer.file(FIRMS[request["receiver"]], FIRMS[request["sender"]], answer)
