@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PEER := tests/interop/phase4
 
-.PHONY: install run test lint benchmark
+.PHONY: install run test interop lint benchmark
 
 install: .venv/.installed
 
@@ -21,6 +22,16 @@ run: install
 
 test: install
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+# Against phase4, which needs a JDK (17 or later) and Maven.
+interop: install $(PEER)/target/.built
+	$(BIN)/pytest -m interop tests/interop
+
+# From scratch, so that no jar of an earlier version stays on the class path.
+$(PEER)/target/.built: $(PEER)/pom.xml $(wildcard $(PEER)/src/main/java/*.java)
+	rm -rf $(PEER)/target
+	mvn --batch-mode --quiet --file $(PEER)/pom.xml compile
+	@touch $@
 
 lint: install
 	$(BIN)/ruff check .
