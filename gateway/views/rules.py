@@ -49,3 +49,16 @@ def _rule(rule: Rule) -> View:
         "unclear": rule.unclear or None,
         "corrections": list(rule.corrections),
     }
+
+
+def rule_index(rulebook: Rulebook, text: str, instant: float) -> list[View]:
+    """One row for each PID in which every word of the text occurs."""
+    edition, words, rows = rulebook.edition_at(instant), text.casefold().split(), []
+    for pid in rulebook.pids():
+        rules = rulebook.rules(pid, edition)
+        step, processes = rules[0].step, list(dict.fromkeys(rule.step.process for rule in rules))
+        searched = " ".join((pid, step.message_type, step.name, *processes)).casefold()
+        if all(word in searched for word in words):
+            about = {"message_type": step.message_type, "name": step.name, "processes": processes}
+            rows.append({"pid": pid, **about, "overview": rules[0].source})
+    return rows

@@ -3,6 +3,7 @@
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -11,9 +12,9 @@ from gateway.errors import ConfigError
 from gateway.pipeline.context import Context
 from gateway.pipeline.tokens import ensure_admin_token
 from gateway.supervisor import Supervisor
-from gateway.web import api_admin, api_clearing, api_inputs, api_lists, api_queues, health
+from gateway.web import api_admin, api_clearing, api_inputs, api_lists, api_queues, console, health, metrics, openapi
 from gateway.web.access import add_headers, authorize, check_host
-from gateway.web.problems import as_problems
+from gateway.web.problems import ERROR_PAGE, ErrorPage, as_problems
 from gateway.web.routing import CONTEXT, SUPERVISOR, Call, Route, json_response
 
 ROUTES = [
@@ -23,6 +24,9 @@ ROUTES = [
     *api_clearing.routes,
     *api_inputs.routes,
     *api_admin.routes,
+    *metrics.routes,
+    *openapi.routes,
+    *console.routes,
 ]
 
 
@@ -30,9 +34,17 @@ def application(context: Context, supervisor: Supervisor) -> web.Application:
     app = web.Application(middlewares=[as_problems, check_host], client_max_size=context.config.http.request_size)
     app.on_response_prepare.append(add_headers)
     app[CONTEXT], app[SUPERVISOR] = context, supervisor
-    for route in ROUTES:
-        app.router.add_route(route.method, route.path, _guarded(route))
+    added = [(route, app.router.add_route(route.method, route.path, _guarded(route))) for route in ROUTES]
+    error_page: ErrorPage = partial(_error_page, {entry for route, entry in added if route.console})
+    app[ERROR_PAGE] = error_page
     return app
+
+
+def _error_page(pages: set[web.AbstractRoute], request: web.Request, status: int, detail: str) -> web.Response | None:
+    unknown = request.match_info.http_exception is not None and not request.path.startswith("/api/")
+    if request.match_info.route in pages or (unknown and "text/html" in request.headers.get("Accept", "")):
+        return console.error_page(request, status, detail)
+    return None
 
 
 def _guarded(route: Route) -> Handler:

@@ -1,0 +1,70 @@
+"""What a clerk looks at first: the traffic, what is due next, the causes in clearing, and the partners."""
+
+from collections.abc import Sequence
+
+from gateway.config import Config
+from gateway.pipeline.context import Context
+from gateway.store import agenda
+from gateway.store.database import Row
+from gateway.store.summary import Summary
+from gateway.views.lists import View
+
+HOURS = 48
+SHOWN = 6
+
+
+def _view(row: Row) -> View:
+    return {name: row[name] for name in list(row.keys())}
+
+
+async def agenda_of(context: Context, parties: Sequence[str]) -> View:
+    now = context.clock()
+    hour = int(now // 3600)
+    hours = range(hour - HOURS + 1, hour + 1)
+    async with context.database.read() as session:
+        counts = {(r["hour"], r["name"]): int(r["count"]) for r in await Summary(session, parties).traffic(hours[0])}
+        cases = [row for side in ("us", "partner") for row in await agenda.next_cases(session, side, parties, SHOWN)]
+        return {
+            "traffic": [(h * 3600, counts.get((h, "in"), 0), counts.get((h, "out"), 0)) for h in hours],
+            "cases": [_view(row) for row in sorted(cases, key=lambda row: row["due"])[:SHOWN]],
+            "rejections": [_view(row) for row in await agenda.next_rejections(session, now, parties, SHOWN)],
+            "faulty_files": await agenda.faulty_files(session, hours[0], parties),
+        }
+
+
+async def causes_of(context: Context, parties: Sequence[str]) -> list[View]:
+    """The largest first, each with the subjects that most of it waits for."""
+    async with context.database.read() as session:
+        summary = Summary(session, parties)
+        rows = sorted(await summary.clearing(context.clock()), key=lambda row: -row["count"])
+        return [_view(r) | {"top": list(map(_view, await summary.clearing_subjects(r["code"], 4)))} for r in rows]
+
+
+async def partners_of(context: Context, parties: Sequence[str]) -> list[View]:
+    """The configuration does not say whose partner one is, so a limited token sees those that it has traffic with."""
+    config = context.config
+    async with context.database.read() as session:
+        last, waiting = await agenda.last_contacts(session, parties), await agenda.waiting_by_partner(session, parties)
+    names = names_of(config)
+    return [
+        {
+            "partner": mp_id,
+            "name": names.get(mp_id, ""),
+            "role": config.directory.partners.get(mp_id, ("", ""))[0],
+            "listed": mp_id in config.directory.partners,
+            "transport": _transport(config, mp_id),
+            "last_at": last.get(mp_id),
+            "waiting": waiting.get(mp_id, 0),
+        }
+        for mp_id in sorted({*last, *waiting, *(() if parties else (partner.id for partner in config.partner))})
+    ]
+
+
+def names_of(config: Config) -> dict[str, str]:
+    return {p.id: p.name for p in config.partner if p.name} | {p.id: p.name for p in config.party if p.name}
+
+
+def _transport(config: Config, mp_id: str) -> str:
+    if any(partner.id == mp_id and partner.as4 for partner in config.partner):
+        return "as4"
+    return "sftp" if any(mp_id in channel.partners for channel in config.channels) else "folder"

@@ -1,0 +1,97 @@
+"""What the forms do."""
+
+from collections import defaultdict
+
+from aiohttp import web
+from pydantic import ValidationError
+
+from gateway.config import describe
+from gateway.dispatch.queues import Queue
+from gateway.errors import InputError
+from gateway.pipeline.deadlines import close_case
+from gateway.views.lists import list_all, parse_number
+from gateway.web.api_clearing import ClearingRequest, apply
+from gateway.web.console.page import Form
+from gateway.web.routing import Call, Routes
+
+routes = Routes(console=True)
+
+
+@routes.add("POST", "/clearing/{action:retry|assign|route|reject|discard}", "operate", "Act in clearing")
+async def clear(call: Call) -> web.Response:
+    form, action = await Form.of(call), call["action"]
+    if form["scope"] != "all" and not form.all("id"):
+        raise form.mistake("error.nothing_chosen")
+    if not form["reason"]:
+        raise form.mistake("error.no_reason")
+    outcomes = await apply(call, action, _clearing_request(form, action))
+    if action == "retry":
+        return form.done(action, sum(outcome != "unmatched" for outcome in outcomes.values()))
+    return form.done(action, len(outcomes))
+
+
+def _clearing_request(form: Form, action: str) -> ClearingRequest:
+    fields: dict[str, object] = {"filter": form.filters()} if form["scope"] == "all" else {"ids": form.all("id")}
+    if action == "assign":
+        fields |= {name: form[name] for name in ("object", "case") if form[name]}
+    if action == "reject" and form["code"]:
+        fields["rejection"] = {name: form[name] for name in ("code", "text", "value", "segment", "successor")}
+    try:
+        return ClearingRequest.model_validate(fields | {"reason": form["reason"]})
+    except ValidationError as error:
+        raise InputError(describe(error, ClearingRequest)) from None
+
+
+@routes.add("POST", "/items/{action:replay|drop}", "operate", "Replay or drop dead letters")
+async def revive(call: Call) -> web.Response:
+    form, count = await Form.of(call), 0
+    for name, seqs in (await _dead_letters(call, form)).items():
+        queue = _queue(call, name)
+        count += await queue.revive(seqs, call.token.name, form["reason"], call["action"] == "drop")
+    return form.done(call["action"], count)
+
+
+async def _dead_letters(call: Call, form: Form) -> dict[str, list[int]]:
+    """By queue. A ticked one comes as its number and its queue."""
+    chosen: defaultdict[str, list[int]] = defaultdict(list)
+    if form["scope"] == "all":
+        filters = form.filters() | {"state": "dead"}
+        async for row in list_all(call.context.database, "items", filters, call.token.parties):
+            chosen[row["queue"]].append(row["id"])
+    else:
+        for number, _, queue in (value.partition(" ") for value in form.all("id")):
+            chosen[queue].append(parse_number(number, "id"))
+    if not chosen:
+        raise form.mistake("error.nothing_chosen")
+    return chosen
+
+
+def _queue(call: Call, name: str) -> Queue:
+    if call.token.queues and name not in call.token.queues:
+        raise web.HTTPForbidden(text=f"The token {call.token.name} does not cover this queue.")
+    return Queue(call.context, name, call.token.parties)
+
+
+def may_pause(call: Call, queue: str) -> bool:
+    """A pause stops the queue for all whom it serves."""
+    token, served = call.token, set(call.context.config.parties_of(queue))
+    covered = queue in (token.queues or [queue]) and served <= set(token.parties or served)
+    return token.has("operate") and covered
+
+
+@routes.add("POST", "/queues/{queue}/{action:pause|resume}", "operate", "Stop or resume delivery")
+async def pause(call: Call) -> web.Response:
+    form, queue = await Form.of(call), _queue(call, call["queue"])
+    if not may_pause(call, queue.name):
+        raise web.HTTPForbidden(text="The queue also serves other parties.")
+    await queue.pause(call["action"] == "pause", call.token.name, form["reason"])
+    return form.done(call["action"])
+
+
+@routes.add("POST", "/cases/{id}/close", "operate", "Close a case")
+async def close(call: Call) -> web.Response:
+    form = await Form.of(call)
+    if not form["reason"]:
+        raise form.mistake("error.no_reason")
+    await close_case(call.context, parse_number(call["id"], "id"), call.token.name, form["reason"], call.token.parties)
+    return form.done("close")

@@ -1,0 +1,105 @@
+"""The lists, with their columns and filters."""
+
+import csv
+import io
+from functools import partial
+from typing import NamedTuple
+
+from aiohttp import web
+
+from gateway.replies.aperak import CODES
+from gateway.values.table import kinds
+from gateway.views.agenda import causes_of
+from gateway.views.lists import View, list_page
+from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES
+from gateway.web.api_lists import paging
+from gateway.web.console.page import render
+from gateway.web.downloads import attachment
+from gateway.web.export import cell, export
+from gateway.web.routing import Call, Routes
+
+PAGE = 50
+
+routes = Routes(console=True)
+
+
+class Table(NamedTuple):
+    #: Both are names, separated by blanks.
+    columns: str
+    filters: str
+    choices: dict[str, tuple[str, ...]] = {}
+
+
+_DIRECTION: dict[str, tuple[str, ...]] = {"direction": ("in", "out")}
+
+TABLES = {
+    "transactions": Table(
+        "received_at direction use_case pid partner number objects outcome",
+        "direction outcome partner pid message_type number since until",
+        {**_DIRECTION, "outcome": OUTCOMES, "ack": ("awaited", "accepted", "refused")},
+    ),
+    "clearing": Table("received_at use_case partner code subject due", "code subject partner pid"),
+    "cases": Table(
+        "case step partner state waiting_for due changed_at",
+        "state waiting_for partner process due_before",
+        {"state": ("open", "closed"), "waiting_for": ("us", "partner")},
+    ),
+    "items": Table("created_at queue item partner state attempts error", "state queue", {"state": ITEM_STATES}),
+    "files": Table(
+        "received_at direction file channel size status error download",
+        "status direction name_from since until",
+        {**_DIRECTION, "status": ("faulty", "accepted", "duplicate")},
+    ),
+    "interchanges": Table(
+        "received_at direction reference message_type partner transactions status error download",
+        "direction reference partner message_type since until",
+        _DIRECTION,
+    ),
+    "outbound": Table(
+        "created_at name partner state sent_at channel error download",
+        "state partner name since until",
+        {"state": ("pending", "staged", "sent", "withheld")},
+    ),
+    "as4": Table(
+        "created_at direction partner message_id receipt_at evidence", "direction partner message_id", _DIRECTION
+    ),
+    "values": Table(
+        "object kind period state due party",
+        "state kind object since until",
+        {"state": GAP_STATES, "kind": tuple(kinds())},
+    ),
+    "audit": Table("at who action subject reason", "who subject since until"),
+}
+
+
+async def _list(name: str, call: Call) -> web.StreamResponse:
+    filters, page = paging(call, "newest", PAGE)
+    filters = {key: value.strip() for key, value in filters.items() if value.strip()}
+    if filters.pop("format", "") == "csv":
+        return await export(call, name, filters, page.newest_first)
+    async with call.context.database.read() as session:
+        rows, cursor = await list_page(session, name, filters, call.token.parties, page)
+    more: View = {}
+    if name == "clearing":
+        more = {"causes": await causes_of(call.context, call.token.parties), "codes": CODES}
+    template = name if name in ("clearing", "items") else "list"
+    several = len(call.token.parties or call.context.config.party) > 1
+    own = call.token.parties or [party.id for party in call.context.config.party]
+    table = TABLES[name]
+    if several:
+        table = table._replace(filters=f"{table.filters} party", choices=table.choices | {"party": tuple(own)})
+    return render(call, template, name=name, table=table, rows=rows, cursor=cursor, filters=filters, page=page, **more)
+
+
+for _name in TABLES:
+    routes.add("GET", f"/{_name}", "read", f"List {_name}")(partial(_list, _name))
+
+
+def csv_of(name: str, rows: list[View]) -> web.Response:
+    """For the short lists that do not come from one table."""
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=";", quoting=csv.QUOTE_ALL)
+    writer.writerows(list(row) for row in rows[:1])
+    writer.writerows([cell(value, column) for column, value in row.items()] for row in rows)
+    headers = attachment(f"{name}.csv", "text/csv; charset=utf-8")
+    return web.Response(body=text.getvalue().encode("utf-8-sig"), headers=headers)

@@ -1,0 +1,125 @@
+"""The overview, the search and the partners."""
+
+import asyncio
+from datetime import timedelta
+from typing import NamedTuple
+
+from aiohttp import web
+
+from gateway.times import at, german, rfc3339
+from gateway.views.agenda import agenda_of, partners_of
+from gateway.views.lists import View
+from gateway.views.rules import rule_index
+from gateway.views.search import search
+from gateway.web.console.actions import may_pause
+from gateway.web.console.chart import chart_of
+from gateway.web.console.lists import TABLES, csv_of
+from gateway.web.console.page import render, url
+from gateway.web.health import full_status
+from gateway.web.routing import Call, Routes
+
+#: What has waited this many seconds in a queue or to be sent counts as stuck.
+PATIENCE = 15 * 60
+
+routes = Routes(console=True)
+
+
+class Alert(NamedTuple):
+    text: str
+    number: int
+    link: str
+    tone: str = "bad"
+
+
+@routes.add("GET", "/", "read", "The overview")
+async def overview(call: Call) -> web.Response:
+    parties, now = call.token.parties, call.context.clock()
+    status, agenda = await full_status(call, parties), await agenda_of(call.context, parties)
+    queues, services = _queues(call, status), _services(status, bool(parties))
+    expiring = [c for service in services.values() for c in service.get("certificates", ()) if c["expiring"]]
+    alerts = [
+        Alert("alert.services", sum(not service["healthy"] for service in services.values()), "#transports"),
+        Alert("alert.certificates", len(expiring), "#transports", "warn"),
+        Alert("alert.stuck", sum(len(s.get("stuck", ())) for s in services.values()), "#transports", "warn"),
+        Alert("alert.faulty", agenda["faulty_files"], url("/files", status="faulty"), "warn"),
+        *_waiting(status, queues, now),
+    ]
+    return render(
+        call,
+        "overview",
+        status=status,
+        agenda=agenda,
+        chart=chart_of(agenda["traffic"]),
+        queues=queues,
+        services=services,
+        expiring=expiring,
+        alerts=sorted((alert for alert in alerts if alert.number), key=lambda alert: alert.tone),
+        # A deadline at the end of today is stored as 00:00 of tomorrow.
+        tonight=rfc3339(at(german(now).date() + timedelta(days=1)) + 1),
+    )
+
+
+def _waiting(status: View, queues: dict[str, View], now: float) -> list[Alert]:
+    acks, outbound, every = status["acknowledgements"], status["outbound"], queues.values()
+    unsent = outbound["waiting"] if (outbound["oldest_seconds"] or 0) > PATIENCE else 0
+    slow = sum((queue["oldest_seconds"] or 0) > PATIENCE and queue["depth"] > queue["dead"] for queue in every)
+    late = {side: url("/transactions", direction=side, ack_before=rfc3339(now)) for side in ("in", "out")}
+    return [
+        Alert("alert.dead", sum(queue["dead"] for queue in every), url("/items", state="dead")),
+        Alert("alert.unsent", unsent, url("/outbound", state="pending")),
+        Alert("alert.clearing", status["clearing"]["overdue"], url("/clearing", due_before=rfc3339(now))),
+        Alert("alert.our_acks", acks["overdue_from_us"], late["in"]),
+        Alert("alert.their_acks", acks["overdue_from_partners"], late["out"], "warn"),
+        Alert("alert.paused", sum(queue["paused"] for queue in every), "#queues", "warn"),
+        Alert("alert.slow", slow, "#queues", "warn"),
+    ]
+
+
+def _queues(call: Call, status: View) -> dict[str, View]:
+    parties = set(call.token.parties)
+    return {
+        name: queue | {"may_pause": may_pause(call, name)}
+        for name, queue in status["queues"].items()
+        if not parties or queue["depth"] or parties & set(call.context.config.parties_of(name))
+    }
+
+
+def _services(status: View, limited: bool) -> dict[str, View]:
+    """All transports and the tasks that fail. Their names hold partners, so a limited token gets only their kinds."""
+    services: dict[str, View] = status["transports"] | {n: v for n, v in status["tasks"].items() if not v["healthy"]}
+    if limited:
+        failing = {name.split()[0] for name, view in services.items() if not view["healthy"]}
+        services = {kind: {"healthy": kind not in failing} for kind in (name.split()[0] for name in services)}
+    return dict(sorted(services.items(), key=lambda each: bool(each[1]["healthy"])))
+
+
+@routes.add("GET", "/search", "read", "Search")
+async def find(call: Call) -> web.Response:
+    context = call.context
+    async with context.database.read() as session:
+        found = await search(session, call.request.query.get("q", ""), call.token.parties)
+    text = found["query"]
+    is_pid = bool(context.describer.rulebook.rules(text, 0))
+    named = [p for p in context.config.partner if text and text.casefold() in p.name.casefold()]
+    partners = [] if call.token.parties else [partner.id for partner in named[:20]]
+    return render(call, "search", found=found, query=text, tables=TABLES, is_pid=is_pid, partners=partners)
+
+
+@routes.add("GET", "/partners", "read", "The partners")
+async def partners(call: Call) -> web.Response:
+    text, rows = call.request.query.get("text", "").strip(), await partners_of(call.context, call.token.parties)
+    rows = [row for row in rows if text.casefold() in f"{row['partner']} {row['name']} {row['role']}".casefold()]
+    if call.request.query.get("format") == "csv":
+        return csv_of("partners", [row | {"last_at": rfc3339(row["last_at"])} for row in rows])
+    own = [party for party in call.context.config.party if party.id in (call.token.parties or [party.id])]
+    return render(call, "partners", rows=rows, own=own, text=text)
+
+
+@routes.add("GET", "/rules", "read", "The PIDs")
+async def rules(call: Call) -> web.Response:
+    await call.context.refresh_rules()
+    text, rulebook, now = call.request.query.get("text", ""), call.context.describer.rulebook, call.context.clock()
+    rows = await asyncio.to_thread(rule_index, rulebook, text, now)
+    if call.request.query.get("format") == "csv":
+        return csv_of("rules", rows)
+    return render(call, "rules", rows=rows, text=text, version=rulebook.overview_at(now).version)

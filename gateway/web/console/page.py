@@ -1,0 +1,138 @@
+"""Rendering, and the way back from a form."""
+
+import hashlib
+import re
+from datetime import UTC, datetime
+from functools import cache
+from importlib.resources import files
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from aiohttp import web
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from gateway.errors import InputError
+from gateway.store.tokens import Token
+from gateway.views.agenda import names_of
+from gateway.web.access import COOKIE, csrf_token
+from gateway.web.console.language import LANGUAGES, Language, instant_of, negotiate, texts
+from gateway.web.routing import CONTEXT, Call
+
+LANGUAGE_COOKIE, NOTE_COOKIE = "mako_language", "mako_note"
+
+#: Browsers read a backslash as a slash and drop tabs, either of which could turn a path into another host.
+_LOCAL = re.compile(r"/(?!/)[!-\[\]-~]*")
+
+
+@cache
+def static(name: str) -> bytes:
+    return (files("gateway.web.console") / "static" / name).read_bytes()
+
+
+@cache
+def _static_url(name: str) -> str:
+    return f"/static/{name}?v={hashlib.sha256(static(name)).hexdigest()[:10]}"
+
+
+def url(path: str, key: object = None, /, **query: object) -> str:
+    path += "" if key is None else "/" + quote(str(key), safe="", errors="replace")
+    given = {name: value for name, value in query.items() if value not in (None, "")}
+    return f"{path}?{urlencode(given, errors='replace')}" if given else path
+
+
+def local_path(target: object) -> str:
+    return target if isinstance(target, str) and _LOCAL.fullmatch(target) else "/"
+
+
+def _iso(instant: float) -> str:
+    return datetime.fromtimestamp(instant, UTC).isoformat()
+
+
+_templates = Environment(
+    loader=PackageLoader("gateway.web.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+    finalize=lambda value: "" if value is None else value,
+)
+_templates.globals.update(url=url, static=_static_url, instant_of=instant_of, iso=_iso)
+
+
+def language_of(request: web.Request) -> Language:
+    chosen = request.cookies.get(LANGUAGE_COOKIE, "")
+    return Language(chosen if chosen in LANGUAGES else negotiate(request.headers.get("Accept-Language", "")))
+
+
+def render(call: Call, template: str, /, **values: Any) -> web.Response:
+    return _render(call.request, call.token, template, values)
+
+
+def error_page(request: web.Request, status: int, detail: str) -> web.Response:
+    response = _render(request, None, "error", {"status": status, "detail": detail})
+    response.set_status(status)
+    return response
+
+
+def _render(request: web.Request, token: Token | None, template: str, values: dict[str, Any]) -> web.Response:
+    context, language = request.app[CONTEXT], language_of(request)
+    note = _note(request, language)
+    text = _templates.get_template(f"{template}.html").render(
+        t=language,
+        token=token,
+        inside=COOKIE in request.cookies,
+        may_operate=bool(token and token.has("operate")),
+        csrf=csrf_token(request),
+        now=context.clock(),
+        path=request.path,
+        here=local_path(request.raw_path) if request.method == "GET" else "/",
+        names=names_of(context.config),
+        shadow=context.config.replies.shadow,
+        note=note,
+        **values,
+    )
+    response = web.Response(body=text.encode(errors="replace"), content_type="text/html", charset="utf-8")
+    if note:
+        response.del_cookie(NOTE_COOKIE)
+    return response
+
+
+def _note(request: web.Request, language: Language) -> str:
+    name, _, count = request.cookies.get(NOTE_COOKIE, "").partition("-")
+    known = f"done.{name}" in texts() and re.fullmatch("[0-9]{1,12}", count)
+    return language(f"done.{name}", int(count)) if known else ""
+
+
+def redirect(target: object) -> web.Response:
+    return web.Response(status=303, headers={"Location": local_path(target)})
+
+
+class Form:
+    """What was posted, as texts."""
+
+    def __init__(self, call: Call, fields: list[tuple[str, str]]) -> None:
+        self._call, self._fields = call, fields
+
+    @classmethod
+    async def of(cls, call: Call) -> "Form":
+        posted = (await call.request.post()).items()
+        return cls(call, [(name, v.replace("\0", "").strip()) for name, v in posted if isinstance(v, str)])
+
+    def __getitem__(self, name: str) -> str:
+        return next(iter(self.all(name)), "")
+
+    def all(self, name: str) -> list[str]:
+        return [value for key, value in self._fields if key == name]
+
+    def filters(self) -> dict[str, str]:
+        return {key.removeprefix("filter."): value for key, value in self._fields if key.startswith("filter.")}
+
+    def mistake(self, key: str) -> InputError:
+        return InputError(language_of(self._call.request)(key))
+
+    def done(self, name: str, count: int = 1) -> web.Response:
+        """Back to the page of the form, which says once what was done."""
+        response = redirect(self["next"])
+        response.set_cookie(NOTE_COOKIE, f"{name}-{count}", max_age=60, httponly=True, samesite="Lax")
+        return response

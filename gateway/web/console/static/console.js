@@ -1,0 +1,80 @@
+// Comfort only: each page works without it.
+"use strict";
+
+const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+const main = () => document.querySelector("main");
+// Countdowns run from the server's clock, as the workstation's may be wrong.
+let shownAt = Date.now();
+
+function tick() {
+  const two = (number) => String(Math.floor(number) % 60).padStart(2, "0");
+  for (const element of all("[data-left]")) {
+    const left = Number(element.dataset.left) - Math.floor((Date.now() - shownAt) / 1000);
+    const whole = Math.abs(left);
+    if (whole >= 86400) continue;
+    element.textContent = `${left < 0 ? "−" : ""}${Math.floor(whole / 3600)}:${two(whole / 60)}:${two(whole)}`;
+    element.classList.toggle("late", left < 0);
+    element.classList.toggle("soon", left >= 0 && left < 3600);
+  }
+}
+
+function replaceMain(html) {
+  const focused = all("a, button", main()).indexOf(document.activeElement);
+  main().replaceWith(new DOMParser().parseFromString(html, "text/html").querySelector("main"));
+  all("a, button", main())[focused]?.focus({ preventScroll: true });
+  shownAt = Date.now();
+}
+
+async function refresh() {
+  if (document.hidden || String(getSelection())) return;
+  try {
+    const response = await fetch(location.pathname, { signal: AbortSignal.timeout(9000) });
+    if (response.redirected) return location.reload();
+    if (!response.ok) throw new Error(response.statusText);
+    replaceMain(await response.text());
+  } catch {
+    document.getElementById("stale").hidden = false;
+  }
+}
+
+function moveBy(step) {
+  const rows = all("[data-row]");
+  const row = document.activeElement.closest("tr, .item, li");
+  const at = rows.findIndex((link) => row?.contains(link));
+  rows[at < 0 ? 0 : at + step]?.focus();
+}
+
+const KEYS = {
+  "/": () => { document.getElementById("search")?.focus(); document.getElementById("search")?.select(); },
+  j: () => moveBy(1),
+  k: () => moveBy(-1),
+  x: () => document.activeElement.closest("tr")?.querySelector("[name=id]")?.click(),
+};
+
+document.addEventListener("keydown", (event) => {
+  const typing = event.target.matches("input:not([type=checkbox]), select");
+  if (typing && event.key === "Escape") event.target.blur();
+  if (typing || event.ctrlKey || event.metaKey || event.altKey || !KEYS[event.key]) return;
+  event.preventDefault();
+  KEYS[event.key]();
+});
+
+document.addEventListener("change", ({ target }) => {
+  if (target.matches("[data-all]")) for (const box of all("[name=id]", target.closest("table"))) box.checked = target.checked;
+});
+
+document.addEventListener("submit", (event) => {
+  const question = event.submitter?.dataset.confirm;
+  if (question && !confirm(question)) event.preventDefault();
+});
+
+for (const button of all("[data-back]")) {
+  button.hidden = history.length < 2;
+  button.addEventListener("click", () => history.back());
+}
+
+setInterval(tick, 1000);
+if (main().dataset.refresh) {
+  setInterval(refresh, main().dataset.refresh * 1000);
+  document.addEventListener("visibilitychange", refresh);
+}

@@ -1,0 +1,85 @@
+"""Uploads in two steps. Between the preview and the confirmation, the file waits in the scratch folder."""
+
+import asyncio
+import os
+import secrets
+import shutil
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from aiohttp import web
+
+from gateway.store.tokens import hash_of
+from gateway.views.lists import View, parse_time
+from gateway.web.access import csrf_token
+from gateway.web.api_admin import take_overview
+from gateway.web.api_inputs import take_objects
+from gateway.web.console.page import Form, render
+from gateway.web.routing import Call, Routes
+
+KEPT_SECONDS = 3600
+
+routes = Routes(console=True)
+
+
+@routes.add("GET", "/upload", "read", "The upload forms")
+async def forms(call: Call) -> web.Response:
+    return render(call, "upload")
+
+
+async def _preview(kind: str, call: Call) -> web.Response:
+    form, upload = await Form.of(call), (await call.request.post()).get("file")
+    if not isinstance(upload, web.FileField):
+        raise form.mistake("error.no_file")
+    ticket = secrets.token_hex(16)
+    path = _path(call, kind, ticket, form)
+    try:
+        await asyncio.to_thread(_keep, upload, path)
+        view = await _take(call, kind, path, form, preview=True)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+    about = {"kind": kind, "file": upload.filename, "ticket": ticket, "valid_from": form["valid_from"]}
+    return render(call, "preview", view=view, **about)
+
+
+async def _confirm(kind: str, call: Call) -> web.Response:
+    form = await Form.of(call)
+    path, claimed = _path(call, kind, form["ticket"], form), call.context.archive.scratch_file()
+    try:
+        # Of two clicks, only one gets the file.
+        path.rename(claimed)
+    except FileNotFoundError:
+        raise form.mistake("error.upload_gone") from None
+    try:
+        return form.done(kind, (await _take(call, kind, claimed, form, preview=False))["rows"])
+    finally:
+        claimed.unlink(missing_ok=True)
+
+
+def _path(call: Call, kind: str, ticket: str, form: Form) -> Path:
+    """The name is a hash, so the client chooses no path, and can confirm only what its own session has previewed."""
+    name = hash_of(repr((csrf_token(call.request), kind, ticket, form["valid_from"])))
+    return call.context.archive.scratch / f"{os.getpid()}-upload-{name}"
+
+
+def _keep(upload: web.FileField, path: Path) -> None:
+    for abandoned in path.parent.glob("*-upload-*"):
+        with suppress(FileNotFoundError):
+            if abandoned.stat().st_mtime < time.time() - KEPT_SECONDS:
+                abandoned.unlink()
+    with path.open("xb") as file:
+        shutil.copyfileobj(upload.file, file)
+
+
+async def _take(call: Call, kind: str, path: Path, form: Form, preview: bool) -> View:
+    if kind == "objects":
+        return await take_objects(call, path, preview)
+    return await take_overview(call, path, parse_time(form["valid_from"]), preview)
+
+
+for _kind, _scope in (("objects", "operate"), ("overview", "admin")):
+    routes.add("POST", f"/upload/{_kind}", _scope, "Show what a file would change")(partial(_preview, _kind))
+    routes.add("POST", f"/upload/{_kind}/confirm", _scope, "Import a previewed file")(partial(_confirm, _kind))
