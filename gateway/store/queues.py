@@ -5,6 +5,7 @@ deleted. Items enter as ready and are found to be blocked only when they would b
 """
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ async def add(session: Session, items: Sequence[NewItem], now: float) -> None:
         keys += [(key, seq) for key in own]
     await session.insert("items", ItemRow._fields, rows)
     await session.insert("item_keys", ("key", "item"), keys)
+    await _count(session, items, +1)
 
 
 async def load(session: Session, seqs: list[int]) -> list[ItemRow]:
@@ -91,6 +93,7 @@ async def remove(session: Session, items: Sequence[ItemRow]) -> None:
     keys = [(key, item.seq) for item in items for key in json.loads(item.keys)]
     await session.execute_many("DELETE FROM items WHERE seq = ?", [(item.seq,) for item in items])
     await session.execute_many("DELETE FROM item_keys WHERE key = ? AND item = ?", keys)
+    await _count(session, items, -1)
     following = [seq for seq in (await _heads(session, [key for key, _ in keys])).values() if seq]
     sql = "UPDATE items SET state = 'ready' WHERE seq = ? AND state = 'blocked'"
     await session.execute_many(sql, [(seq,) for seq in following])
@@ -101,6 +104,15 @@ async def note_deliveries(session: Session, items: Sequence[ItemRow], result: st
     seqs = await session.allocate("deliveries", len(items))
     rows = [(seq, i.tx, i.queue, now, result, i.error) for seq, i in zip(seqs, items, strict=True)]
     await session.insert("deliveries", ("seq", "tx", "queue", "at", "result", "error"), rows)
+
+
+async def _count(session: Session, items: Sequence[NewItem | ItemRow], sign: int) -> None:
+    counts = Counter((item.queue, item.local) for item in items)
+    await session.execute_many(
+        "INSERT INTO item_counts VALUES (?, ?, ?)"
+        " ON CONFLICT (queue, local) DO UPDATE SET count = item_counts.count + excluded.count",
+        [(*key, sign * count) for key, count in counts.items()],
+    )
 
 
 async def _heads(session: Session, keys: list[str]) -> dict[str, int | None]:

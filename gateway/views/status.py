@@ -5,6 +5,7 @@ from datetime import timedelta
 from importlib.metadata import version
 
 from gateway.pipeline.context import Context
+from gateway.store.backlog import Backlog
 from gateway.store.summary import Summary
 from gateway.times import at, german, rfc3339
 from gateway.values.table import kinds
@@ -19,7 +20,7 @@ GAP_STATES = ("missing", "provisional")
 async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
     now = context.clock()
     async with context.database.read() as session:
-        summary = Summary(session, parties)
+        summary = Backlog(session, parties)
         tallies = await summary.tallies()
         queues = await _queues(context, summary, now)
         overdue, outbound = await summary.overdue_acks(now), await summary.outbound()
@@ -47,14 +48,13 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
         }
 
 
-async def _queues(context: Context, summary: Summary, now: float) -> dict[str, View]:
-    rows, paused = await summary.queues(), await summary.paused()
+async def _queues(context: Context, backlog: Backlog, now: float) -> dict[str, View]:
+    depths, paused = await backlog.depths(), await backlog.paused()
     queues = {}
     # A queue that has left the configuration is shown for as long as it has items.
-    for name in dict.fromkeys([*context.config.queues, *(row[0] for row in rows)]):
-        own = [row for row in rows if row[0] == name]
-        counts = dict.fromkeys(ITEM_STATES, 0) | {state: count for _, state, count, _ in own}
-        oldest = _age(min((row[3] for row in own), default=None), now)
+    for name in dict.fromkeys([*context.config.queues, *depths]):
+        states, since = depths.get(name) or ({}, None)
+        counts, oldest = dict.fromkeys(ITEM_STATES, 0) | states, _age(since, now)
         queues[name] = {"depth": sum(counts.values()), **counts, "oldest_seconds": oldest, "paused": name in paused}
     return queues
 
@@ -74,14 +74,11 @@ async def _clearing(summary: Summary, now: float) -> View:
     }
 
 
-async def _cases(summary: Summary, now: float) -> View:
-    rows = await summary.open_cases(now, at(german(now).date() + timedelta(days=1)))
-    view: View = {"open": sum(row["count"] for row in rows)}
-    for side in ("us", "partner"):
-        own = [row for row in rows if row["waiting_for"] == side]
-        columns = (("open", "count"), ("overdue", "overdue"), ("due_today", "today"))
-        view[f"waiting_for_{side}"] = {name: sum(row[column] for row in own) for name, column in columns}
-    return view
+async def _cases(backlog: Backlog, now: float) -> View:
+    end_of_day = at(german(now).date() + timedelta(days=1))
+    sides = {side: await backlog.waiting_cases(side, now, end_of_day) for side in ("us", "partner", None)}
+    view = {f"waiting_for_{side}": counts._asdict() for side, counts in sides.items() if side}
+    return {"open": sum(counts.open for counts in sides.values()), **view}
 
 
 async def _missing_values(summary: Summary) -> View:
