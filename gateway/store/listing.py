@@ -27,7 +27,8 @@ def _period(column: str) -> dict[str, str]:
 _TRANSACTION_FILTERS = {
     **_equal("t", "id", "direction", "partner", "pid", "message_type", "outcome", "queue", "code", "ack"),
     **_period("t.received_at"),
-    "ack_before": "t.ack = 'awaited' AND t.ack_due < ?",
+    # As a plain condition, SQLite would read the whole history for the sake of its order.
+    "ack_before": "t.seq IN (SELECT seq FROM transactions WHERE ack = 'awaited' AND ack_due < ?)",
     "file": "t.interchange IN (SELECT seq FROM interchanges WHERE file = ?)",
     "interchange": "t.interchange IN (SELECT seq FROM interchanges WHERE reference = ?)",
     "object": "t.seq IN (SELECT tx FROM marks WHERE value = ? AND partner = '')",
@@ -104,7 +105,13 @@ LISTINGS = {
         " FROM outbound o",
         "o.seq",
         "o.local",
-        {"id": "o.seq = ?", **_equal("o", "partner", "state", "name"), **_period("o.created_at")},
+        {
+            "id": "o.seq = ?",
+            **_equal("o", "partner", "state", "name"),
+            **_period("o.created_at"),
+            # A file is due from the moment that it is made.
+            "due_before": "o.seq IN (SELECT seq FROM outbound WHERE state IN ('pending', 'staged') AND created_at < ?)",
+        },
     ),
     "items": Listing(
         "q.*, t.id, t.pid, t.partner FROM items q LEFT JOIN transactions t ON t.seq = q.tx",

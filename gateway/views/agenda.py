@@ -10,7 +10,7 @@ from gateway.store.summary import Summary
 from gateway.views.lists import View
 
 HOURS = 48
-SHOWN = 6
+SHOWN = 5
 
 
 def _view(row: Row) -> View:

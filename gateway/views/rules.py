@@ -52,7 +52,7 @@ def _rule(rule: Rule) -> View:
 
 
 def rule_index(rulebook: Rulebook, text: str, instant: float) -> list[View]:
-    """One row for each PID in which every word of the text occurs."""
+    """One row for each PID in which every word of the text occurs; those of today's overview come first."""
     edition, words, rows = rulebook.edition_at(instant), text.casefold().split(), []
     for pid in rulebook.pids():
         rules = rulebook.rules(pid, edition)
@@ -61,4 +61,5 @@ def rule_index(rulebook: Rulebook, text: str, instant: float) -> list[View]:
         if all(word in searched for word in words):
             about = {"message_type": step.message_type, "name": step.name, "processes": processes}
             rows.append({"pid": pid, **about, "overview": rules[0].source})
-    return rows
+    current = rulebook.overview_at(instant).version
+    return sorted(rows, key=lambda row: row["overview"] != current)

@@ -6,7 +6,7 @@ from itertools import count
 from gateway.times import german
 from gateway.views.lists import View
 
-WIDTH, LEFT, TOP, BOTTOM = 640, 52, 8, 128
+WIDTH, LEFT, TOP, BOTTOM = 640, 60, 8, 128
 
 
 def chart_of(traffic: Sequence[tuple[int, int, int]]) -> View:

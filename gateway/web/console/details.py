@@ -17,7 +17,7 @@ from gateway.web.console.page import render
 from gateway.web.routing import Call, Routes
 
 #: A month's load profile has 9,000 segments. Beyond these, only those of the tuples are shown unless all are asked for.
-SEGMENTS = 300
+SEGMENTS = 100
 
 routes = Routes(console=True)
 

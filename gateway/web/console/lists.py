@@ -8,6 +8,7 @@ from typing import NamedTuple
 from aiohttp import web
 
 from gateway.replies.aperak import CODES
+from gateway.store.listing import Page
 from gateway.values.table import kinds
 from gateway.views.agenda import causes_of
 from gateway.views.lists import View, list_page
@@ -28,6 +29,8 @@ class Table(NamedTuple):
     columns: str
     filters: str
     choices: dict[str, tuple[str, ...]] = {}
+    #: Filters that are one click away, by the key of their text.
+    tabs: dict[str, dict[str, str]] = {}
 
 
 _DIRECTION: dict[str, tuple[str, ...]] = {"direction": ("in", "out")}
@@ -40,15 +43,22 @@ TABLES = {
     ),
     "clearing": Table("received_at use_case partner code subject due", "code subject partner pid"),
     "cases": Table(
-        "case step partner state waiting_for due changed_at",
+        "case process partner state waiting_for due changed_at",
         "state waiting_for partner process due_before",
         {"state": ("open", "closed"), "waiting_for": ("us", "partner")},
+        {"tab.open": {"state": "open"}, "tab.us": {"state": "open", "waiting_for": "us"}, "all": {}},
     ),
-    "items": Table("created_at queue item partner state attempts error", "state queue", {"state": ITEM_STATES}),
+    "items": Table(
+        "created_at queue item partner state attempts error",
+        "state queue",
+        {"state": ITEM_STATES},
+        {"tab.dead": {"state": "dead"}, "all": {}},
+    ),
     "files": Table(
         "received_at direction file channel size status error download",
         "status direction name_from since until",
         {**_DIRECTION, "status": ("faulty", "accepted", "duplicate")},
+        {"all": {}, "tab.faulty": {"status": "faulty"}},
     ),
     "interchanges": Table(
         "received_at direction reference message_type partner transactions status error download",
@@ -79,16 +89,28 @@ async def _list(name: str, call: Call) -> web.StreamResponse:
         return await export(call, name, filters, page.newest_first)
     async with call.context.database.read() as session:
         rows, cursor = await list_page(session, name, filters, call.token.parties, page)
-    more: View = {}
+    template = name if name in ("clearing", "files", "items") else "list"
+    above = await _above(call, name, bool(filters or page.after))
+    table = _with_parties(call, TABLES[name])
+    return render(call, template, name=name, table=table, rows=rows, cursor=cursor, filters=filters, page=page, **above)
+
+
+async def _above(call: Call, name: str, narrowed: bool) -> View:
+    """What some pages show above their list."""
     if name == "clearing":
-        more = {"causes": await causes_of(call.context, call.token.parties), "codes": CODES}
-    template = name if name in ("clearing", "items") else "list"
-    several = len(call.token.parties or call.context.config.party) > 1
-    own = call.token.parties or [party.id for party in call.context.config.party]
-    table = TABLES[name]
-    if several:
-        table = table._replace(filters=f"{table.filters} party", choices=table.choices | {"party": tuple(own)})
-    return render(call, template, name=name, table=table, rows=rows, cursor=cursor, filters=filters, page=page, **more)
+        return {"causes": await causes_of(call.context, call.token.parties), "codes": CODES}
+    if name != "files" or narrowed:
+        return {"faulty": []}
+    async with call.context.database.read() as session:
+        faulty, _ = await list_page(session, name, {"status": "faulty"}, call.token.parties, Page(None, 3, True))
+    return {"faulty": faulty}
+
+
+def _with_parties(call: Call, table: Table) -> Table:
+    own = tuple(call.token.parties or (party.id for party in call.context.config.party))
+    return (
+        table._replace(filters=f"{table.filters} party", choices=table.choices | {"party": own}) if own[1:] else table
+    )
 
 
 for _name in TABLES:

@@ -62,12 +62,15 @@ async def overview(call: Call) -> web.Response:
 def _waiting(status: View, queues: dict[str, View], now: float) -> list[Alert]:
     acks, outbound, every = status["acknowledgements"], status["outbound"], queues.values()
     unsent = outbound["waiting"] if (outbound["oldest_seconds"] or 0) > PATIENCE else 0
-    slow = sum((queue["oldest_seconds"] or 0) > PATIENCE and queue["depth"] > queue["dead"] for queue in every)
+    running = [queue for queue in every if not queue["paused"] and queue["depth"] > queue["dead"]]
+    slow = sum(queue["oldest_seconds"] > PATIENCE for queue in running)
+    missed = status["cases"]["waiting_for_us"]["overdue"]
     late = {side: url("/transactions", direction=side, ack_before=rfc3339(now)) for side in ("in", "out")}
     return [
         Alert("alert.dead", sum(queue["dead"] for queue in every), url("/items", state="dead")),
-        Alert("alert.unsent", unsent, url("/outbound", state="pending")),
+        Alert("alert.unsent", unsent, url("/outbound", due_before=rfc3339(now))),
         Alert("alert.clearing", status["clearing"]["overdue"], url("/clearing", due_before=rfc3339(now))),
+        Alert("alert.cases", missed, url("/cases", waiting_for="us", due_before=rfc3339(now))),
         Alert("alert.our_acks", acks["overdue_from_us"], late["in"]),
         Alert("alert.their_acks", acks["overdue_from_partners"], late["out"], "warn"),
         Alert("alert.paused", sum(queue["paused"] for queue in every), "#queues", "warn"),
