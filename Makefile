@@ -9,7 +9,7 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; set PYTHON=")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,postgresql,rabbitmq]'
 	@touch $@
 
 # The first start on the example configuration takes the example files, so that there is something to see.
@@ -21,7 +21,7 @@ run: install
 	exec $(BIN)/mako-gateway run
 
 test: install
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 # Against phase4, which needs a JDK (17 or later) and Maven.
 interop: install $(PEER)/target/.built

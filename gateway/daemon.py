@@ -18,6 +18,7 @@ from gateway.pipeline.context import Context
 from gateway.pipeline.deadlines import raise_deadlines
 from gateway.pipeline.imports import note_configuration
 from gateway.pipeline.intake import take
+from gateway.pipeline.retention import apply_retention, trim_cache
 from gateway.pipeline.sending import send_to_folders
 from gateway.pipeline.values import report_missing_values
 from gateway.supervisor import Health, Step, Supervisor
@@ -52,9 +53,16 @@ async def run_once(context: Context) -> None:
         await folder.drain()
         for problem in folder.problems:
             log.error("file_left", folder=name, error=problem)
-    for step in _timers(context, context.clock).values():
-        await step()
-    await deliver_all(context)
+    # Beside running nodes, the timers and the sending are their leader's.
+    async with context.database.lead_once() as leads:
+        for step in _timers(context, context.clock).values() if leads else ():
+            await step()
+        await deliver_all(context)
+        if leads:
+            await _send_once(context)
+
+
+async def _send_once(context: Context) -> None:
     await send_to_folders(context)
     await push_once(context)
     if context.config.as4:
@@ -79,6 +87,7 @@ def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[st
         "rejections": partial(send_rejections, context),
         "deadlines": bounded(raise_deadlines),
         "missing values": bounded(report_missing_values),
+        "retention": partial(apply_retention, context),
     }
 
 
@@ -93,6 +102,7 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
 
     stop = stop or _on_signals()
     await _prepare(context)
+    context.database.join(context.signals.send)
     supervisor = Supervisor(context)
     async with AsyncExitStack() as stack:
         address = await stack.enter_async_context(serve(context, supervisor))
@@ -108,11 +118,16 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
         await stack.enter_async_context(pushing(context, supervisor))
         stack.push_async_callback(supervisor.stop)
         supervisor.start(
-            "outbox", partial(send_to_folders, context), TICK, Health(transport=True, vital=True), "outbound"
+            "outbox",
+            supervisor.leading(partial(send_to_folders, context)),
+            TICK,
+            Health(transport=True, vital=True),
+            "outbound",
         )
         for name, step in _timers(context, partial(_read_until, folders.values())).items():
-            supervisor.start(name, step, TICK)
-        supervisor.start("store", context.database.maintain, 30)
+            supervisor.start(name, supervisor.leading(step), TICK)
+        supervisor.start("store", context.database.maintain, 5)
+        supervisor.start("cache", partial(trim_cache, context), 3600)
         log.info("started", address=address, home=str(context.home.root), shadow=context.config.replies.shadow)
         await stop.wait()
         log.info("stopping")
@@ -155,5 +170,9 @@ def _watch(context: Context, supervisor: Supervisor, name: str, folder: Folder) 
     health = Health(
         transport=True, vital=True, details=lambda: {"waiting": folder.waiting, "stuck": folder.problems[:10]}
     )
-    supervisor.start(name, scan, context.config.inbox.scan, health)
-    supervisor.start(f"{name}, large files", partial(folder.scan, large=True), context.config.inbox.scan)
+    settings = context.config.inbox
+    for task, step, its_health in (
+        (name, scan, health),
+        (f"{name}, large files", partial(folder.scan, large=True), None),
+    ):
+        supervisor.start(task, supervisor.leading(step) if settings.shared else step, settings.scan, its_health)

@@ -11,6 +11,8 @@ from gateway.pipeline.context import Context, wait
 from gateway.times import rfc3339
 
 MAX_PAUSE = 10.0
+#: How often a node that does not lead looks whether it does now.
+STANDBY = 1.0
 
 #: One pass of a task. It may return how soon it wants the next.
 Step = Callable[[], Awaitable[float | None]]
@@ -63,6 +65,23 @@ class Supervisor:
         self._tasks.append(
             asyncio.create_task(self._run(name, step, interval, health, topic or name, pause), name=name)
         )
+
+    def leading(self, step: Step) -> Step:
+        """For work that only one node may do at a time. It is cut short if this node loses the lead."""
+
+        async def guarded() -> float | None:
+            if (lost := self._context.database.reign()) is None:
+                return STANDBY
+            work, loss = asyncio.ensure_future(step()), asyncio.ensure_future(lost.wait())
+            try:
+                await asyncio.wait((work, loss), return_when=asyncio.FIRST_COMPLETED)
+                return work.result() if work.done() else STANDBY
+            finally:
+                work.cancel()
+                loss.cancel()
+                await asyncio.gather(work, return_exceptions=True)
+
+        return guarded if self._context.database.shared else step
 
     def views(self, transport: bool) -> dict[str, dict[str, object]]:
         return {name: health.view() for name, health in self.health.items() if health.transport == transport}

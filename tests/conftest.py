@@ -1,5 +1,5 @@
 import os
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from gateway.logs import configure_logging
 from gateway.pipeline.context import open_context
+from tests.support import postgres
 from tests.support.gateways import GRID, OBJECTS, Clock, Daemon, Gateway
 from tests.support.messages import fresh
 
@@ -29,10 +30,37 @@ def clock():
     return Clock()
 
 
+@pytest.fixture(scope="session")
+def postgresql():
+    if not postgres.programs():
+        pytest.skip("needs a PostgreSQL server installed")
+    with closing(postgres.Server()) as server:
+        yield server
+
+
 @pytest.fixture
-def store_config():
+def new_database(postgresql):
+    """Makes empty databases, and returns the URL of each."""
+    urls = []
+    yield lambda: urls.append(postgresql.new_database()) or urls[-1]
+    for url in urls:
+        postgresql.drop(url)
+
+
+def pytest_generate_tests(metafunc):
+    """Whatever opens a store runs on both engines, unless it is marked `sqlite`."""
+    if "engine" in metafunc.fixturenames:
+        only = metafunc.definition.get_closest_marker("sqlite")
+        metafunc.parametrize("engine", ["sqlite"] if only else ["sqlite", "postgresql"])
+
+
+@pytest.fixture
+def store_config(request, engine):
     """Returns the [store] table for one more installation."""
-    return lambda: ""
+    if engine == "sqlite":
+        return lambda: ""
+    make = request.getfixturevalue("new_database")
+    return lambda: f'[store]\nurl = "{make()}"\n'
 
 
 @pytest.fixture

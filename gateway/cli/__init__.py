@@ -13,6 +13,7 @@ from gateway.cli import (
     processes,
     queues,
     running,
+    store,
     tokens,
     values,
 )
@@ -37,6 +38,7 @@ for _module in (
     clearing,
     queues,
     tokens,
+    store,
     as4_messages,
 ):
     for _command in _module.COMMANDS:

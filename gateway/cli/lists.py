@@ -115,7 +115,7 @@ def get_file(number: str, home: Path) -> None:
     async def work(context: "Context") -> None:
         async with context.database.read() as session:
             file = await one(session, "files", number)
-        with (context.archive.root / file["archive"]).open("rb") as source:
+        with (await context.original(file["archive"])).open("rb") as source:
             shutil.copyfileobj(source, sys.stdout.buffer)
 
     in_context(home, work)

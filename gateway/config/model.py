@@ -69,6 +69,8 @@ class Inbox(Section):
     patience: Duration = 60.0
     scan: Interval = 2.0
     watch: bool = True
+    #: All nodes see the same `inbox/` and `outbox/submit/`. The leader alone then takes them, which keeps their order.
+    shared: bool = False
 
 
 class Replies(Section):
@@ -111,7 +113,16 @@ class Cases(Section):
 
 
 class Store(Section):
-    url: str = ""
+    #: Empty for SQLite in `var/`.
+    url: str = Field("", repr=False)
+    #: How long finished files are kept. Without it, for good.
+    retention: Annotated[Duration, Field(ge=86400)] | None = None
+
+    @model_validator(mode="after")
+    def _known_engine(self) -> Self:
+        if self.url and not self.url.startswith(("postgresql://", "postgres://")):
+            raise ValueError("url starts with postgresql://; leave it out for SQLite")
+        return self
 
 
 class Log(Section):

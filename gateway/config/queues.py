@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
 
-from gateway.config.values import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName
+from gateway.config.values import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
 
 
 class Route(Section):
@@ -37,6 +37,27 @@ class Webhook(Section):
         return self
 
 
+class RabbitMq(Section):
+    url: str
+    password_file: Path | None = None
+    password_env: str | None = None
+    #: Default: `mako.` and the queue's name.
+    exchange: str | None = None
+    #: Whether to make a quorum queue of the exchange's name that takes everything.
+    declare_queue: bool = True
+    #: The broker's own limit, over which it would close the connection.
+    message_size: Size = 16 << 20
+
+    @model_validator(mode="after")
+    def _without_password(self) -> Self:
+        parts = urlsplit(self.url)
+        if parts.scheme not in ("amqp", "amqps") or not parts.hostname or parts.password or parts.port == 0:
+            raise ValueError(
+                "url is like amqp://user@host/vhost; the password comes from password_file or password_env"
+            )
+        return self
+
+
 class Queue(Section):
     attempts: int = Field(10, ge=1)
     backoff: Duration = 5.0
@@ -46,12 +67,13 @@ class Queue(Section):
     #: Where to push to. Without any, handlers pull over HTTP.
     folder: Path | None = None
     webhook: Webhook | None = None
+    rabbitmq: RabbitMq | None = None
     handler: Annotated[str, Field(pattern=r"^[\w.]+:\w+$")] | None = None
     concurrency: int = Field(4, ge=1, le=1000)
     timeout: Interval = 30.0
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        if len(named := [key for key in ("folder", "webhook", "handler") if getattr(self, key)]) > 1:
+        if len(named := [key for key in ("folder", "webhook", "rabbitmq", "handler") if getattr(self, key)]) > 1:
             raise ValueError(f"a queue pushes to one target, not to {' and '.join(named)}")
         return self

@@ -12,7 +12,7 @@ from gateway.pipeline.submitting import submit
 from gateway.pipeline.unit import Unit
 
 #: A lease outlasts the time-out by this much, for the commit.
-MARGIN = 30
+MARGIN = 10
 #: How soon a free slot is offered a new item while others are busy.
 LOOK_SECONDS = 0.1
 

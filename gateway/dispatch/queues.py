@@ -43,14 +43,15 @@ class Queue:
                 if items:
                     async with self.context.database.read() as session:
                         return await item_views(session, items)
-                await asyncio.sleep(0)
+                # They were all blocked, or another node is just taking them.
+                await asyncio.sleep(0.001)
                 continue
             if (left := deadline - time.monotonic()) <= 0:
                 return []
             await wait(woken, min(left, POLL_SECONDS))
 
     async def acknowledge(self, leases: Sequence[str]) -> None:
-        async with unit_of_work(self.context) as unit:
+        async with unit_of_work(self.context, partners=()) as unit:
             await self.acknowledge_in(unit, leases)
 
     async def acknowledge_in(self, unit: Unit, leases: Sequence[str]) -> None:
@@ -60,7 +61,7 @@ class Queue:
 
     async def release(self, leases: Sequence[str]) -> None:
         """Give items back as if they had not been leased."""
-        async with unit_of_work(self.context) as unit:
+        async with unit_of_work(self.context, partners=()) as unit:
             items = await self._leased(unit, leases)
             free = [i._replace(state="ready", attempts=i.attempts - 1, available_at=0, lease=None) for i in items]
             await queues.save(unit.session, free)
@@ -69,11 +70,11 @@ class Queue:
         self, leases: Sequence[str], error: str, retry_after: float | None = None, patient: bool = False
     ) -> None:
         """With `patient`, the items do not become dead letters, however often they have failed."""
-        async with unit_of_work(self.context) as unit:
+        async with unit_of_work(self.context, partners=()) as unit:
             await self._fail(unit, await self._leased(unit, leases), error, retry_after, patient)
 
     async def extend(self, leases: Sequence[str], seconds: float | None = None) -> None:
-        async with unit_of_work(self.context) as unit:
+        async with unit_of_work(self.context, partners=()) as unit:
             until = unit.now + (seconds or self.settings.lease)
             await queues.save(unit.session, [i._replace(available_at=until) for i in await self._leased(unit, leases)])
 
@@ -89,7 +90,7 @@ class Queue:
 
     async def revive(self, seqs: Sequence[int] | None, who: str, reason: str = "", drop: bool = False) -> int:
         """Replay dead letters, or with `drop` give them up. None means all."""
-        async with unit_of_work(self.context) as unit:
+        async with unit_of_work(self.context, partners=()) as unit:
             found = await queues.load(unit.session, list(seqs or await queues.dead(unit.session, self.name)))
             items = [item for item in found if item.state == "dead" and self._mine(item)]
             if missing := set(seqs or ()) - {item.seq for item in items}:
@@ -104,7 +105,7 @@ class Queue:
         return len(items)
 
     async def pause(self, paused: bool, who: str, reason: str = "") -> None:
-        async with unit_of_work(self.context) as unit:
+        async with unit_of_work(self.context, partners=()) as unit:
             await records.put_setting(unit.session, f"paused {self.name}", "yes" if paused else "")
             await unit.audit(who, "pause" if paused else "resume", [(self.name, "")], reason)
             unit.topics.add(f"queue {self.name}")
@@ -112,12 +113,11 @@ class Queue:
     async def _has_work(self) -> bool:
         now = self.context.clock()
         async with self.context.database.read() as session:
-            found = await queues.ready(session, self.name, now, 1, self.parties)
-            found = found or await queues.expired(session, self.name, now)
-            return bool(found) and not await records.get_setting(session, f"paused {self.name}")
+            found = await queues.any_due(session, self.name, now, self.parties)
+            return found and not await records.get_setting(session, f"paused {self.name}")
 
     async def _lease(self, limit: int, seconds: float) -> list[ItemRow]:
-        async with unit_of_work(self.context) as unit:
+        async with unit_of_work(self.context, partners=()) as unit:
             session = unit.session
             if expired := await queues.expired(session, self.name, unit.now):
                 await self._fail(unit, expired, "the lease ran out", 0)

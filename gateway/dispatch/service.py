@@ -8,7 +8,7 @@ import structlog
 from gateway.dispatch.pusher import Pusher
 from gateway.dispatch.queues import POLL_SECONDS, Queue
 from gateway.dispatch.target import Target, Unreachable
-from gateway.errors import GatewayError
+from gateway.errors import ConfigError, GatewayError
 from gateway.pipeline.context import Context
 from gateway.supervisor import Health, Supervisor
 
@@ -69,6 +69,13 @@ def _target(queue: Queue) -> Target | None:
         from gateway.dispatch.webhook import WebhookTarget
 
         return WebhookTarget(settings.webhook, home, settings.timeout, queue.context.clock)
+    if settings.rabbitmq:
+        try:
+            from gateway.dispatch.rabbitmq import RabbitMqTarget
+        except ImportError:
+            raise ConfigError("RabbitMQ needs the extra `rabbitmq` of this package") from None
+
+        return RabbitMqTarget(settings.rabbitmq, queue)
     if settings.handler:
         from gateway.dispatch.python import PythonTarget
 

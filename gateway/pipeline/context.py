@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 
 from gateway.cases.engine import Engine
 from gateway.cases.processes import Processes
@@ -18,7 +19,8 @@ from gateway.pipeline.workers import Workers
 from gateway.store import objects
 from gateway.store.archive import Archive
 from gateway.store.database import Database
-from gateway.store.sqlite import SQLite
+from gateway.store.engines import open_database
+from gateway.store.sharing import original
 from gateway.times import Clock
 from gateway.workdays import Calendar
 
@@ -61,6 +63,10 @@ class Context:
     def describer(self) -> Describer:
         return self.workers.reader.describer
 
+    async def original(self, path: str) -> Path:
+        """A file of the archive, whichever node took it."""
+        return await original(self.database, self.archive, path)
+
     async def refresh_rules(self) -> None:
         """Pick up an overview that another process has imported."""
         settings = self.workers.reader.settings
@@ -88,7 +94,7 @@ class Context:
 async def open_context(home: Home, config: Config | None = None, clock: Clock = time.time) -> AsyncIterator[Context]:
     config = config or load_config(home.config_file)
     home.create()
-    database = await SQLite.open(home.var / "gateway.db")
+    database = await open_database(config.store.url, home.var)
     context = None
     try:
         context = Context(home, config, database, clock)
@@ -97,4 +103,4 @@ async def open_context(home: Home, config: Config | None = None, clock: Clock = 
     finally:
         if context:
             context.workers.close()
-        await database.close()
+        await database.aclose()

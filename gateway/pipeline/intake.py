@@ -21,6 +21,7 @@ from gateway.pipeline.workers import PROCESSES
 from gateway.replies import contrl
 from gateway.store import clearing, intake, outbound
 from gateway.store.database import to_json
+from gateway.store.sharing import share
 from gateway.store.transactions import Identity
 
 GROUP_FILES = 500
@@ -78,6 +79,7 @@ async def take_one(context: Context, arrival: Arrival, alongside: Alongside | No
 
 async def record(context: Context, files: list[Prepared], alongside: Alongside | None = None) -> list[Receipt]:
     try:
+        await share(context.database, context.archive, (file.archived.path for file in files if file.archived))
         return await _record_safely(context, files, alongside)
     finally:
         for file in files:
@@ -89,7 +91,7 @@ async def _record_safely(context: Context, files: list[Prepared], alongside: Alo
     if not any(file.archived for file in files):
         return [_not_taken(file) for file in files]
     try:
-        async with unit_of_work(context) as unit:
+        async with unit_of_work(context, _partners(context, files)) as unit:
             receipts = await _Recorder(unit).record(files)
             if alongside:
                 await alongside(unit, receipts)
@@ -104,6 +106,16 @@ async def _record_safely(context: Context, files: list[Prepared], alongside: Alo
         log.exception("file_failed", file=files[0].arrival.name)
         files[0].parts, files[0].error = [], f"the gateway failed to record it: {error!r}"
         return await _record_safely(context, files, alongside)
+
+
+def _partners(context: Context, files: list[Prepared]) -> set[str]:
+    """An MSB links the cases of different partners, so all of its files count as those of one."""
+    own, partners = context.config.directory.own, set()
+    for part in (part for file in files for part in file.parts):
+        if envelope := part.report.envelope:
+            partner, local = envelope[:2] if part.direction == "in" else (envelope.receiver, envelope.sender)
+            partners.add(local if own.get(local, ("",))[0] == "MSB" else partner)
+    return partners
 
 
 def _groups(files: Sequence[tuple[Arrival, int]]) -> Iterator[tuple[list[Arrival], int]]:
@@ -250,7 +262,7 @@ class _Recorder:
         assert envelope
         self._keys.append(clearing.number_key(parties.local, parties.partner, envelope.reference))
         if mode != "history":
-            path, name = await content_of(self._unit.context, file, part)
+            path, name = await content_of(self._unit, file, part)
             state = "pending" if mode == "live" else "withheld"
             self._outbound.append(outbound.OutboundRow(seq, *parties[1:3], name, state, self._unit.now, path))
             self._unit.wake_sender(parties.partner)

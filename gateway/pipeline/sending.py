@@ -6,6 +6,7 @@ a staged row whose file is gone has been renamed, however soon its reader took i
 
 import asyncio
 import os
+import secrets
 import zlib
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
@@ -88,9 +89,7 @@ class Sender:
             return await outbound.heads(session, self._partners)
 
     async def _send_batch(self, partner: str) -> bool:
-        async with self._context.database.read() as session:
-            rows = await outbound.waiting(session, partner, BATCH)
-        for row in rows:
+        for row in await _waiting(self._context, partner):
             try:
                 await self._send(row)
             except StoreError:
@@ -105,11 +104,20 @@ class Sender:
 
     async def _postpone(self, row: OutboundRow, error: Exception) -> None:
         """A channel that is down pauses as a whole, or each of its partners would try it in turn."""
-        async with self._context.database.write() as session:
+        async with self._context.database.write(partners=()) as session:
             heads = await outbound.heads(session, self._partners if isinstance(error, ChannelDown) else [row.partner])
             heads = [head._replace(attempts=head.attempts + (head.seq == row.seq)) for head in heads]
             next_at = self._context.clock() + self._backoff.pause(sum(head.attempts for head in heads), error)
             await outbound.postpone(session, [head._replace(next_at=next_at, error=str(error)) for head in heads])
+
+
+async def _waiting(context: Context, partner: str) -> list[OutboundRow]:
+    async with context.database.read() as session:
+        rows = await outbound.waiting(session, partner, BATCH)
+    for row in rows:
+        if row.path:
+            await context.original(row.path)
+    return rows
 
 
 def is_staged(row: OutboundRow, channel: str) -> bool:
@@ -118,7 +126,7 @@ def is_staged(row: OutboundRow, channel: str) -> bool:
 
 
 async def note_state(context: Context, rows: Sequence[OutboundRow], state: str, channel: str) -> None:
-    async with context.database.write() as session:
+    async with context.database.write(partners=()) as session:
         await outbound.save(session, [row._replace(state=state, channel=channel) for row in rows])
 
 
@@ -154,12 +162,10 @@ async def send_to_folders(context: Context) -> None:
 
 async def _send_batch(context: Context, partner: str) -> bool:
     """Returns whether there may be more."""
-    staging = context.home.outbox / ".staging"
-    async with context.database.read() as session:
-        rows = await outbound.waiting(session, partner, BATCH)
-    if pending := [row for row in rows if not is_staged(row, "folder")]:
+    rows, staging = await _waiting(context, partner), await asyncio.to_thread(_staging, context.home.outbox)
+    if pending := [row for row in rows if not is_staged(row, f"folder {staging.name}")]:
         await asyncio.to_thread(_stage, context.archive, staging, pending)
-        await note_state(context, pending, "staged", "folder")
+        await note_state(context, pending, "staged", f"folder {staging.name}")
     await asyncio.to_thread(_publish, staging, folder_of(context.home.outbox, partner), rows)
     await note_sent(context, rows, "folder")
     return len(rows) == BATCH
@@ -167,7 +173,7 @@ async def _send_batch(context: Context, partner: str) -> bool:
 
 async def note_sent(context: Context, rows: Sequence[OutboundRow], channel: str) -> None:
     now = context.clock()
-    async with context.database.write() as session:
+    async with context.database.write(partners=()) as session:
         await outbound.save(
             session, [row._replace(state="sent", sent_at=now, channel=channel, error=None) for row in rows]
         )
@@ -175,8 +181,15 @@ async def note_sent(context: Context, rows: Sequence[OutboundRow], channel: str)
         log.info("sent", file=row.name, partner=row.partner, channel=channel)
 
 
+def _staging(outbox: Path) -> Path:
+    """Its random name tells this outbox from another node's, and from one that was emptied meanwhile."""
+    make_folder(outbox / ".staging")
+    staging = min((path for path in (outbox / ".staging").iterdir() if path.is_dir()), default=None)
+    make_folder(staging := staging or outbox / ".staging" / secrets.token_hex(8))
+    return staging
+
+
 def _stage(archive: Archive, staging: Path, rows: Sequence[OutboundRow]) -> None:
-    make_folder(staging)
     for row in rows:
         with (staging / str(row.seq)).open("wb") as file:
             file.writelines(bytes_of(archive, row))

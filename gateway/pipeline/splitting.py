@@ -10,18 +10,23 @@ from gateway.metering.model import is_metering
 from gateway.metering.writer import name_of
 from gateway.pipeline.context import Context
 from gateway.pipeline.reading import Part, Prepared
+from gateway.pipeline.unit import Unit
 from gateway.sheets import is_workbook
 from gateway.store.archive import chunks_of
+from gateway.store.sharing import share_in
 
 
-async def content_of(context: Context, file: Prepared, part: Part) -> tuple[str, str]:
+async def content_of(unit: Unit, file: Prepared, part: Part) -> tuple[str, str]:
     """A path in the archive, and the name to leave under. A file with one interchange leaves as it came."""
-    envelope, instant = part.report.envelope, file.arrival.received_at
+    context, envelope, instant = unit.context, part.report.envelope, file.arrival.received_at
     assert file.archived and envelope
     original = context.archive.root / file.archived.path
     name = file_name(part.report.message_type, envelope)
     if len(file.parts) > 1:
-        return await asyncio.to_thread(_cut_out, context, original, part, instant), name
+        path = await asyncio.to_thread(_cut_out, context, original, part, instant)
+        if context.database.shared:
+            await share_in(unit.session, context.archive, [path])
+        return path, name
     with original.open("rb") as source:
         start = source.read(4)
     if is_metering(envelope):

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
@@ -89,14 +89,16 @@ class Unit:
 
 
 @asynccontextmanager
-async def unit_of_work(context: Context) -> AsyncIterator[Unit]:
-    async with context.database.write() as session:
+async def unit_of_work(context: Context, partners: Iterable[str] | None = None) -> AsyncIterator[Unit]:
+    """See `Database.write` for `partners`."""
+    async with context.database.write(partners) as session:
         unit = Unit(context, session)
         yield unit
         await unit.answers.flush()
         await records.add_tallies(session, unit.tallies, unit.now)
-    for partner in unit.answers.partners:
-        unit.wake_sender(partner)
+        for partner in unit.answers.partners:
+            unit.wake_sender(partner)
+        await session.announce(unit.topics)
     for topic in unit.topics:
         context.signals.send(topic)
     bound = log.bind()

@@ -135,6 +135,7 @@ class _Notes:
 
     async def _load_tracks(self, names: Iterable[str]) -> None:
         if wanted := list(set(names)):
+            await self._unit.session.lock("value tracks")
             self._tracks = await values.find_tracks(self._unit.session, wanted) | self._tracks
 
     def _change(self, name: str, entry: Entry) -> Track | None:

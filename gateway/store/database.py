@@ -1,13 +1,15 @@
 """What both engines offer, and the migrations.
 
 Statements are written once, with `?` for arguments. `{texts}` and `{ints}` stand for a list argument as a table
-`j` with the column `value`, which keeps look-ups of whole batches to one statement.
+`j` with the column `value`, which keeps look-ups of whole batches to one statement. `{locked}` and `{skip locked}` end
+a query whose rows are about to be changed.
 """
 
+import asyncio
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractAsyncContextManager
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from functools import cache
 from importlib.resources import files
 from typing import Any, Protocol
@@ -38,6 +40,14 @@ class Session(ABC):
         rows = await self.fetch(sql, *arguments)
         return rows[0][0] if rows else None
 
+    @abstractmethod
+    async def lock(self, name: str) -> None:
+        """Until the commit, for what the writers of different partners have in common."""
+
+    @abstractmethod
+    async def announce(self, topics: Collection[str]) -> None:
+        """Wake the other nodes at the commit."""
+
     async def ping(self) -> None:
         await self.fetch("SELECT 1 FROM counters LIMIT 1")
 
@@ -61,9 +71,30 @@ class Session(ABC):
 class Database(ABC):
     """Driver errors come out as StoreError."""
 
+    #: Whether several nodes may use it.
+    shared = False
+    _reign: asyncio.Event | None = None
+
+    def join(self, wake: Callable[[str], None]) -> None:
+        """Take part as a node: hear the other nodes' signals, and contend for the lead."""
+        self._reign = asyncio.Event()
+
+    @asynccontextmanager
+    async def lead_once(self) -> AsyncIterator[bool]:
+        """Try once to take the lead for the length of the block."""
+        yield True
+
+    def reign(self) -> asyncio.Event | None:
+        """None unless this node leads. The event is set when it no longer does."""
+        return self._reign
+
     @abstractmethod
-    def write(self) -> AbstractAsyncContextManager[Session]:
-        """Writers take turns. The block commits, or rolls back on any exception, cancellation included."""
+    def write(self, partners: Iterable[str] | None = None) -> AbstractAsyncContextManager[Session]:
+        """The block commits, or rolls back on any exception, cancellation included.
+
+        It runs alone, unless it names the partners whose transactions and cases it touches: then an engine may run it
+        beside the blocks of other partners. With none, it relies on the locks of the rows that it changes.
+        """
 
     @abstractmethod
     def read(self) -> AbstractAsyncContextManager[Session]:
@@ -76,7 +107,7 @@ class Database(ABC):
     def describe(self) -> dict[str, object]: ...
 
     @abstractmethod
-    async def close(self) -> None: ...
+    async def aclose(self) -> None: ...
 
 
 @cache

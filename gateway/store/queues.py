@@ -51,22 +51,32 @@ async def add(session: Session, items: Sequence[NewItem], now: float) -> None:
 
 
 async def load(session: Session, seqs: list[int]) -> list[ItemRow]:
-    rows = await session.fetch("SELECT * FROM items WHERE seq IN (SELECT value FROM {ints}) ORDER BY seq", seqs)
+    rows = await session.fetch(
+        "SELECT * FROM items WHERE seq IN (SELECT value FROM {ints}) ORDER BY seq {locked}", seqs
+    )
     return [_item(row) for row in rows]
+
+
+async def any_due(session: Session, queue: str, now: float, parties: list[str]) -> bool:
+    """Whether an item is ready, or its lease has run out."""
+    sql = "SELECT 1 FROM items WHERE queue = ? AND state = ? AND available_at <= ?"
+    own = " AND local IN (SELECT value FROM {texts})" if parties else ""
+    found = await session.value(f"{sql}{own} LIMIT 1", queue, "ready", now, *([parties] if parties else []))
+    return bool(found or await session.value(f"{sql} LIMIT 1", queue, "leased", now))
 
 
 async def ready(session: Session, queue: str, now: float, limit: int, parties: list[str]) -> list[ItemRow]:
     rows = await session.fetch(
         "SELECT * FROM items WHERE queue = ? AND state = 'ready' AND available_at <= ?"
         + (" AND local IN (SELECT value FROM {texts})" if parties else "")
-        + " ORDER BY seq LIMIT ?",
+        + " ORDER BY seq LIMIT ? {skip locked}",
         *(queue, now, *([parties] if parties else []), limit),
     )
     return [_item(row) for row in rows]
 
 
 async def expired(session: Session, queue: str, now: float) -> list[ItemRow]:
-    sql = "SELECT * FROM items WHERE queue = ? AND state = 'leased' AND available_at <= ?"
+    sql = "SELECT * FROM items WHERE queue = ? AND state = 'leased' AND available_at <= ? {skip locked}"
     return [_item(row) for row in await session.fetch(sql, queue, now)]
 
 
@@ -91,12 +101,13 @@ async def save(session: Session, items: Sequence[ItemRow]) -> None:
 async def remove(session: Session, items: Sequence[ItemRow]) -> None:
     """Delete items, and let the next under each of their keys try again."""
     keys = [(key, item.seq) for item in items for key in json.loads(item.keys)]
-    await session.execute_many("DELETE FROM items WHERE seq = ?", [(item.seq,) for item in items])
+    await session.execute("DELETE FROM items WHERE seq IN (SELECT value FROM {ints})", [item.seq for item in items])
     await session.execute_many("DELETE FROM item_keys WHERE key = ? AND item = ?", keys)
     await _count(session, items, -1)
     following = [seq for seq in (await _heads(session, [key for key, _ in keys])).values() if seq]
-    sql = "UPDATE items SET state = 'ready' WHERE seq = ? AND state = 'blocked'"
-    await session.execute_many(sql, [(seq,) for seq in following])
+    # Locking them first waits for another node that is just marking one of them as blocked.
+    blocked = [item._replace(state="ready") for item in await load(session, following) if item.state == "blocked"]
+    await save(session, blocked)
 
 
 async def note_deliveries(session: Session, items: Sequence[ItemRow], result: str, now: float) -> None:

@@ -29,11 +29,16 @@ async def put_setting(session: Session, name: str, value: str) -> None:
 
 
 async def add_tallies(session: Session, counts: Mapping[tuple[str, str], int], now: float) -> None:
-    """Counts are by (our party, name)."""
+    """Counts are by (our party, name). All writers go in the same order, so that they cannot deadlock."""
     await session.execute_many(
         "INSERT INTO tallies VALUES (?, ?, ?, ?)"
         " ON CONFLICT (hour, local, name) DO UPDATE SET count = tallies.count + excluded.count",
-        [(hour, *key, count) for hour in (ALL_TIME, int(now // 3600)) for key, count in counts.items() if count],
+        [
+            (hour, *key, count)
+            for hour in (ALL_TIME, int(now // 3600))
+            for key, count in sorted(counts.items())
+            if count
+        ],
     )
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import sqlite3
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -21,11 +21,13 @@ _DIALECT = {
     "{key}": "INTEGER PRIMARY KEY",
     "{bytes}": "BLOB",
     "{clustered}": "WITHOUT ROWID",
+    "{skip locked}": "",
+    "{locked}": "",
 }
 
 
 @lru_cache(maxsize=1024)
-def _translate(sql: str) -> str:
+def translate(sql: str) -> str:
     for mark, text in _DIALECT.items():
         sql = sql.replace(mark, text)
     return sql
@@ -37,12 +39,18 @@ class _Session(Session):
 
     async def fetch(self, sql: str, *arguments: object) -> Sequence[Row]:
         values = [to_json(value) if isinstance(value, list) else value for value in arguments]
-        rows: Any = await self.connection.execute_fetchall(_translate(sql), values)
+        rows: Any = await self.connection.execute_fetchall(translate(sql), values)
         return rows  # type: ignore[no-any-return]
 
     async def execute_many(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
         if rows:
-            await self.connection.executemany(_translate(sql), rows)
+            await self.connection.executemany(translate(sql), rows)
+
+    async def lock(self, name: str) -> None:
+        """There is only one writer."""
+
+    async def announce(self, topics: Collection[str]) -> None:
+        """There is only one node."""
 
 
 class SQLite(Database):
@@ -64,13 +72,13 @@ class SQLite(Database):
                 version = await session.value("SELECT MAX(version) FROM migrations") if started else 0
             await migrate(database, version)
         except BaseException as error:
-            await database.close()
+            await database.aclose()
             if isinstance(error, sqlite3.Error):
                 raise StoreError(f"{path}: {error}") from error
             raise
         return database
 
-    def write(self) -> AbstractAsyncContextManager[Session]:
+    def write(self, partners: Iterable[str] | None = None) -> AbstractAsyncContextManager[Session]:
         return self._transaction(self._writer, "BEGIN IMMEDIATE")
 
     def read(self) -> AbstractAsyncContextManager[Session]:
@@ -80,6 +88,10 @@ class SQLite(Database):
         async with self._borrowed(self._writer) as session:
             await session.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
+    async def snapshot(self, target: Path) -> None:
+        async with self._borrowed(self._readers) as session:
+            await session.execute("VACUUM INTO ?", str(target))
+
     def describe(self) -> dict[str, object]:
         sizes = {}
         for name, suffix in (("bytes", ""), ("wal_bytes", "-wal")):
@@ -87,7 +99,7 @@ class SQLite(Database):
                 sizes[name] = Path(f"{self.path}{suffix}").stat().st_size
         return {"engine": "sqlite", **sizes}
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         while self._connections:
             await self._connections.pop().close()
 

@@ -46,7 +46,7 @@ async def log_in(request: web.Request, secret: str, response: web.StreamResponse
     if token is None or not token.has("read"):
         return False
     cookie, http = tokens.new_secret(), context.config.http
-    async with unit_of_work(context) as unit:
+    async with unit_of_work(context, partners=()) as unit:
         await tokens.open_session(unit.session, cookie, token_hash, unit.now, http.session)
         await unit.audit(token.name, "log in", [(request.remote or "", "")])
     response.set_cookie(COOKIE, cookie, httponly=True, samesite="Lax", secure=http.proxy or bool(http.certificate))
@@ -54,7 +54,7 @@ async def log_in(request: web.Request, secret: str, response: web.StreamResponse
 
 
 async def log_out(request: web.Request, response: web.StreamResponse) -> None:
-    async with request.app[CONTEXT].database.write() as session:
+    async with request.app[CONTEXT].database.write(partners=()) as session:
         await tokens.close_session(session, request.cookies.get(COOKIE, ""))
     response.del_cookie(COOKIE)
 

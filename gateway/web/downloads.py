@@ -19,10 +19,7 @@ async def file_content(call: Call) -> web.StreamResponse:
         everyones = await list_page(session, "interchanges", {"file": file["id"]}, (), Page(limit=100_000))
     if call.token.parties and any(part["party"] not in call.token.parties for part in everyones[0]):
         raise web.HTTPForbidden(text="The file also holds interchanges of other parties.")
-    path = call.context.archive.root / file["archive"]
-    if not path.is_file():
-        raise NotFound(f"{file['archive']} is no longer in the archive")
-    return web.FileResponse(path, headers=attachment(file["name"]))
+    return web.FileResponse(await call.context.original(file["archive"]), headers=attachment(file["name"]))
 
 
 async def outbound_content(call: Call) -> web.StreamResponse:
@@ -30,7 +27,7 @@ async def outbound_content(call: Call) -> web.StreamResponse:
         row = await outbound.load(session, (await one(session, "outbound", call["id"], call.token.parties))["id"])
     assert row
     if row.path:
-        return web.FileResponse(call.context.archive.root / row.path, headers=attachment(row.name))
+        return web.FileResponse(await call.context.original(row.path), headers=attachment(row.name))
     content = await asyncio.to_thread(lambda: b"".join(bytes_of(call.context.archive, row)))
     return web.Response(body=content, headers=attachment(row.name))
 

@@ -52,7 +52,7 @@ class Client:
             message = (await self._build(row.local, row.partner, "edifact", Payload(content, properties)))._replace(
                 outbound=row.seq
             )
-            async with database.write() as session:
+            async with database.write(partners=()) as session:
                 await as4.add(session, message)
         if message.receipt is None:
             await self._deliver(message)
@@ -71,7 +71,7 @@ class Client:
         message = await self._build(local, partner, purpose, payload)
         receipt, at = await self._exchange(message)
         message = message._replace(body=None, receipt=receipt, receipt_at=at)
-        async with self._context.database.write() as session:
+        async with self._context.database.write(partners=()) as session:
             await as4.add(session, message)
         return message
 
@@ -126,10 +126,10 @@ class Client:
             receipt, at = await self._exchange(message)
         except Refused as refusal:
             if message.outbound and refusal.codes & REBUILD_AFTER:
-                async with self._context.database.write() as session:
+                async with self._context.database.write(partners=()) as session:
                     await as4.remove(session, message)
             raise
-        async with unit_of_work(self._context) as unit:
+        async with unit_of_work(self._context, [message.partner, message.local]) as unit:
             await as4.confirm(unit.session, message, receipt, at)
             if message.outbound:
                 await anchor(unit, message.outbound, message.local, message.partner, at)

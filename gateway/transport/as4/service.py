@@ -49,7 +49,7 @@ async def running(context: Context, supervisor: Supervisor) -> AsyncIterator[Non
             supervisor.start("as4", station.verifier.refresh, 60, Health(transport=True, vital=False, details=details))
             for partner in client.partners:
                 step, health = partial(_send, station, client, partner), Health(transport=True, vital=False)
-                supervisor.start(f"as4 {partner}", step, TICK, health, f"outbound {partner}")
+                supervisor.start(f"as4 {partner}", supervisor.leading(step), TICK, health, f"outbound {partner}")
             log.info("as4_started", address=address)
             yield
 

@@ -31,12 +31,16 @@ def sftp_channels(context: Context, supervisor: Supervisor) -> Iterator[None]:
                 puller = Puller(context, channel)
                 stack.callback(puller.link.close)
                 health = Health(transport=True, vital=False, details=puller.details)
-                supervisor.start(f"{name} pull", puller.step, interval, health, pause=Backoff(interval).pause)
+                supervisor.start(
+                    f"{name} pull", supervisor.leading(puller.step), interval, health, pause=Backoff(interval).pause
+                )
             if channel.sftp.push_dir:
                 pusher = Pusher(context, channel)
                 stack.callback(pusher.link.close)
                 health = Health(transport=True, vital=False)
-                supervisor.start(f"{name} push", pusher.step, TICK, health, "outbound", pause=lambda *_: TICK)
+                supervisor.start(
+                    f"{name} push", supervisor.leading(pusher.step), TICK, health, "outbound", pause=lambda *_: TICK
+                )
         yield
 
 

@@ -1,0 +1,89 @@
+"""Back up, restore, move and verify the store."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from gateway.cli.common import home_option, in_context, json_option, progress, show
+from gateway.text import printable
+
+if TYPE_CHECKING:
+    from gateway.pipeline.context import Context
+
+_FOLDER = click.Path(file_okay=False, resolve_path=True, path_type=Path)
+
+
+@click.group()
+def store() -> None:
+    """Back up, restore, move and verify the database and the archive."""
+
+
+@store.command()
+@click.argument("folder", type=_FOLDER)
+@home_option
+def backup(folder: Path, home: Path) -> None:
+    """Write a backup into the new FOLDER. The daemon may run."""
+    from gateway.pipeline.backups import back_up
+
+    with progress("Rows and files copied") as advance:
+        in_context(home, lambda context: back_up(context, folder, advance))
+    click.echo(f"The backup is in {folder}. It does not hold config/.")
+
+
+@store.command()
+@click.argument("folder", type=_FOLDER)
+@home_option
+@json_option
+def restore(folder: Path, home: Path, as_json: bool) -> None:
+    """Fill this home's empty store, of either engine, from the backup in FOLDER."""
+    from gateway.config import Home
+    from gateway.daemon import exclusive
+    from gateway.pipeline import backups
+
+    with exclusive(Home(home)), progress("Rows and files copied") as advance:
+        _show_counts(in_context(home, lambda context: backups.restore(context, folder, advance)), as_json)
+
+
+@store.command()
+@click.argument("url")
+@home_option
+@json_option
+def copy(url: str, home: Path, as_json: bool) -> None:
+    """Copy this home's SQLite store to the empty PostgreSQL database at URL, and verify it. Stop the daemon first."""
+    from gateway.config import Home
+    from gateway.daemon import exclusive
+    from gateway.pipeline.backups import copy_to
+
+    with exclusive(Home(home)), progress("Rows and files copied") as advance:
+        _show_counts(in_context(home, lambda context: copy_to(context, url, advance)), as_json)
+    click.echo("Each table reads back the same. Now set url in [store]; the SQLite store is unchanged.", err=True)
+
+
+@store.command()
+@home_option
+@json_option
+def verify(home: Path, as_json: bool) -> None:
+    """Check that each file is archived, and each transaction queued and answered once. Exits with 1 on a fault."""
+    from gateway.pipeline import verifying
+
+    async def work(context: "Context") -> int:
+        faults = 0
+        with progress("Files checked") as advance:
+            async for fault in verifying.verify(context, advance):
+                click.echo(json.dumps({"fault": fault}) if as_json else printable(fault))
+                faults += 1
+        return faults
+
+    faults = in_context(home, work)
+    click.echo(f"Faults: {faults}.", err=True)
+    sys.exit(bool(faults))
+
+
+def _show_counts(counts: dict[str, int], as_json: bool) -> None:
+    show(({"table": name, "rows": rows} for name, rows in counts.items()), ("table", "rows"), as_json)
+
+
+COMMANDS = (store,)

@@ -1,0 +1,71 @@
+"""Backups, restores and the move to PostgreSQL."""
+
+import pytest
+
+from tests.support.gateways import GRID, json_lines, until
+from tests.support.messages import MALO, UNKNOWN_MALO, registration, values
+
+LISTS = ("transactions", "cases", "files", "items", "clearing", "outbound", "audit")
+
+
+def fill(daemon):
+    contents = [registration("V1"), values(), values(UNKNOWN_MALO), b"junk\0\xff", b""]
+    for number, content in enumerate(contents):
+        daemon.drop(content, f"{number}.txt")
+    until(lambda: len(daemon.list("files")) == 5 and not daemon.status()["outbound"]["waiting"])
+    return contents
+
+
+def everything(daemon):
+    return {name: daemon.list(name) for name in LISTS}
+
+
+def goes_on(daemon, contents):
+    """The files are there, duplicates are known, and new numbers follow the old."""
+    for file in daemon.list("files"):
+        assert daemon.api(f"files/{file['id']}/content") == contents[int(file["name"][0])]
+    daemon.drop(contents[0])
+    daemon.drop(values(MALO))
+    until(lambda: len(daemon.list("files")) == 7)
+    assert len(daemon.list("transactions")) == 4 and len(daemon.api("queues/NB/lease", {})["items"]) == 1
+    daemon.command("store", "verify")
+
+
+QUICK = 'settle = "100ms"\npatience = "100ms"\nscan = "200ms"'
+
+
+def test_a_backup_of_a_running_daemon_restores(daemon, tmp_path):
+    old = daemon(inbox=QUICK).start()
+    contents = fill(old)
+    old.command("store", "backup", tmp_path / "backup")
+    assert "already exists" in old.command("store", "backup", tmp_path / "backup", check=False).stderr
+    new = daemon(objects=None)
+    new.command("store", "restore", tmp_path / "backup")
+    assert "not empty" in new.command("store", "restore", tmp_path / "backup", check=False).stderr
+    new.start().token = old.token
+    assert everything(new) == everything(old)
+    goes_on(new, contents)
+
+
+@pytest.mark.sqlite
+def test_an_installation_moves_to_postgresql(daemon, new_database):
+    old, url = daemon(inbox=QUICK).start(), new_database()
+    contents, before = fill(old), everything(old)
+    assert "already running" in old.command("store", "copy", url, check=False).stderr
+    old.stop()
+    counts = {row["table"]: row["rows"] for row in json_lines(old.command("store", "copy", url, "--json").stdout)}
+    assert (counts["files"], counts["transactions"]) == (5, 3)
+    new = daemon(GRID, objects=None, store=f'[store]\nurl = "{url}"').start()
+    new.token = old.token
+    assert everything(new) == before and new.status()["store"]["engine"] == "postgresql"
+    goes_on(new, contents)
+
+
+@pytest.mark.sqlite
+def test_a_damaged_archive_fails_the_backup_and_leaves_none(daemon, tmp_path):
+    grid = daemon()
+    grid.drop(values())
+    grid.command("run", "--once")
+    next(grid.home.var.glob("archive/*/*/*/*")).write_bytes(b"rot")
+    assert "damaged" in grid.command("store", "backup", tmp_path / "backup", check=False).stderr
+    assert list(tmp_path.glob("backup*")) == []
