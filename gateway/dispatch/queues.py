@@ -153,6 +153,7 @@ class Queue:
         await queues.note_deliveries(unit.session, items, result, unit.now)
         for item in items:
             unit.tallies[item.local, result + " items"] += 1
+            unit.depths[item.queue, item.local] -= 1
         unit.topics.add(f"queue {self.name}")
 
     async def _confirm(self, unit: Unit, seqs: list[int]) -> None:

@@ -51,6 +51,7 @@ class Unit:
         self.now = context.clock()
         self.tallies: Counter[tuple[str, str]] = Counter()
         self.answers = Answers(session, self.now, context.config.replies.shadow)
+        self.depths: Counter[tuple[str, str]] = Counter()
         self.topics: set[str] = set()
         self.lines: list[tuple[str, str, dict[str, object]]] = []
 
@@ -63,6 +64,7 @@ class Unit:
 
     async def enqueue(self, items: list[queues.NewItem]) -> None:
         await queues.add(self.session, items, self.now)
+        self.depths.update((item.queue, item.local) for item in items)
         self.topics.update(f"queue {item.queue}" for item in items)
 
     async def audit(self, who: str, action: str, subjects: list[tuple[str, str]], reason: str = "") -> None:
@@ -95,6 +97,7 @@ async def unit_of_work(context: Context, partners: Iterable[str] | None = None) 
         unit = Unit(context, session)
         yield unit
         await unit.answers.flush()
+        await queues.add_depths(session, unit.depths)
         await records.add_tallies(session, unit.tallies, unit.now)
         for partner in unit.answers.partners:
             unit.wake_sender(partner)

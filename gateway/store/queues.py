@@ -5,8 +5,7 @@ deleted. Items enter as ready and are found to be blocked only when they would b
 """
 
 import json
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Row, Session, to_json
@@ -47,7 +46,6 @@ async def add(session: Session, items: Sequence[NewItem], now: float) -> None:
         keys += [(key, seq) for key in own]
     await session.insert("items", ItemRow._fields, rows)
     await session.insert("item_keys", ("key", "item"), keys)
-    await _count(session, items, +1)
 
 
 async def load(session: Session, seqs: list[int]) -> list[ItemRow]:
@@ -103,7 +101,6 @@ async def remove(session: Session, items: Sequence[ItemRow]) -> None:
     keys = [(key, item.seq) for item in items for key in json.loads(item.keys)]
     await session.execute("DELETE FROM items WHERE seq IN (SELECT value FROM {ints})", [item.seq for item in items])
     await session.execute_many("DELETE FROM item_keys WHERE key = ? AND item = ?", keys)
-    await _count(session, items, -1)
     following = [seq for seq in (await _heads(session, [key for key, _ in keys])).values() if seq]
     # Locking them first waits for another node that is just marking one of them as blocked.
     blocked = [item._replace(state="ready") for item in await load(session, following) if item.state == "blocked"]
@@ -117,12 +114,12 @@ async def note_deliveries(session: Session, items: Sequence[ItemRow], result: st
     await session.insert("deliveries", ("seq", "tx", "queue", "at", "result", "error"), rows)
 
 
-async def _count(session: Session, items: Sequence[NewItem | ItemRow], sign: int) -> None:
-    counts = Counter((item.queue, item.local) for item in items)
+async def add_depths(session: Session, counts: Mapping[tuple[str, str], int]) -> None:
+    """By (queue, our party). All writers share these rows, so they come last in a commit, and in one order."""
     await session.execute_many(
         "INSERT INTO item_counts VALUES (?, ?, ?)"
         " ON CONFLICT (queue, local) DO UPDATE SET count = item_counts.count + excluded.count",
-        [(*key, sign * count) for key, count in counts.items()],
+        [(*key, count) for key, count in sorted(counts.items())],
     )
 
 
