@@ -1,19 +1,15 @@
 """How fast the status, the overview and the search answer with a thousand transactions stored, and with a million."""
 
-import json
 import statistics
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlencode
 
 from benchmarks import traffic
-from benchmarks.harness import Installation, table
+from benchmarks.harness import Installation, daemon_on, table
 from benchmarks.traffic import LF, MSB, NB
 
 SIZES = (1000, 1_000_000)
@@ -88,7 +84,7 @@ def _measure(root: Path, size: int) -> dict[str, Times]:
         "PID": "55001",
         "file name": "00000001.txt",
     }
-    with _daemon(root) as connection:
+    with daemon_on(root) as connection:
         token = (root / "var" / "admin.token").read_text().strip()
         headers = {"Authorization": f"Bearer {token}", "Cookie": _log_in(connection, token)}
         times = {
@@ -121,19 +117,3 @@ def _time(connection: HTTPConnection, path: str, headers: dict[str, str], expect
         if response.status != 200 or expected not in text:
             raise SystemExit(f"{path} answered {response.status} without {expected}: {text[:300]}")
     return Times(times[0], statistics.median(times[1:]), max(times[1:]))
-
-
-@contextmanager
-def _daemon(root: Path) -> Iterator[HTTPConnection]:
-    log = root / "daemon.log"
-    command = [sys.executable, "-m", "gateway", "run", "--home", str(root)]
-    with log.open("w") as file, subprocess.Popen(command, stderr=file) as process:
-        try:
-            while not (lines := [line for line in log.read_text().split("\n")[:-1] if '"started"' in line]):
-                if process.poll() is not None:
-                    raise SystemExit(log.read_text())
-                time.sleep(0.1)
-            with closing(HTTPConnection(urlsplit(json.loads(lines[0])["address"]).netloc)) as connection:
-                yield connection
-        finally:
-            process.terminate()

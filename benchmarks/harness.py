@@ -5,9 +5,12 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from benchmarks import traffic
 
@@ -50,6 +53,23 @@ class Installation:
         if (found := self.status()["transactions"][outcome] - before) != expected:
             raise SystemExit(f"{found} transactions are {outcome}, not {expected}")
         return seconds
+
+
+@contextmanager
+def daemon_on(root: Path) -> Iterator[HTTPConnection]:
+    """A running daemon, and a connection to it. Its process ID is in var/daemon.lock."""
+    log = root / "daemon.log"
+    command = [sys.executable, "-m", "gateway", "run", "--home", str(root)]
+    with log.open("w") as file, subprocess.Popen(command, stderr=file) as process:
+        try:
+            while not (lines := [line for line in log.read_text().split("\n")[:-1] if '"started"' in line]):
+                if process.poll() is not None:
+                    raise SystemExit(log.read_text())
+                time.sleep(0.1)
+            with closing(HTTPConnection(urlsplit(json.loads(lines[0])["address"]).netloc)) as connection:
+                yield connection
+        finally:
+            process.terminate()
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

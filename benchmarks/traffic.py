@@ -30,8 +30,8 @@ def _head(kind: str, code: str, number: int) -> list[str]:
     return [f"UNH+{number}+{kind}", f"BGM+{code}+D{number}", "DTM+137:202612010800?+00:303"]
 
 
-def load_profile(number: int, objects: int) -> list[str]:
-    segments = [*_head("MSCONS:D:04B:UN:2.5", "Z48", number), "RFF+Z13:13025", f"NAD+MS+{MSB}::293"]
+def load_profile(number: int, objects: int, sender: str = MSB) -> list[str]:
+    segments = [*_head("MSCONS:D:04B:UN:2.5", "Z48", number), "RFF+Z13:13025", f"NAD+MS+{sender}::293"]
     segments += [f"NAD+MR+{NB}::293", "UNS+D", "NAD+DP", f"LOC+172+{location(number, objects)}"]
     segments += [f"DTM+163:{_TIMES[0]}", f"DTM+164:{_TIMES[96]}", "LIN+1", "PIA+5+1-1?:1.29.0:SRW"]
     for n in range(96):
@@ -59,9 +59,9 @@ def interchange(sender: str, reference: int, messages: Iterable[list[str]]) -> b
     return write_interchange(envelope, messages)
 
 
-def profile_files(files: int, objects: int, first: int = 0, each: int = 200) -> Iterator[bytes]:
+def profile_files(files: int, objects: int, first: int = 0, each: int = 200, sender: str = MSB) -> Iterator[bytes]:
     for start in range(first, first + files * each, each):
-        yield interchange(MSB, start, (load_profile(n, objects) for n in range(start, start + each)))
+        yield interchange(sender, start, (load_profile(n, objects, sender) for n in range(start, start + each)))
 
 
 def registration_files(files: int, objects: int, first: int = 0, each: int = 600) -> Iterator[bytes]:
