@@ -4,6 +4,8 @@ import pytest
 from tests.support.gateways import GRID, cli, json_lines
 from tests.support.messages import LF, MALO, NB, UNKNOWN_MALO, confirmation, interchange, registration, utilmd, vorgang
 
+pytestmark = pytest.mark.sqlite
+
 
 def test_inspect_needs_no_home_and_stores_nothing(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

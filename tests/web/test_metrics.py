@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.errors import StoreError
@@ -80,6 +81,7 @@ async def test_a_limited_token_sees_only_its_parties(gateway):
     assert not [sample for sample in samples if "certificate" in sample.name]
 
 
+@pytest.mark.sqlite
 async def test_each_metric_and_label_of_the_alert_rules_exists(gateway):
     grid = await busy(gateway)
     async with client_of(grid.context, supervisor_of(grid.context)) as client:
