@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-DEFAULT = ("throughput",)
+DEFAULT = ("throughput", "latency", "large", "scaling")
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 for name in sys.argv[1:] or DEFAULT:

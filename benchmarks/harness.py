@@ -1,7 +1,10 @@
 """A gateway to measure, driven through its command line."""
 
+import copy
 import json
+import math
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -42,6 +45,20 @@ class Installation:
     def status(self) -> dict[str, Any]:
         return dict(json.loads(self.command("status", "--json")))
 
+    def rename_in(self, content: bytes) -> float:
+        """As a well-behaved writer delivers. Returns the moment of the rename."""
+        self._dropped += 1
+        (draft := self.root / "draft").write_bytes(content)
+        moment = time.perf_counter()
+        draft.rename(self.root / "inbox" / f"{self._dropped:08}.txt")
+        return moment
+
+    def copy(self, root: Path) -> "Installation":
+        shutil.copytree(self.root, root)
+        twin = copy.copy(self)
+        twin.root = root
+        return twin
+
     def timed_run(self, expected: int, outcome: str = "routed") -> float:
         """The seconds of `run --once`, start-up included. The result is checked, so that a fast failure cannot pass."""
         before = self.status()["transactions"][outcome]
@@ -70,6 +87,21 @@ def daemon_on(root: Path) -> Iterator[HTTPConnection]:
                 yield connection
         finally:
             process.terminate()
+
+
+def call(connection: HTTPConnection, token: str, path: str, body: object = None) -> Any:
+    method, content = ("GET", None) if body is None else ("POST", json.dumps(body))
+    connection.request(method, path, content, {"Authorization": f"Bearer {token}"})
+    response = connection.getresponse()
+    answer = response.read()
+    if response.status >= 300:
+        raise SystemExit(f"{path} answered {response.status}: {answer[:300]!r}")
+    return json.loads(answer or "null")
+
+
+def percentile(values: Iterable[float], percent: int) -> float:
+    ordered = sorted(values)
+    return ordered[math.ceil(len(ordered) * percent / 100) - 1]
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

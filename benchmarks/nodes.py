@@ -1,6 +1,5 @@
 """SQLite against PostgreSQL, and one node against two: taking daily load profiles, and handing them to handlers."""
 
-import json
 import subprocess
 import time
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 from benchmarks import traffic
-from benchmarks.harness import Installation, daemon_on, table
+from benchmarks.harness import Installation, call, daemon_on, table
 from tests.support.postgres import Server
 
 OBJECTS, FILES, EACH, DELIVERED = 100_000, 150, 200, 6000
@@ -34,15 +33,9 @@ def _take(nodes: list[Installation]) -> float:
 
 
 def _pull(connection: HTTPConnection, token: str, count: int) -> None:
-    def call(action: str, body: object) -> bytes:
-        connection.request(
-            "POST", f"/api/v1/queues/NB/{action}", json.dumps(body), {"Authorization": f"Bearer {token}"}
-        )
-        return connection.getresponse().read()
-
     while count > 0:
-        leases = [item["lease"] for item in json.loads(call("lease", {"max": 200}))["items"]]
-        call("ack", {"leases": leases})
+        leases = [item["lease"] for item in call(connection, token, "/api/v1/queues/NB/lease", {"max": 200})["items"]]
+        call(connection, token, "/api/v1/queues/NB/ack", {"leases": leases})
         count -= len(leases)
 
 

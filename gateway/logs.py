@@ -1,8 +1,12 @@
 """Structured logs on standard error: JSON lines for machines, or text on a terminal."""
 
+import json
 import logging
 import sys
+from contextlib import suppress
+from typing import Any
 
+import orjson
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
@@ -18,7 +22,7 @@ def configure_logging(level: str = "warning", style: str = "auto") -> None:
             structlog.dev.ConsoleRenderer(sys.stderr.isatty(), exception_formatter=structlog.dev.plain_traceback),
         ]
         if text
-        else [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+        else [structlog.processors.format_exc_info, structlog.processors.JSONRenderer(_json_line)]
     )
     structlog.configure(
         processors=[*shared, *render],
@@ -32,6 +36,14 @@ def configure_logging(level: str = "warning", style: str = "auto") -> None:
         )
     )
     logging.basicConfig(level=logging.WARNING, handlers=[libraries], force=True)
+
+
+def _json_line(event: EventDict, **options: Any) -> str:
+    """Always ASCII, so that no text of a partner can break a line or steer a terminal."""
+    with suppress(orjson.JSONEncodeError):
+        if (line := orjson.dumps(event).decode()).isascii() and "\x7f" not in line:
+            return line
+    return json.dumps(event, separators=(",", ":"), **options)
 
 
 def _one_line(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 GERMANY = ZoneInfo("Europe/Berlin")
@@ -21,6 +22,7 @@ def german(instant: float) -> datetime:
     return datetime.fromtimestamp(_in_range(instant), GERMANY)
 
 
+@lru_cache(maxsize=4096)
 def at(day: date, hour: int = 0, minute: int = 0) -> float:
     """The instant of a time of day in German legal time."""
     return datetime.combine(day, time(hour, minute), GERMANY).timestamp()

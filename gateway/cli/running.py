@@ -35,7 +35,9 @@ def run(home: Path, once: bool) -> None:
     from gateway.daemon import exclusive, run_daemon, run_once
     from gateway.logs import configure_logging
     from gateway.pipeline.context import open_context
+    from gateway.pipeline.workers import collect_rarely
 
+    collect_rarely()
     folder = Home(home)
     config = load_config(folder.config_file)
     configure_logging(config.log.level, config.log.format)

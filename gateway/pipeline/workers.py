@@ -1,6 +1,7 @@
 """Where reading runs: small jobs in a thread, for latency; large ones in worker processes, for the other cores."""
 
 import asyncio
+import gc
 import multiprocessing
 import os
 import signal
@@ -49,7 +50,14 @@ class Workers:
                 process.kill()
 
 
+def collect_rarely() -> None:
+    """A batch holds some 50,000 objects and no cycles. By default the collector would walk them over and over."""
+    gc.freeze()
+    gc.set_threshold(100_000, 10, 10)
+
+
 def _start() -> None:
+    collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_follow_parent, daemon=True).start()
 

@@ -14,9 +14,23 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, Protocol
 
+import orjson
+
 from gateway.errors import StoreError
 
-to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), check_circular=False).encode
+
+def to_json(value: object) -> str:
+    try:
+        return orjson.dumps(value, default=_plain_tuple).decode()
+    except orjson.JSONEncodeError:
+        # Only the slower library takes lone surrogates, numbers as keys, and integers beyond 64 bits.
+        return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def _plain_tuple(value: object) -> tuple[object, ...]:
+    if isinstance(value, tuple):
+        return tuple(value)
+    raise TypeError
 
 
 class Row(Protocol):

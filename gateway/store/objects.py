@@ -3,6 +3,8 @@
 import json
 from collections.abc import Mapping, Sequence
 
+import orjson
+
 from gateway.objects.model import ObjectRow
 from gateway.rules.book import Edition
 from gateway.store.database import Session, to_json
@@ -10,7 +12,7 @@ from gateway.store.database import Session, to_json
 
 async def find_objects(session: Session, ids: list[str]) -> dict[str, list[ObjectRow]]:
     rows = await session.fetch("SELECT id, entries FROM objects WHERE id IN (SELECT value FROM {texts})", ids)
-    return {row[0]: [ObjectRow(*entry) for entry in json.loads(row[1])] for row in rows}
+    return {row[0]: [ObjectRow(*entry) for entry in orjson.loads(row[1])] for row in rows}
 
 
 async def put_objects(session: Session, objects: Mapping[str, Sequence[ObjectRow]]) -> None:

@@ -1,0 +1,87 @@
+"""One interchange of 500 MB: memory, and how `/status` and small files fare meanwhile."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from http.client import HTTPConnection
+from itertools import count
+from pathlib import Path
+
+from benchmarks import traffic
+from benchmarks.harness import Installation, call, daemon_on, percentile, table
+
+OBJECTS, SIZE, BLOCK = 100_000, 500_000_000, 1000
+
+
+def _write(path: Path) -> int:
+    """Joins the messages of many interchanges under the first one's UNB. Returns their number."""
+    messages = 0
+    with path.open("wb") as file:
+        while file.tell() < SIZE:
+            (block,) = traffic.profile_files(1, OBJECTS, messages, BLOCK)
+            file.write(block[block.index(b"UNH+") if messages else 0 : block.rindex(b"UNZ+")])
+            messages += BLOCK
+        file.write(b"UNZ+%d+B0'" % messages)
+    return messages
+
+
+def _megabytes(process: int, file: str, field: str) -> float:
+    with suppress(OSError):
+        for line in Path(f"/proc/{process}/{file}").read_text().splitlines():
+            if line.startswith(field):
+                return int(line.split()[1]) * 1024 / 1e6
+    return 0
+
+
+def _family(process: int) -> Iterator[int]:
+    yield process
+    for children in Path(f"/proc/{process}/task").glob("*/children"):
+        with suppress(OSError):
+            yield from map(int, children.read_text().split())
+
+
+class _Watch:
+    """Keeps one small file under way, and asks for the status all the time."""
+
+    def __init__(self, installation: Installation, connection: HTTPConnection) -> None:
+        self._installation, self._connection = installation, connection
+        self._token = (installation.root / "var" / "admin.token").read_text().strip()
+        self._process = int((installation.root / "var" / "daemon.lock").read_text())
+        self._numbers = count(1)
+
+    def row(self, name: str, seconds: float = 0, transactions: int = 0) -> list[object]:
+        """Watch for so long, and until so many transactions besides the small ones are routed."""
+        started, memory, answers, waits = time.perf_counter(), 0.0, [], []
+        while True:
+            number = next(self._numbers)
+            renamed = self._installation.rename_in(*traffic.registration_files(1, OBJECTS, number, each=1))
+            while True:
+                asked = time.perf_counter()
+                status = call(self._connection, self._token, "/status")
+                answers.append(time.perf_counter() - asked)
+                memory = max(memory, sum(_megabytes(p, "smaps_rollup", "Pss:") for p in _family(self._process)))
+                if call(self._connection, self._token, f"/api/v1/search?q=VORGANG{number:020}")["groups"]:
+                    break
+                time.sleep(0.02)
+            waits.append(time.perf_counter() - renamed)
+            if (status["transactions"]["routed"] > transactions) and time.perf_counter() - started > seconds:
+                break
+            if time.perf_counter() - started > 900:
+                raise SystemExit(f"the large file was not routed: {json.dumps(status)}")
+            time.sleep(0.2)
+        largest = max(_megabytes(p, "status", "VmHWM:") for p in _family(self._process))
+        times = (f"{percentile(values, percent) * 1000:,.0f}" for values in (answers, waits) for percent in (50, 100))
+        return [name, f"{time.perf_counter() - started:.0f}", f"{largest:.0f}", f"{memory:.0f}", *times]
+
+
+def run(scratch: Path) -> None:
+    installation = Installation(scratch / "large", OBJECTS)
+    messages = _write(scratch / "large.txt")
+    with daemon_on(installation.root) as connection:
+        watch = _Watch(installation, connection)
+        rows = [watch.row("Idle", seconds=5)]
+        (scratch / "large.txt").rename(installation.root / "inbox" / "large.txt")
+        rows.append(watch.row(f"500 MB, {messages:,} load profiles", transactions=messages - 1))
+    memory = ("Largest process, MB", "All processes, MB")
+    table(("", "Seconds", *memory, "`/status`, ms: median", "worst", "Small file, ms: median", "worst"), rows)
