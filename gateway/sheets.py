@@ -33,9 +33,10 @@ _BOMS = (  # the mark of UTF-32 begins with that of UTF-16
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
 _BINARY = re.compile(r"\A%PDF-|[\x00-\x08\x0e-\x19]")
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]")
 _SEP_LINE = re.compile(r'"?sep=([^"\r\n])"?[;,\t ]*\s*', re.IGNORECASE)
 
-# Python's Windows-1252 refuses five bytes that Windows itself passes through.
+# For stray Windows-1252 in UTF-8, and for five bytes that Python's Windows-1252 refuses but Windows passes through.
 _PASS_THROUGH = "gateway.pass_through"
 codecs.register_error(_PASS_THROUGH, lambda error: _pass_through(cast(UnicodeDecodeError, error)))
 
@@ -137,16 +138,18 @@ def _damaged(error: UnicodeError) -> InputError:
 
 
 def _pass_through(error: UnicodeDecodeError) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("latin-1"), error.end
+    stray = error.object[error.start : error.end]
+    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in stray), error.end
 
 
 def _open_text(file: BinaryIO, lenient: bool = False) -> io.TextIOWrapper:
     head = file.read(_HEAD)
-    encoding = _evident_encoding(head) or ("utf-8" if _is_utf8(file) else "cp1252")
+    encoding = _evident_encoding(head) or ("utf-8" if _is_utf8(file) or _has_utf8_letters(file) else "cp1252")
     if not lenient and _BINARY.search(head.decode(encoding, "replace")):
         raise InputError(f"this is a binary file, not a table; {_SAVE_AS}")
     file.seek(0)
-    return io.TextIOWrapper(file, encoding, _PASS_THROUGH if encoding == "cp1252" else "strict", newline="")
+    errors = _PASS_THROUGH if encoding in ("cp1252", "utf-8") else "strict"
+    return io.TextIOWrapper(file, encoding, errors, newline="")
 
 
 def _evident_encoding(head: bytes) -> str | None:
@@ -169,6 +172,12 @@ def _is_utf8(file: BinaryIO) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _has_utf8_letters(file: BinaryIO) -> bool:
+    """A file that was edited or joined in both encodings. As Windows-1252, its umlauts would become "Ã¤"."""
+    file.seek(0)
+    return any(map(_UTF8_LETTER.search, iter(partial(file.read, 1 << 20), b"")))
 
 
 def _lines(text: TextIO) -> Iterator[str]:

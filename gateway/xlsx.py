@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from functools import partial
+from os import SEEK_END
 from posixpath import dirname, join, normpath
 from typing import BinaryIO
 from xml.parsers import expat
@@ -19,7 +20,7 @@ from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
-from gateway.errors import InputError
+from gateway.errors import InputError, LimitExceeded
 
 #: An error is its text (`#N/A`), and so is a formula whose result the file does not hold (`=A1`).
 Cell = str | int | float | bool | datetime | date | time | timedelta
@@ -28,10 +29,17 @@ _Attributes = dict[str, str]
 
 #: Unpacked bytes. A full sheet has some hundred MB, and a small archive can claim far more.
 MAX_PART = 2 << 30
+#: Real workbooks unpack to 5 to 30 times their size. Small ones may do as they like.
+MAX_RATIO, _RATIO_FROM = 100, 4 << 20
+#: What has to be in memory at once: the texts that all sheets share, a part such as the styles, and a row's XML.
+MAX_STRINGS, MAX_SMALL_PART, MAX_ROW = 256 << 20, 16 << 20, 4 << 20
+MAX_ELEMENTS = 300_000
+#: Excel's own limit.
+MAX_CELL = 32_767
 #: Excel keeps 15 digits of a number and fills the rest with zeros.
 EXACT_BELOW = 10**15
 
-_CHUNK = 1 << 16
+_CHUNK = 1 << 14
 _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 
@@ -39,9 +47,29 @@ _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 def worksheets(file: BinaryIO) -> Iterator[tuple[str, Rows]]:
     """The name and the rows of each visible sheet."""
     with _readable(), ZipFile(file) as archive:
+        if is_bomb(archive, file):
+            raise _too_large(f"the workbook unpacks to more than {MAX_RATIO} times its size")
         book = _Workbook(archive)
         for name, part in book.sheets:
             yield name, _rows(book, part)
+
+
+def is_bomb(archive: ZipFile, file: BinaryIO) -> bool:
+    return _unpacked(archive) > max(_RATIO_FROM, MAX_RATIO * file.seek(0, SEEK_END))
+
+
+def unpacked_size(file: BinaryIO) -> int:
+    with _readable(), ZipFile(file) as archive:
+        return _unpacked(archive)
+
+
+def _unpacked(archive: ZipFile) -> int:
+    """The sizes that an archive states can be relied on, as zipfile reads no further."""
+    return sum(part.file_size for part in archive.infolist())
+
+
+def _too_large(what: str) -> LimitExceeded:
+    return LimitExceeded(f"{what}; split it or save it as CSV")
 
 
 @contextmanager
@@ -58,7 +86,7 @@ def _readable() -> Iterator[None]:
 
 def _chunks(archive: ZipFile, part: str) -> Iterator[bytes]:
     if archive.getinfo(part).file_size > MAX_PART:
-        raise InputError(f"the workbook unpacks to more than {MAX_PART >> 30} GB; split it or save it as CSV")
+        raise _too_large(f"the workbook unpacks to more than {MAX_PART >> 30} GB")
     with archive.open(part) as stream:
         yield from iter(partial(stream.read, _CHUNK), b"")
 
@@ -89,11 +117,14 @@ def _local(name: str) -> str:
 
 def _elements(archive: ZipFile, part: str) -> list[tuple[str, _Attributes]]:
     """The elements of a small part in their order, without namespaces, which differ between strict and usual files."""
+    if archive.getinfo(part).file_size > MAX_SMALL_PART:
+        raise _too_large(f"the workbook's part {part} is larger than {MAX_SMALL_PART >> 20} MB")
     found: list[tuple[str, _Attributes]] = []
     parser = _parser()
     parser.StartElementHandler = lambda tag, given: found.append((_local(tag), {_local(k): given[k] for k in given}))
     for _ in _parse(parser, archive, part):
-        pass
+        if len(found) > MAX_ELEMENTS:
+            raise _too_large(f"the workbook's part {part} has more than {MAX_ELEMENTS} elements")
     return found
 
 
@@ -137,6 +168,8 @@ class _Workbook:
         return text in ("1", "true") if kind == "b" else text
 
     def _read_strings(self, part: str) -> None:
+        if self.archive.getinfo(part).file_size > MAX_STRINGS:
+            raise _too_large(f"the workbook's texts are larger than {MAX_STRINGS >> 20} MB")
         for _, (text,) in _Collector(self).read(part):
             self._strings += str(text).encode()
             self._ends.append(len(self._strings))
@@ -186,12 +219,20 @@ class _Collector:
         self._cell: _Attributes = {}
         self._text: list[str] = []
         self._formula: list[str] = []
-        self._phonetic = False
+        self._phonetic = self._ended = False
+        #: The characters that the row has taken from the shared strings.
+        self._shared = 0
 
     def read(self, part: str) -> Rows:
+        pending = 0
         for _ in _parse(self._parser, self._book.archive, part):
+            pending = 0 if self._done else pending + _CHUNK
             yield from self._done
             self._done.clear()
+            if self._ended:
+                return
+            if pending > MAX_ROW or self._shared > MAX_ROW:
+                raise _too_large(f"a row of the workbook is larger than {MAX_ROW >> 20} MB")
 
     def _start(self, tag: str, given: _Attributes) -> None:
         if ":" in tag:
@@ -202,6 +243,7 @@ class _Collector:
             self._parser.CharacterDataHandler = self._text.append
         elif tag == "row":
             self._number, self._cells = int(given.get("r", self._number + 1)), []
+            self._shared = 0
         elif tag == "f":
             self._formula = ["="]
             self._parser.CharacterDataHandler = self._formula.append
@@ -218,7 +260,9 @@ class _Collector:
         elif tag == "row":
             self._done.append((self._number, self._cells))
         elif tag == "si":
-            self._done.append((0, [_unescaped("".join(self._text))]))
+            self._done.append((0, [self._joined()]))
+        elif tag == "sheetData":
+            self._ended = True
         elif tag == "rPh":
             self._phonetic = False
 
@@ -226,7 +270,9 @@ class _Collector:
         cell, cells = self._cell, self._cells
         kind = cell.get("t", "n")
         if self._text:
-            value = self._book.value(_unescaped("".join(self._text)), kind, cell.get("s", "0"))
+            value = self._book.value(self._joined(), kind, cell.get("s", "0"))
+            if kind == "s":
+                self._shared += len(str(value))
         else:
             value = "" if kind == "str" else "".join(self._formula)
         if "r" in cell and (gap := column_index_from_string(cell["r"].rstrip("0123456789")) - 1 - len(cells)):
@@ -234,6 +280,12 @@ class _Collector:
                 raise ValueError("cells out of order")
             cells += [""] * gap
         cells.append(value)
+
+    def _joined(self) -> str:
+        text = _unescaped("".join(self._text))
+        if len(text) > MAX_CELL:
+            raise _too_large(f"a cell of the workbook has more than {MAX_CELL} characters")
+        return text
 
 
 def _unescaped(text: str) -> str:

@@ -26,10 +26,21 @@ def load_config(path: Path) -> Config:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = ""
     try:
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", decode_text(path.read_bytes())))
+        text = re.sub(r"\r+\n?", "\n", decode_text(path.read_bytes()))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, InputError) as error:
-        raise ConfigError(f"{path}: {error}") from error
+        raise ConfigError(f"{path}: {error}{_lookalike(text, str(error))}") from error
+
+
+def _lookalike(text: str, error: str) -> str:
+    """Text copied from a web page or a letter has signs that look right in the line at fault, but are not."""
+    found = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if re.search("[\u00a0\u202f\u200b]", line):
+        return "; the line holds a no-break or invisible space, so type it again"
+    return '; the line holds typographic quotes, so write " instead' if re.search("[„“”]", line) else ""
 
 
 def describe(error: ValidationError, model: type[BaseModel]) -> str:

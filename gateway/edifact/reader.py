@@ -13,7 +13,7 @@ from gateway.edifact.envelope import prepared_at, read_unb, trailer_faults, unh_
 from gateway.edifact.message import Message, head_of, service_tag
 from gateway.edifact.model import Code, Fault, Interchange, Limits
 from gateway.edifact.syntax import split
-from gateway.edifact.tokenizer import Block, Leftover, Separators, tokenize
+from gateway.edifact.tokenizer import MAX_VALUE, Block, Leftover, Separators, tokenize
 from gateway.edifact.transaction import Transaction
 from gateway.edifact.unpack import unpack, without_bom
 from gateway.errors import LimitExceeded
@@ -21,6 +21,8 @@ from gateway.errors import LimitExceeded
 Event = Transaction | Interchange
 
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
+#: Free text, of which no key is made, and service segments that have checks of their own.
+_ANY_LENGTH = ("FTX", "IMD", "COM", "CTA", "UNB", "UNT", "UNZ")
 
 
 def read(chunks: Iterable[bytes], limits: Limits | None = None) -> Iterator[Event]:
@@ -188,18 +190,39 @@ class _Reader:
             cleaned = _CONTROL.sub("\ufffd", segment)
             report.fail(self._control_fault(cleaned, found.start()))
             return cleaned
+        # A character has up to four bytes.
+        if len(segment) > MAX_VALUE // 4 and not segment.startswith(_ANY_LENGTH):
+            self._check_lengths(segment, report)
         return segment
 
+    def _check_lengths(self, segment: str, report: Interchange) -> None:
+        if len(segment.encode()) <= MAX_VALUE:
+            return
+        for element, values in enumerate(split(segment), 1):
+            for component, value in enumerate(values, 1):
+                if len(value.encode()) > MAX_VALUE:
+                    text = f"{segment[:3]!r} holds a value of more than {MAX_VALUE} bytes"
+                    report.fail(
+                        self._located(Fault(Code.TOO_LONG, text, element=element, component=component), segment)
+                    )
+                    return
+
     def _control_fault(self, segment: str, offset: int) -> Fault:
-        before, tag = split(segment[:offset]), service_tag(segment)
+        before = split(segment[:offset])
         text = f"{segment[:3]!r} holds a control character"
-        fault = Fault(Code.INVALID_CHARACTER, text, tag, element=len(before), component=len(before[-1]))
+        fault = Fault(Code.INVALID_CHARACTER, text, element=len(before), component=len(before[-1]))
+        return self._located(fault, segment)
+
+    def _located(self, fault: Fault, segment: str) -> Fault:
+        """A fault in the segment that is about to be taken."""
+        tag = service_tag(segment)
+        fault = fault._replace(tag=tag)
         if tag == "UNH":
             return fault._replace(message=head_of(split(segment)))
         if tag in ("UNB", "UNZ"):
             return fault
         if self._message is None:
-            return Fault(Code.INVALID_CHARACTER, text, "UNB")
+            return Fault(fault.code, fault.text, "UNB")
         return fault._replace(message=self._message.head, segment=0 if tag else self._message.position + 1)
 
 

@@ -13,6 +13,8 @@ from gateway.edifact.syntax import escape, split_segments
 from gateway.errors import LimitExceeded
 
 PADDING = " \t\0\x1a\x0c"
+#: Bytes of a value other than free text. The market's longest have 70, and PostgreSQL indexes about 2,700 in a key.
+MAX_VALUE = 256
 
 _CONTROLS = bytes([*range(9), *range(10, 32), 127])
 _BETWEEN = re.compile(f"[{PADDING}]*(?:\xef\xbb\xbf[{PADDING}]*)*")
@@ -41,7 +43,7 @@ class Separators(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Complete segments, their bytes read as Latin-1. `plain` promises printable ASCII only."""
+    """Complete segments, read as Latin-1. `plain` promises printable ASCII, and none longer than MAX_VALUE."""
 
     segments: list[str]
     plain: bool
@@ -169,9 +171,9 @@ def _split(text: str, separators: Separators, max_segment: int) -> tuple[list[st
         segments = [segment.strip(PADDING) for segment in segments]
         if _RELEASED_PADDING.search(text):
             segments = list(map(_without_dangling_release, segments))
-    if len(text) > max_segment:
-        _check_length(max(map(len, segments)), max_segment)
-    return segments, plain
+    longest = max(map(len, segments))
+    _check_length(longest, max_segment)
+    return segments, plain and longest <= MAX_VALUE
 
 
 def _without_dangling_release(segment: str) -> str:

@@ -16,6 +16,7 @@ from gateway.metering.model import Row, envelope_of
 from gateway.metering.tables import HEAD_TITLES, Category, categories, folded, letter_of
 from gateway.objects.values import BadValue
 from gateway.sheets import Cell, Rows, is_workbook, sheets_in
+from gateway.xlsx import unpacked_size
 
 #: The head belongs in row 2, but people put a title above it, or leave the headings out.
 HEAD_WITHIN = 10
@@ -63,6 +64,9 @@ def read_rows(file: BinaryIO, limits: Limits) -> Iterator[Row | Interchange]:
     The file has no reference of its own. A first pass makes one from the cells, so that the same table counts as a
     duplicate however it was saved.
     """
+    file.seek(0)
+    if file.read(4) == b"PK\x03\x04" and unpacked_size(file) > limits.unpacked_size:
+        raise LimitExceeded(f"the content is larger than {limits.unpacked_size} bytes (limits.unpacked_size)")
     digest, head = hashlib.sha256(), None
     for count, (head, _, cells, damage) in enumerate(_lines(file), 1):
         if count > limits.transactions:

@@ -6,6 +6,7 @@ from datetime import date, time, timedelta
 from difflib import get_close_matches
 from functools import lru_cache
 
+from gateway.edifact.tokenizer import MAX_VALUE
 from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, TUPLE_KINDS
 from gateway.xlsx import EXACT_BELOW
 
@@ -69,9 +70,11 @@ def _from_cell(value: object) -> str:
 
 
 def identifier(value: object) -> str:
-    if isinstance(value, str) and value.isascii() and value.isalnum():
+    if isinstance(value, str) and value.isascii() and value.isalnum() and len(value) <= MAX_VALUE:
         return value  # nearly every ID, and nothing below applies to it
     found = text(value)
+    if len(found.encode()) > MAX_VALUE:
+        raise BadValue(f"is longer than {MAX_VALUE} bytes, which no ID is; give one ID in each row")
     if "|" in found:
         return "|".join(_unrounded(part.strip()) for part in found.split("|"))
     return _intact(found)

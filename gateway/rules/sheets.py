@@ -13,6 +13,7 @@ import openpyxl
 from openpyxl.utils import get_column_letter
 
 from gateway.errors import RuleError
+from gateway.xlsx import MAX_RATIO, is_bomb
 
 # Overview 3.1 unpacks to about 2 MB, and its longest sheet has 1,306 rows of 21 columns.
 MAX_UNPACKED_BYTES = 100_000_000
@@ -54,8 +55,11 @@ def read_sheets(path: Path) -> Sheets:
     try:
         # A stream, because openpyxl would judge a path by its extension, which an upload need not have.
         with path.open("rb") as stream, warnings.catch_warnings():
-            if sum(part.file_size for part in zipfile.ZipFile(stream).infolist()) > MAX_UNPACKED_BYTES:
+            archive = zipfile.ZipFile(stream)
+            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise RuleError(f"{path.name} unpacks to more than {MAX_UNPACKED_BYTES:,} bytes")
+            if is_bomb(archive, stream):
+                raise RuleError(f"{path.name} unpacks to more than {MAX_RATIO} times its size")
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and print settings
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             return {sheet.title: _rows(sheet) for sheet in book.worksheets}
