@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import structlog
@@ -105,13 +106,15 @@ class Supervisor:
             except Exception as error:
                 text = str(error) if isinstance(error, GatewayError | OSError) else repr(error)
                 if text != health.error:
-                    log.error(
-                        "task_failed", task=name, error=text, exc_info=not isinstance(error, GatewayError | OSError)
-                    )
+                    unexpected = not isinstance(error, GatewayError | OSError)
+                    # The log may be on the very disk that is full, and the task must outlive that.
+                    with suppress(OSError):
+                        log.error("task_failed", task=name, error=text, exc_info=unexpected)
                 health.error, failures = text, failures + 1
                 await asyncio.sleep(pause(failures, error))
                 continue
             if health.error:
-                log.info("task_recovered", task=name)
+                with suppress(OSError):
+                    log.info("task_recovered", task=name)
             health.error, health.last_pass, failures = None, self._context.clock(), 0
             await wait(woken, interval if sooner is None else min(sooner, interval))

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import os
 import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from gateway.dispatch.target import Delivered, Item, Target, Unreachable, payload
@@ -14,12 +15,19 @@ from gateway.store.archive import make_folder, sync
 from gateway.store.database import to_json
 from gateway.threads import in_own_thread
 
+_TEMPORARY = ".mako-"
+#: Tells this process's temporary files from those that a killed one has left.
+_OWN = f"{_TEMPORARY}{secrets.token_hex(4)}-"
+
 
 class FolderTarget(Target):
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._folder, self._swept = folder, False
 
     async def deliver(self, item: Item) -> Delivered:
+        if not self._swept:
+            await in_own_thread(lambda: _sweep(self._folder))
+            self._swept = True
         await self._write(await asyncio.to_thread(files_of, item))
         return Delivered()
 
@@ -53,10 +61,18 @@ def files_of(item: Item) -> dict[str, bytes]:
     return files
 
 
+def _sweep(folder: Path) -> None:
+    """Should this hit a file that another node is just writing, that node tries again at no cost to the item."""
+    with suppress(OSError):
+        for path in folder.glob(f"{_TEMPORARY}*.tmp"):
+            if not path.name.startswith(_OWN):
+                path.unlink(missing_ok=True)
+
+
 def _write_all(folder: Path, files: dict[str, bytes]) -> None:
     make_folder(folder)
     for name, content in files.items():
-        temporary = folder / f".{secrets.token_hex(8)}.tmp"
+        temporary = folder / f"{_OWN}{secrets.token_hex(8)}.tmp"
         try:
             temporary.write_bytes(content)
             sync(temporary)

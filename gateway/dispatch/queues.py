@@ -22,6 +22,10 @@ from gateway.views.items import item_views
 POLL_SECONDS = 0.5
 #: How many more items are looked at when the first in line are blocked.
 _SCAN = 200
+#: The longest lease or pause that a handler can ask for.
+_LONGEST_ASKED = 86400
+#: Covers a pusher's margin, and nodes whose clocks differ a little.
+_SLACK = 600
 
 
 class Queue:
@@ -110,21 +114,25 @@ class Queue:
             await unit.audit(who, "pause" if paused else "resume", [(self.name, "")], reason)
             unit.topics.add(f"queue {self.name}")
 
+    def _due(self, now: float) -> queues.Due:
+        longest = max(_LONGEST_ASKED, self.settings.lease, self.settings.max_backoff, self.settings.timeout)
+        return queues.Due(now, now + longest + _SLACK)
+
     async def _has_work(self) -> bool:
-        now = self.context.clock()
+        due = self._due(self.context.clock())
         async with self.context.database.read() as session:
-            found = await queues.any_due(session, self.name, now, self.parties)
+            found = await queues.any_due(session, self.name, due, self.parties)
             return found and not await records.get_setting(session, f"paused {self.name}")
 
     async def _lease(self, limit: int, seconds: float) -> list[ItemRow]:
         async with unit_of_work(self.context, partners=()) as unit:
-            session = unit.session
-            if expired := await queues.expired(session, self.name, unit.now):
+            session, due = unit.session, self._due(unit.now)
+            if expired := await queues.expired(session, self.name, due):
                 await self._fail(unit, expired, "the lease ran out", 0)
-            candidates = await queues.ready(session, self.name, unit.now, limit, self.parties)
+            candidates = await queues.ready(session, self.name, due, limit, self.parties)
             free = await queues.first_in_line(session, candidates)
             if len(free) < len(candidates) == limit:
-                candidates = await queues.ready(session, self.name, unit.now, limit + _SCAN, self.parties)
+                candidates = await queues.ready(session, self.name, due, limit + _SCAN, self.parties)
                 free = await queues.first_in_line(session, candidates)
             token = secrets.token_hex(8)
             leased = [
@@ -175,7 +183,7 @@ class Queue:
         for item in items:
             delay = settings.backoff * 2 ** min(item.attempts - 1, 30) if retry_after is None else retry_after
             state = "dead" if item.attempts >= settings.attempts and not patient else "ready"
-            until = unit.now + min(delay, settings.max_backoff if retry_after is None else 86400)
+            until = unit.now + min(delay, settings.max_backoff if retry_after is None else _LONGEST_ASKED)
             failed.append(item._replace(state=state, available_at=until, lease=None, error=printable(error[:2000])))
             unit.log(
                 "error" if state == "dead" else "warning",

@@ -1,7 +1,8 @@
 """Hand what is to leave to `outbox/<partner>/`, exactly once, or to a transport, in order and with retries.
 
 For the folder, a file is written under `outbox/.staging/`, noted as staged, renamed, and noted as sent. After a crash,
-a staged row whose file is gone has been renamed, however soon its reader took it away.
+a staged row whose file is gone has been renamed, however soon its reader took it away. If the staging folder
+itself is gone, the row starts again.
 """
 
 import asyncio
@@ -166,7 +167,10 @@ async def _send_batch(context: Context, partner: str) -> bool:
     if pending := [row for row in rows if not is_staged(row, f"folder {staging.name}")]:
         await asyncio.to_thread(_stage, context.archive, staging, pending)
         await note_state(context, pending, "staged", f"folder {staging.name}")
-    await asyncio.to_thread(_publish, staging, folder_of(context.home.outbox, partner), rows)
+    folder, fresh = folder_of(context.home.outbox, partner), {row.seq for row in pending}
+    if lost := await asyncio.to_thread(_publish, staging, folder, rows, fresh):
+        await note_state(context, lost, "pending", "folder")
+        raise FileNotFoundError(f"{lost[0].name} has vanished from {staging}")
     await note_sent(context, rows, "folder")
     return len(rows) == BATCH
 
@@ -198,11 +202,15 @@ def _stage(archive: Archive, staging: Path, rows: Sequence[OutboundRow]) -> None
     sync(staging)
 
 
-def _publish(staging: Path, folder: Path, rows: Sequence[OutboundRow]) -> None:
+def _publish(staging: Path, folder: Path, rows: Sequence[OutboundRow], fresh: set[int]) -> list[OutboundRow]:
+    """Returns the rows that must be staged again. A missing file has been renamed only if an earlier pass staged it."""
     make_folder(folder)
-    for row in rows:
+    for index, row in enumerate(rows):
         if (staged := staging / str(row.seq)).exists():
             os.replace(staged, folder / row.name)
+        elif row.seq in fresh or not staging.is_dir():
+            return [row, *(later for later in rows[index + 1 :] if later.seq in fresh)]
     sync(folder)
     with suppress(FileNotFoundError):
         sync(staging)
+    return []

@@ -34,6 +34,16 @@ class ItemRow(NamedTuple):
     error: str | None = None
 
 
+class Due(NamedTuple):
+    """A wait is over at `now`. One that ends beyond `horizon` is over too: the clock has been set back since."""
+
+    now: float
+    horizon: float
+
+
+_DUE = "(available_at <= ? OR available_at > ?)"
+
+
 def _item(row: Row) -> ItemRow:
     return ItemRow(*(row[name] for name in ItemRow._fields))
 
@@ -55,27 +65,27 @@ async def load(session: Session, seqs: list[int]) -> list[ItemRow]:
     return [_item(row) for row in rows]
 
 
-async def any_due(session: Session, queue: str, now: float, parties: list[str]) -> bool:
+async def any_due(session: Session, queue: str, due: Due, parties: list[str]) -> bool:
     """Whether an item is ready, or its lease has run out."""
-    sql = "SELECT 1 FROM items WHERE queue = ? AND state = ? AND available_at <= ?"
+    sql = f"SELECT 1 FROM items WHERE queue = ? AND state = ? AND {_DUE}"
     own = " AND local IN (SELECT value FROM {texts})" if parties else ""
-    found = await session.value(f"{sql}{own} LIMIT 1", queue, "ready", now, *([parties] if parties else []))
-    return bool(found or await session.value(f"{sql} LIMIT 1", queue, "leased", now))
+    found = await session.value(f"{sql}{own} LIMIT 1", queue, "ready", *due, *([parties] if parties else []))
+    return bool(found or await session.value(f"{sql} LIMIT 1", queue, "leased", *due))
 
 
-async def ready(session: Session, queue: str, now: float, limit: int, parties: list[str]) -> list[ItemRow]:
+async def ready(session: Session, queue: str, due: Due, limit: int, parties: list[str]) -> list[ItemRow]:
     rows = await session.fetch(
-        "SELECT * FROM items WHERE queue = ? AND state = 'ready' AND available_at <= ?"
+        f"SELECT * FROM items WHERE queue = ? AND state = 'ready' AND {_DUE}"
         + (" AND local IN (SELECT value FROM {texts})" if parties else "")
         + " ORDER BY seq LIMIT ? {skip locked}",
-        *(queue, now, *([parties] if parties else []), limit),
+        *(queue, *due, *([parties] if parties else []), limit),
     )
     return [_item(row) for row in rows]
 
 
-async def expired(session: Session, queue: str, now: float) -> list[ItemRow]:
-    sql = "SELECT * FROM items WHERE queue = ? AND state = 'leased' AND available_at <= ? {skip locked}"
-    return [_item(row) for row in await session.fetch(sql, queue, now)]
+async def expired(session: Session, queue: str, due: Due) -> list[ItemRow]:
+    sql = f"SELECT * FROM items WHERE queue = ? AND state = 'leased' AND {_DUE} {{skip locked}}"
+    return [_item(row) for row in await session.fetch(sql, queue, *due)]
 
 
 async def dead(session: Session, queue: str) -> list[int]:

@@ -166,6 +166,9 @@ class Folder:
             file = files[receipt.arrival.path.name]
             file.tried, file.taken = receipt.arrival.maturity, receipt.taken
             file.problem = receipt.error or "" if receipt.status == "unreadable" else ""
+            if receipt.status == "waiting":
+                # A final try leaves a file only if it was not there. Should it come back, no later try would follow.
+                file.tried = min(file.tried, Maturity.SETTLED)
 
     async def _remove_settled(self, files: dict[str, _File], names: list[str]) -> None:
         now = time.monotonic()
