@@ -1,0 +1,172 @@
+"""Runs the real command line with faults put in from outside. It imports once and forks for each run, to be quick.
+
+One line of JSON in, one out: a job is answered with its process ID, and a process ID with its exit status or null.
+"""
+
+import importlib
+import json
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+#: The first of these that is in a path tells what a change of that path means.
+PLACES = ("archive", "inbox", "submit", "outbox", "target")
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+    time.sleep(60)
+
+
+def wrap_files(home, boundary):
+    def wrapped(function, *paths, **options):
+        parts = Path(paths[-1]).parts[len(home.parts) :]
+        place = next((place for place in PLACES if place in parts), None)
+        if place is None or not os.path.lexists(paths[0]):
+            return function(*paths, **options)
+        boundary(f"before {place}")
+        function(*paths, **options)
+        return boundary(f"after {place}")
+
+    for name in ("rename", "replace", "link", "unlink"):
+        setattr(os, name, partial(wrapped, getattr(os, name)))
+
+
+def wrap_commits(boundary):
+    from gateway.store.sqlite import SQLite
+
+    write = SQLite.write
+
+    @asynccontextmanager
+    async def wrapped(*arguments, **options):
+        async with write(*arguments, **options) as session:
+            yield session
+            boundary("before commit")
+        boundary("after commit")
+
+    SQLite.write = wrapped
+
+
+def kill_at(home, number):
+    passed, lock = [], threading.Lock()
+
+    def boundary(name):
+        with lock:
+            passed.append(name)
+            if len(passed) == number:
+                (home / "killed").write_text(name)
+                die()
+
+    wrap_files(home, boundary)
+    wrap_commits(boundary)
+
+
+def move_outbox_when_staged(home):
+    """Between the commit that calls a reply staged and its rename."""
+
+    def boundary(name):
+        if name == "after commit" and any(home.glob("outbox/.staging/*/*")) and not (home / "gone").exists():
+            (home / "outbox").rename(home / "gone")
+
+    wrap_commits(boundary)
+
+
+def hide_inbox_for_one_read(home):
+    """As a share does that drops out between the listing and the reading."""
+    from gateway.pipeline.reading import FileReader
+
+    prepare = FileReader.prepare
+
+    def wrapped(*arguments):
+        FileReader.prepare = prepare
+        (home / "inbox").rename(home / "gone")
+        try:
+            return prepare(*arguments)
+        finally:
+            (home / "gone").rename(home / "inbox")
+
+    FileReader.prepare = wrapped
+
+
+def kill_one_worker(home):
+    """Workers import this module anew, and find the home in their environment."""
+    (home / "fuse").touch()
+    os.environ["FAULTS_HOME"] = str(home)
+
+
+def in_worker(home):
+    def boundary(_name):
+        with suppress(FileNotFoundError):
+            (home / "fuse").unlink()
+            die()
+
+    wrap_files(home, boundary)
+
+
+FAULTS = {f.__name__: f for f in (kill_at, move_outbox_when_staged, hide_inbox_for_one_read, kill_one_worker)}
+
+
+def run(job):
+    from gateway.cli import main
+    from gateway.pipeline import context
+
+    home, log = Path(job["home"]), os.open(job["log"], os.O_WRONLY | os.O_APPEND)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(log, 1)
+    os.dup2(log, 2)
+    context.open_context = partial(
+        context.open_context, clock=lambda: time.time() + float((home / "offset").read_text())
+    )
+    if fault := job["fault"]:
+        FAULTS[fault[0]](home, *fault[1:])
+    try:
+        main([*job["arguments"], "--home", str(home)])
+    except SystemExit as end:
+        return end.code or 0
+
+
+def fork(job):
+    if pid := os.fork():
+        return pid
+    status = 70
+    try:
+        status = run(job)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+
+
+def poll(pid):
+    ended, status = os.waitpid(pid, os.WNOHANG)
+    return os.waitstatus_to_exitcode(status) if ended else None
+
+
+def warm_up():
+    from gateway.rules.book import Rulebook
+
+    for name in ("cli", "daemon", "web.server", "pipeline.verifying", "store.sqlite"):
+        importlib.import_module(f"gateway.{name}")
+    importlib.import_module("bdew_datetimes")
+    Rulebook()
+
+
+def serve():
+    warm_up()
+    for line in sys.stdin:
+        request = json.loads(line)
+        print(json.dumps(poll(request) if isinstance(request, int) else fork(request)), flush=True)
+
+
+if __name__ == "__main__":
+    serve()
+elif "FAULTS_HOME" in os.environ:
+    in_worker(Path(os.environ["FAULTS_HOME"]))
