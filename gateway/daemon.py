@@ -20,6 +20,7 @@ from gateway.pipeline.imports import note_configuration
 from gateway.pipeline.intake import take
 from gateway.pipeline.retention import apply_retention, trim_cache
 from gateway.pipeline.sending import send_to_folders
+from gateway.pipeline.stages import finish_abandoned
 from gateway.pipeline.values import report_missing_values
 from gateway.supervisor import Health, Step, Supervisor
 from gateway.transport.folder import Folder
@@ -83,6 +84,7 @@ def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[st
         return step
 
     return {
+        "unfinished files": partial(finish_abandoned, context),
         "clearing": partial(retry_marked, context),
         "rejections": partial(send_rejections, context),
         "deadlines": bounded(raise_deadlines),

@@ -12,17 +12,18 @@ from gateway.errors import GatewayError
 from gateway.market import Parties
 from gateway.metering.model import is_metering
 from gateway.pipeline.context import Context
+from gateway.pipeline.entries import entries_of, partners_of
 from gateway.pipeline.reading import BATCH, Arrival, Part, Prepared
 from gateway.pipeline.repeats import mark_repeats
 from gateway.pipeline.router import route
 from gateway.pipeline.splitting import content_of
+from gateway.pipeline.stages import finish, is_staged
 from gateway.pipeline.unit import Entry, Unit, unit_of_work
 from gateway.pipeline.workers import PROCESSES
 from gateway.replies import contrl
-from gateway.store import clearing, intake, outbound
+from gateway.store import clearing, intake, outbound, unfinished
 from gateway.store.database import to_json
 from gateway.store.sharing import share
-from gateway.store.transactions import Identity
 
 GROUP_FILES = 500
 GROUP_BYTES = 2 << 20
@@ -80,10 +81,23 @@ async def take_one(context: Context, arrival: Arrival, alongside: Alongside | No
 async def record(context: Context, files: list[Prepared], alongside: Alongside | None = None) -> list[Receipt]:
     try:
         await share(context.database, context.archive, (file.archived.path for file in files if file.archived))
-        return await _record_safely(context, files, alongside)
+        receipts = await _record_safely(context, files, alongside)
+        for file in filter(is_staged, files):
+            await _finish_safely(context, file)
+        return receipts
     finally:
         for file in files:
             file.discard()
+
+
+async def _finish_safely(context: Context, file: Prepared) -> None:
+    """The file is taken already. After a fault of ours, a timer tries its rest again and again."""
+    try:
+        await finish(context, file)
+    except (GatewayError, OSError, MemoryError):
+        raise
+    except Exception:
+        log.exception("file_unfinished", file=file.arrival.name)
 
 
 async def _record_safely(context: Context, files: list[Prepared], alongside: Alongside | None) -> list[Receipt]:
@@ -91,7 +105,7 @@ async def _record_safely(context: Context, files: list[Prepared], alongside: Alo
     if not any(file.archived for file in files):
         return [_not_taken(file) for file in files]
     try:
-        async with unit_of_work(context, _partners(context, files)) as unit:
+        async with unit_of_work(context, partners_of(context, files)) as unit:
             receipts = await _Recorder(unit).record(files)
             if alongside:
                 await alongside(unit, receipts)
@@ -106,16 +120,6 @@ async def _record_safely(context: Context, files: list[Prepared], alongside: Alo
         log.exception("file_failed", file=files[0].arrival.name)
         files[0].parts, files[0].error = [], f"the gateway failed to record it: {error!r}"
         return await _record_safely(context, files, alongside)
-
-
-def _partners(context: Context, files: list[Prepared]) -> set[str]:
-    """An MSB links the cases of different partners, so all of its files count as those of one."""
-    own, partners = context.config.directory.own, set()
-    for part in (part for file in files for part in file.parts):
-        if envelope := part.report.envelope:
-            partner, local = envelope[:2] if part.direction == "in" else (envelope.receiver, envelope.sender)
-            partners.add(local if own.get(local, ("",))[0] == "MSB" else partner)
-    return partners
 
 
 def _groups(files: Sequence[tuple[Arrival, int]]) -> Iterator[tuple[list[Arrival], int]]:
@@ -228,8 +232,10 @@ class _Recorder:
         )
         if parties and accepted and part.direction == "out":
             await self._send_on(file, part, seq, parties, mode)
-        if parties and routed:
-            await self._transactions(file, part, seq, parties, mode)
+        if routed and part.transactions and is_staged(file):
+            await unfinished.add(self._unit.session, seq, self._unit.now)
+        elif routed:
+            await self._transactions(file, part, self._interchanges[-1])
         return verdict
 
     def _judge(self, part: Part, arrival: Arrival, parties: Parties | None) -> Verdict:
@@ -267,17 +273,11 @@ class _Recorder:
             self._outbound.append(outbound.OutboundRow(seq, *parties[1:3], name, state, self._unit.now, path))
             self._unit.wake_sender(parties.partner)
 
-    async def _transactions(self, file: Prepared, part: Part, seq: int, parties: Parties, mode: str) -> None:
-        envelope = part.report.envelope
-        assert envelope
-        # The ID follows from the content, so it is the same after a restore, and on any node.
-        prefix, number = f"{part.direction}-{part.report.digest[:20]}-", 0
-        common = (seq, part.direction, parties.local, parties.partner, file.arrival.received_at)
+    async def _transactions(self, file: Prepared, part: Part, row: intake.InterchangeRow) -> None:
+        before = 0
         for batch in file.batches(part):
-            for facts in batch:
-                number += 1
-                identity = Identity._make((next(self._transaction_seqs), f"{prefix}{number}", *common, *facts[:6]))
-                self._entries.append(Entry(identity, envelope, parties, mode, facts))
+            self._entries += entries_of(self._unit.context, part, row, batch, before, self._transaction_seqs)
+            before += len(batch)
             if len(self._entries) >= BATCH or file.spill:
                 await self._route()
 

@@ -22,6 +22,8 @@ from gateway.store.archive import Archive, Archived, chunks_of
 BATCH = 500
 #: Facts beyond this much of a file's text wait on disk, which keeps memory flat.
 IN_MEMORY = 4 << 20
+#: Larger files have a lane of their own and are routed in stages, so that small ones need not wait for them.
+LARGE = 32 << 20
 
 
 class Maturity(IntEnum):

@@ -23,7 +23,7 @@ async def old_files(session: Session, cutoff: float, after: int, limit: int) -> 
 
 
 async def busy_files(session: Session, files: list[int], cutoff: float) -> set[int]:
-    """Those with anything in clearing, in a queue, unacknowledged, unsent, or in a case that is open or was lately."""
+    """Those with anything unrouted, in a queue, unacknowledged, unsent, or in a case that is open or was lately."""
     rows = await session.fetch(
         f"SELECT DISTINCT i.file {_OF_FILES} AND (t.outcome = 'unmatched' OR t.ack = 'awaited'"
         " OR EXISTS (SELECT 1 FROM items q WHERE q.tx = t.seq)"
@@ -32,7 +32,8 @@ async def busy_files(session: Session, files: list[int], cutoff: float) -> set[i
     )
     unsent = await session.fetch(
         f"SELECT i.file FROM interchanges i JOIN outbound o ON o.seq IN (i.seq, i.reply) WHERE i.file IN {_INTS}"
-        " AND o.state IN ('pending', 'staged')",
+        " AND o.state IN ('pending', 'staged')"
+        " UNION SELECT i.file FROM unfinished u JOIN interchanges i ON i.seq = u.seq",
         files,
     )
     # A payment advice is in many cases, and only its detail names them all.
@@ -44,7 +45,7 @@ async def busy_files(session: Session, files: list[int], cutoff: float) -> set[i
     pairs = {(row[0], case) for row in linked for case in (row[1], *json.loads(row[2])["cases"])}
     sql = f"SELECT id FROM cases WHERE id IN {_INTS} AND (state = 'open' OR changed_at >= ?)"
     live = {row[0] for row in await session.fetch(sql, [case for _, case in pairs], cutoff)}
-    return {row[0] for row in (*rows, *unsent)} | {file for file, case in pairs if case in live}
+    return {row[0] for row in (*rows, *unsent)}.intersection(files) | {file for file, case in pairs if case in live}
 
 
 async def note_kept(session: Session, files: list[int], kept: Kept) -> None:

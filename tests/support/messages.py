@@ -1,4 +1,4 @@
-"""Interchanges for tests, written by hand rather than by the gateway's own writer."""
+"""Interchanges for tests, joined as plain text rather than by the gateway's own writer."""
 
 from itertools import count
 

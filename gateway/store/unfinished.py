@@ -1,0 +1,46 @@
+"""How far the routing of each large interchange has come."""
+
+from typing import NamedTuple
+
+from gateway.store.database import Session
+
+
+class Unfinished(NamedTuple):
+    #: The interchange.
+    seq: int
+    done: int
+    touched_at: float
+    transactions: int
+    digest: str
+    mode: str
+    received_at: float
+    #: Of its file.
+    name: str
+    path: str
+
+
+async def add(session: Session, seq: int, now: float) -> None:
+    await session.execute("INSERT INTO unfinished VALUES (?, 0, ?)", seq, now)
+
+
+async def oldest_first(session: Session) -> list[Unfinished]:
+    rows = await session.fetch(
+        "SELECT u.seq, u.done, u.touched_at, i.transactions, i.digest, i.mode, i.received_at, f.name, f.path"
+        " FROM unfinished u JOIN interchanges i ON i.seq = u.seq JOIN files f ON f.seq = i.file ORDER BY u.seq"
+    )
+    return [Unfinished(*(row[n] for n in range(len(Unfinished._fields)))) for row in rows]
+
+
+async def touch(session: Session, seq: int, now: float) -> int | None:
+    """Holds the row until the commit. Returns how many are done, or None if all are."""
+    done: int | None = await session.value(
+        "UPDATE unfinished SET touched_at = ? WHERE seq = ? RETURNING done", now, seq
+    )
+    return done
+
+
+async def advance(session: Session, job: Unfinished, done: int) -> None:
+    if done < job.transactions:
+        await session.execute("UPDATE unfinished SET done = ? WHERE seq = ?", done, job.seq)
+    else:
+        await session.execute("DELETE FROM unfinished WHERE seq = ?", job.seq)
