@@ -4,13 +4,27 @@ import json
 import logging
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import Any, TextIO
 
 import orjson
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
 from gateway.text import printable
+
+
+class _Writer:
+    """A log that cannot be written, as on a full disk, must not fail work that is committed."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def _write(self, line: str) -> None:
+        with suppress(OSError):
+            self._stream.write(line + "\n")
+            self._stream.flush()
+
+    debug = info = warning = error = exception = critical = _write
 
 
 def configure_logging(level: str = "warning", style: str = "auto") -> None:
@@ -24,10 +38,11 @@ def configure_logging(level: str = "warning", style: str = "auto") -> None:
         if text
         else [structlog.processors.format_exc_info, structlog.processors.JSONRenderer(_json_line)]
     )
+    writer = _Writer(sys.stderr)
     structlog.configure(
         processors=[*shared, *render],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: writer,
     )
     libraries = logging.StreamHandler(sys.stderr)
     libraries.setFormatter(

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import structlog
@@ -107,14 +106,11 @@ class Supervisor:
                 text = str(error) if isinstance(error, GatewayError | OSError) else repr(error)
                 if text != health.error:
                     unexpected = not isinstance(error, GatewayError | OSError)
-                    # The log may be on the very disk that is full, and the task must outlive that.
-                    with suppress(OSError):
-                        log.error("task_failed", task=name, error=text, exc_info=unexpected)
+                    log.error("task_failed", task=name, error=text, exc_info=unexpected)
                 health.error, failures = text, failures + 1
                 await asyncio.sleep(pause(failures, error))
                 continue
             if health.error:
-                with suppress(OSError):
-                    log.info("task_recovered", task=name)
+                log.info("task_recovered", task=name)
             health.error, health.last_pass, failures = None, self._context.clock(), 0
             await wait(woken, interval if sooner is None else min(sooner, interval))

@@ -48,6 +48,8 @@ class Workers:
             pool.shutdown(wait=False, cancel_futures=True)
             for process in processes:
                 process.kill()
+                wait([process.sentinel], timeout=1)
+                self.reader.archive.clear_scratch_of(process.pid)
 
 
 def collect_rarely() -> None:

@@ -35,6 +35,10 @@ class Archive:
             if owner.isdigit() and (int(owner) == os.getpid() or not _is_running(int(owner))):
                 path.unlink(missing_ok=True)
 
+    def clear_scratch_of(self, process: int | None) -> None:
+        for path in self.scratch.glob(f"{process}-*"):
+            path.unlink(missing_ok=True)
+
     def stage(self, chunks: Iterable[bytes], instant: float) -> tuple[Path, Archived]:
         staged, digest, size = self.scratch_file(), hashlib.sha256(), 0
         try:

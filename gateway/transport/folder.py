@@ -24,12 +24,10 @@ from gateway.config import Inbox
 from gateway.errors import GatewayError
 from gateway.market import Direction
 from gateway.pipeline.intake import Receipt
-from gateway.pipeline.reading import Arrival, Maturity, clean_name
+from gateway.pipeline.reading import LARGE, Arrival, Maturity, clean_name
 from gateway.times import Clock
 
 TEMPORARY_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
-#: Larger files have a lane of their own, so that small ones need not wait while they are read.
-LARGE = 32 << 20
 
 _ENDS_WHOLE = re.compile(rb"UNZ\W[0-9]+\W[^\0]{1,40}\Z")
 

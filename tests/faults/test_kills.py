@@ -53,5 +53,6 @@ def test_a_worker_that_dies(rig):
     grid.give("submitted")
     until(grid.idle)
     assert any("worker process died" in line["error"] for line in grid.logs("task_failed"))
+    until(lambda: not list((grid.home.var / "tmp").iterdir()))
     assert grid.stop() == 0
     grid.recover()
