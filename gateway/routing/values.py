@@ -54,13 +54,11 @@ def _latest(part: list[tuple[int, str]], position: int) -> tuple[int, str]:
     return part[max(bisect_right(part, position, key=lambda entry: entry[0]) - 1, 0)]
 
 
-def period_of(transaction: Transaction, dated: float) -> Span | None:
-    """The transaction's own time. A lone start or end is the second after or before it, so it fits only that side."""
-    return time_of(transaction, dated)[0]
-
-
 def time_of(transaction: Transaction, dated: float) -> tuple[Span | None, bool]:
-    """The period, and whether an object need only be there in a part of it."""
+    """The transaction's own period, and whether an object need only be there in a part of it.
+
+    A lone start or end is the second after or before it, so it fits only that side.
+    """
     for paths in periods_of(transaction.message_type):
         found = [[transaction.span(n) for n in transaction.find(path)] if path else [] for path in paths[:3]]
         if any(found):

@@ -1,10 +1,24 @@
 """The counts behind the status. None of these reads the history."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.store.database import Row, Session
 from gateway.store.records import ALL_TIME
+
+_RARE_STATES = ("blocked", "leased", "dead")
+
+
+class Depth(NamedTuple):
+    states: dict[str, int]
+    #: When its oldest item was made.
+    since: float
+
+
+class Waiting(NamedTuple):
+    open: int
+    overdue: int
+    due_today: int
 
 
 class Summary:
@@ -21,13 +35,6 @@ class Summary:
             "GROUP BY hour, name",
             first_hour,
         )
-
-    async def queues(self) -> list[tuple[str, str, int, float]]:
-        """Queue, state, depth, and when its oldest item was made."""
-        rows = await self._fetch("queue, state, COUNT(*), MIN(seq) FROM items WHERE TRUE", "GROUP BY queue, state")
-        sql = "SELECT seq, created_at FROM items WHERE seq IN (SELECT value FROM {ints})"
-        made = {row[0]: row[1] for row in await self._session.fetch(sql, [row[3] for row in rows])}
-        return [(row[0], row[1], row[2], made[row[3]]) for row in rows]
 
     async def paused(self) -> list[str]:
         rows = await self._session.fetch("SELECT name FROM settings WHERE name LIKE 'paused %' AND value <> ''")
@@ -58,16 +65,6 @@ class Summary:
         sql = "direction, COUNT(*) FROM transactions WHERE ack = 'awaited' AND ack_due < ?"
         return {row[0]: row[1] for row in await self._fetch(sql, "GROUP BY direction", now)}
 
-    async def open_cases(self, now: float, end_of_day: float) -> Sequence[Row]:
-        return await self._fetch(
-            "waiting_for, COUNT(*) AS count, SUM(CASE WHEN due < ? THEN 1 ELSE 0 END) AS overdue,"
-            " SUM(CASE WHEN due >= ? AND due <= ? THEN 1 ELSE 0 END) AS today FROM cases WHERE state = 'open'",
-            "GROUP BY waiting_for",
-            now,
-            now,
-            end_of_day,
-        )
-
     async def missing_values(self) -> Sequence[Row]:
         return await self._fetch(
             "kind, state, SUM(count) AS count FROM value_counts WHERE TRUE", "GROUP BY kind, state"
@@ -76,6 +73,36 @@ class Summary:
     async def outbound(self) -> Row:
         sql = "COUNT(*) AS count, MIN(created_at) AS oldest FROM outbound WHERE state IN ('pending', 'staged')"
         return (await self._fetch(sql, ""))[0]
+
+    async def depths(self) -> dict[str, Depth]:
+        """Of the queues that have items. Most items are ready, so those are not counted but are what remains."""
+        depths = {}
+        for row in await self._fetch("queue, SUM(count) FROM item_counts WHERE count > 0", "GROUP BY queue"):
+            queue, where = row[0], "items WHERE queue = ? AND state = ?"
+            states = {state: await self._count(where, queue, state) for state in _RARE_STATES}
+            states["ready"] = int(row[1]) - sum(states.values())
+            depths[queue] = Depth(states, min([await self._first(queue, s) for s, count in states.items() if count]))
+        return depths
+
+    async def waiting_cases(self, side: str | None, now: float, end_of_day: float) -> Waiting:
+        """Ranges of the index that do not overlap: counting them is far quicker than judging each row."""
+        cases = "cases WHERE state = 'open' AND waiting_for"
+        if side is None:
+            return Waiting(await self._count(f"{cases} IS NULL"), 0, 0)
+        overdue = await self._count(f"{cases} = ? AND due < ?", side, now)
+        today = await self._count(f"{cases} = ? AND due >= ? AND due <= ?", side, now, end_of_day)
+        later = await self._count(f"{cases} = ? AND due > ?", side, end_of_day)
+        undated = await self._count(f"{cases} = ? AND due IS NULL", side)
+        return Waiting(overdue + today + later + undated, overdue, today)
+
+    async def _first(self, queue: str, state: str) -> float:
+        rows = await self._fetch(
+            "created_at FROM items WHERE queue = ? AND state = ?", "ORDER BY seq LIMIT 1", queue, state
+        )
+        return float(rows[0][0])
+
+    async def _count(self, source: str, *arguments: object) -> int:
+        return int((await self._fetch(f"COUNT(*) FROM {source}", "", *arguments))[0][0])
 
     async def _fetch(self, head: str, tail: str, *arguments: object) -> Sequence[Row]:
         if not self._parties:

@@ -5,7 +5,6 @@ from datetime import timedelta
 from importlib.metadata import version
 
 from gateway.pipeline.context import Context
-from gateway.store.backlog import Backlog
 from gateway.store.summary import Summary
 from gateway.times import at, german, rfc3339
 from gateway.values.table import kinds
@@ -20,7 +19,7 @@ GAP_STATES = ("missing", "provisional")
 async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
     now = context.clock()
     async with context.database.read() as session:
-        summary = Backlog(session, parties)
+        summary = Summary(session, parties)
         tallies = await summary.tallies()
         queues = await _queues(context, summary, now)
         overdue, outbound = await summary.overdue_acks(now), await summary.outbound()
@@ -48,8 +47,8 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
         }
 
 
-async def _queues(context: Context, backlog: Backlog, now: float) -> dict[str, View]:
-    depths, paused = await backlog.depths(), await backlog.paused()
+async def _queues(context: Context, summary: Summary, now: float) -> dict[str, View]:
+    depths, paused = await summary.depths(), await summary.paused()
     queues = {}
     # A queue that has left the configuration is shown for as long as it has items.
     for name in dict.fromkeys([*context.config.queues, *depths]):
@@ -74,9 +73,9 @@ async def _clearing(summary: Summary, now: float) -> View:
     }
 
 
-async def _cases(backlog: Backlog, now: float) -> View:
+async def _cases(summary: Summary, now: float) -> View:
     end_of_day = at(german(now).date() + timedelta(days=1))
-    sides = {side: await backlog.waiting_cases(side, now, end_of_day) for side in ("us", "partner", None)}
+    sides = {side: await summary.waiting_cases(side, now, end_of_day) for side in ("us", "partner", None)}
     view = {f"waiting_for_{side}": counts._asdict() for side, counts in sides.items() if side}
     return {"open": sum(counts.open for counts in sides.values()), **view}
 

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from cryptography import x509
 
 from gateway.as4 import pki
-from gateway.as4.trust import endpoint_of
+from gateway.as4.certificates import endpoint_of
 from gateway.cli import main
 from gateway.config import Home, load_config
 from gateway.transport.as4.keyring import Keyring

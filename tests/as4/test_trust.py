@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding
 from OpenSSL import crypto
 
-from gateway.as4 import pki, trust
+from gateway.as4 import certificates, pki, revocation, trust
 from gateway.as4.errors import Untrusted
 from gateway.as4.pki import DAY, Options, key_usage
 
@@ -140,8 +140,8 @@ def test_work_on_a_tangle_is_bounded(monkeypatch):
     same = Options(key=ec.generate_private_key(ec.BrainpoolP256R1()))
     tangle = [pki.root(NOW, "Loop", same, None) for _ in range(trust.MAX_PRESENTED + 1)]
     chain = [tangle[0].leaf(PARTY, "signing").certificate, *(each.certificate for each in tangle)]
-    calls, real = [], trust._issued_by
-    monkeypatch.setattr(trust, "_issued_by", lambda *pair: calls.append(pair) or real(*pair))
+    calls, real = [], trust.issued_by
+    monkeypatch.setattr(trust, "issued_by", lambda *pair: calls.append(pair) or real(*pair))
     assert "more than 10" in ours(chain, [ROOT.certificate])
     assert "tangled" in ours(chain[:-1], [ROOT.certificate])
     assert 0 < len(calls) <= trust.MAX_SIGNATURES
@@ -157,7 +157,7 @@ def test_damaged_certificate_is_refused_without_a_crash(position):
         data[chance.randrange(len(chain[position].tbs_certificate_bytes))] ^= 1 << chance.randrange(8)
         try:
             chain[position] = x509.load_der_x509_certificate(bytes(data))
-        except trust.MALFORMED:
+        except certificates.MALFORMED:
             continue
         tried += 1
         assert ours(chain, [ROOT.certificate])
@@ -165,20 +165,24 @@ def test_damaged_certificate_is_refused_without_a_crash(position):
 
 
 def test_names():
-    assert trust.mp_id_of(LEAF.certificate) == PARTY
-    assert (trust.mp_id_of(SUB.certificate), trust.endpoint_of(LEAF.certificate)) == ("", None)
-    assert trust.endpoint_of(SUB.leaf(PARTY, "tls", "https://a.example/as4").certificate) == "https://a.example/as4"
+    assert certificates.mp_id_of(LEAF.certificate) == PARTY
+    assert (certificates.mp_id_of(SUB.certificate), certificates.endpoint_of(LEAF.certificate)) == ("", None)
+    assert (
+        certificates.endpoint_of(SUB.leaf(PARTY, "tls", "https://a.example/as4").certificate) == "https://a.example/as4"
+    )
     with pytest.raises(Untrusted, match="not issued for 9900000002025"):
         trust.check_party(LEAF.certificate, "9900000002025")
     with pytest.raises(Untrusted, match=r"lacks EMT\.MAK"):
         trust.check_party(SUB.leaf(PARTY, "tls", options=Options(subject=pki.name_of("A.GWA", PARTY))).chain[0], PARTY)
 
 
-def revocation(holder, crls, signers=(), now=NOW):
+def revocation_of(holder, crls, signers=(), now=NOW):
     certificate, issuer = holder.certificate, holder.issuer.certificate
-    crl = trust.newest_crl(certificate, issuer, map(trust.Crl, crls), [each.certificate for each in signers], now)
+    crl = revocation.newest_crl(
+        certificate, issuer, map(revocation.Crl, crls), [each.certificate for each in signers], now
+    )
     try:
-        trust.check_revocation(certificate, crl, now)
+        revocation.check_revocation(certificate, crl, now)
     except Untrusted as error:
         return error.detail
     return "good"
@@ -210,47 +214,47 @@ def scoped(url=None, users=False, authorities=False, reasons=None):
 )
 def test_revocation_agrees_with_openssl(of_root, of_sub, verdict):
     crls = [of_root, of_sub]
-    assert verdict in f"{revocation(SUB, crls)} {revocation(LEAF, crls)}"
+    assert verdict in f"{revocation_of(SUB, crls)} {revocation_of(LEAF, crls)}"
     assert openssl_accepts(LEAF.chain, [ROOT.certificate], crls) == (verdict == "good good")
 
 
 def test_crl_needs_crl_sign():
     sub = ROOT.sub_ca(options=adding(key_usage("key_cert_sign")))
     leaf = sub.leaf(PARTY, "signing")
-    assert "no valid CRL" in revocation(leaf, [sub.crl()])
+    assert "no valid CRL" in revocation_of(leaf, [sub.crl()])
     assert not openssl_accepts(leaf.chain, [ROOT.certificate], [ROOT.crl(), sub.crl()])
 
 
 def test_three_days_of_tolerance():
     crls = [SUB.crl(next_update=NOW)]
-    assert revocation(LEAF, crls, now=NOW + 3 * DAY) == "good"
-    assert "more than three days" in revocation(LEAF, crls, now=NOW + 3 * DAY + 1)
+    assert revocation_of(LEAF, crls, now=NOW + 3 * DAY) == "good"
+    assert "more than three days" in revocation_of(LEAF, crls, now=NOW + 3 * DAY + 1)
 
 
 def test_newest_crl_counts():
     old, new = SUB.crl(), SUB.crl([LEAF.certificate], this_update=NOW)
-    assert "revoked" in revocation(LEAF, [old, new])
-    assert "revoked" in revocation(LEAF, [new, old])
+    assert "revoked" in revocation_of(LEAF, [old, new])
+    assert "revoked" in revocation_of(LEAF, [new, old])
 
 
 def test_delta_crl_is_refused():
     with pytest.raises(Untrusted, match=r"critical extension 2\.5\.29\.27"):
-        trust.Crl(SUB.crl(extensions=[(x509.DeltaCRLIndicator(1), True)]))
+        revocation.Crl(SUB.crl(extensions=[(x509.DeltaCRLIndicator(1), True)]))
 
 
 def test_indirect_crl_of_the_root():
     signer = ROOT.crl_signer()
     sub = ROOT.sub_ca(options=Options(crl_issuer=signer.certificate.subject))
     clean = signer.crl(indirect=True)
-    assert revocation(sub, [clean], [signer]) == "good"
-    assert "revoked" in revocation(sub, [signer.crl([sub.certificate], indirect=True)], [signer])
-    assert "no valid CRL" in revocation(sub, [clean])
-    assert "no valid CRL" in revocation(sub, [signer.crl()], [signer])
+    assert revocation_of(sub, [clean], [signer]) == "good"
+    assert "revoked" in revocation_of(sub, [signer.crl([sub.certificate], indirect=True)], [signer])
+    assert "no valid CRL" in revocation_of(sub, [clean])
+    assert "no valid CRL" in revocation_of(sub, [signer.crl()], [signer])
     unfit = [ROOT.crl_signer(options=each) for each in (EXPIRED, adding(key_usage("digital_signature")))]
     for other in (*unfit, pki.root(NOW).crl_signer(), SUB.crl_signer(), ROOT.sub_ca("Sibling.CA")):
-        assert "no valid CRL" in revocation(sub, [other.crl(indirect=True)], [other])
+        assert "no valid CRL" in revocation_of(sub, [other.crl(indirect=True)], [other])
 
 
 def test_separate_crl_key_under_the_name_of_the_root():
     signer = ROOT.crl_signer("Test-Root.CA")
-    assert revocation(SUB, [signer.crl()], [signer]) == "good"
+    assert revocation_of(SUB, [signer.crl()], [signer]) == "good"

@@ -7,10 +7,10 @@ import structlog
 from cryptography import x509
 
 from gateway.as4 import ebms, messages
+from gateway.as4.certificates import endpoint_of
 from gateway.as4.ebms import UserMessage
 from gateway.as4.errors import As4Error, Untrusted
 from gateway.as4.messages import Payload, Recipient, Refused
-from gateway.as4.trust import endpoint_of
 from gateway.as4.xml import MAX_ENVELOPE
 from gateway.config.as4 import PartnerAs4
 from gateway.edifact.envelope import prepared_at

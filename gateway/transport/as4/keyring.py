@@ -10,7 +10,8 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from cryptography.hazmat.primitives.serialization import load_der_private_key, load_pem_private_key
 
-from gateway.as4.trust import MALFORMED, Purpose, is_valid, mp_id_of, validity_of
+from gateway.as4.certificates import MALFORMED, is_valid, mp_id_of, validity_of
+from gateway.as4.trust import Purpose
 from gateway.config import Config
 from gateway.config.as4 import KeyPair
 from gateway.config.values import read_secret

@@ -10,9 +10,9 @@ from urllib.parse import unquote, urlsplit
 from aiohttp import web
 from cryptography import x509
 
+from gateway.as4.certificates import endpoint_of
 from gateway.as4.errors import As4Error, Ebms
 from gateway.as4.mime import SOAP
-from gateway.as4.trust import endpoint_of
 from gateway.errors import ConfigError, GatewayError
 from gateway.transport.as4.receiver import Receiver, Request
 from gateway.transport.as4.station import Station

@@ -13,9 +13,10 @@ from pathlib import Path
 import aiohttp
 from cryptography import x509
 
-from gateway.as4 import trust
+from gateway.as4 import certificates, revocation, trust
 from gateway.as4.errors import Untrusted
-from gateway.as4.trust import Chain, Crl, Purpose
+from gateway.as4.revocation import Crl
+from gateway.as4.trust import Chain, Purpose
 from gateway.config.as4 import As4
 from gateway.errors import ConfigError, GatewayError
 from gateway.text import printable
@@ -110,17 +111,17 @@ class Verifier:
 
     def _judge(self, chain: Chain, now: float) -> tuple[float, float]:
         """Returns how long the verdict holds if no new CRL comes."""
-        ends = [now + RECHECK, *(trust.validity_of(each)[1] for each in chain)]
-        for certificate, issuer in trust.links_of(chain) if self._required else ():
+        ends = [now + RECHECK, *(certificates.validity_of(each)[1] for each in chain)]
+        for certificate, issuer in revocation.links_of(chain) if self._required else ():
             due = self._check(certificate, issuer, now).due
-            ends.append(due if due > now else min(now + RETRY, due + trust.TOLERANCE))
+            ends.append(due if due > now else min(now + RETRY, due + revocation.TOLERANCE))
         return now, min(ends)
 
     def _check(self, certificate: x509.Certificate, issuer: x509.Certificate, now: float) -> Crl:
         points = [self._points[url] for url in _http_urls(certificate) if url in self._points]
         crl = self._newest(certificate, issuer, points)
         try:
-            return trust.check_revocation(certificate, crl, now)
+            return revocation.check_revocation(certificate, crl, now)
         except Untrusted as fault:
             if crl and crl.revoked_at(certificate) is not None:
                 raise
@@ -131,11 +132,11 @@ class Verifier:
 
     def _newest(self, certificate: x509.Certificate, issuer: x509.Certificate, points: Sequence[_Point]) -> Crl | None:
         crls = [crl for _, crls in self._files.values() for crl in crls] + [p.crl for p in points if p.crl]
-        return trust.newest_crl(certificate, issuer, crls, self.intermediates, self._clock())
+        return revocation.newest_crl(certificate, issuer, crls, self.intermediates, self._clock())
 
     async def _gather(self, chain: Chain) -> None:
         """An address is used only after everything above its certificate has proved not to be revoked."""
-        for certificate, issuer in trust.links_of(chain) if self._required else ():
+        for certificate, issuer in revocation.links_of(chain) if self._required else ():
             await self._obtain(certificate, issuer)
             self._check(certificate, issuer, self._clock())
 
@@ -149,7 +150,7 @@ class Verifier:
             point.askers[issuer], point.used = certificate, self._clock()
             # While the last CRL still serves, messages wait neither for a failing server nor for a renewal.
             crl = self._newest(certificate, issuer, points)
-            serves = crl is not None and self._clock() <= crl.due + trust.TOLERANCE
+            serves = crl is not None and self._clock() <= crl.due + revocation.TOLERANCE
             if not (serves and (point.error or point.lock.locked())):
                 await self._renew(point)
 
@@ -180,8 +181,8 @@ class Verifier:
         point.restored = True
 
     async def _adopt(self, point: _Point, data: bytes, fetched: float) -> None:
-        crls, now = await in_own_thread(lambda: trust.parse_crls(data)), self._clock()
-        found = (trust.newest_crl(each, by, crls, self.intermediates, now) for by, each in point.askers.items())
+        crls, now = await in_own_thread(lambda: revocation.parse_crls(data)), self._clock()
+        found = (revocation.newest_crl(each, by, crls, self.intermediates, now) for by, each in point.askers.items())
         if (crl := next(filter(None, found), None)) is None:
             raise GatewayError("it is not signed for this CA, does not cover the certificate, or is dated ahead")
         # HTTP is open to replays, and an old CRL would undo a revocation.
@@ -212,7 +213,7 @@ class Verifier:
         if (known := self._files.get(file)) and known[0] == digest:
             return known
         try:
-            return digest, trust.parse_crls(data)
+            return digest, revocation.parse_crls(data)
         except Untrusted as fault:
             raise ConfigError(f"{file}: {fault.detail}") from None
 
@@ -228,13 +229,15 @@ class Verifier:
 
 
 def _http_urls(certificate: x509.Certificate) -> list[str]:
-    return [url for url in trust.crl_urls_of(certificate) if url.lower().startswith(("http://", "https://"))][:4]
+    return [url for url in certificates.crl_urls_of(certificate) if url.lower().startswith(("http://", "https://"))][:4]
 
 
 def _overdue(source: str, crl: Crl | None, now: float) -> list[str]:
     if crl is None or now <= crl.due:
         return []
-    return [f"the CRL from {source} ran out at {rfc3339(crl.due)}; trust ends at {rfc3339(crl.due + trust.TOLERANCE)}"]
+    return [
+        f"the CRL from {source} ran out at {rfc3339(crl.due)}; trust ends at {rfc3339(crl.due + revocation.TOLERANCE)}"
+    ]
 
 
 def _cause(error: Exception) -> str:
