@@ -42,6 +42,9 @@ class Installation:
             self._dropped += 1
             (self.root / "inbox" / f"{self._dropped:08}.txt").write_bytes(content)
 
+    def admin_token(self) -> str:
+        return (self.root / "var" / "admin.token").read_text().strip()
+
     def status(self) -> dict[str, Any]:
         return dict(json.loads(self.command("status", "--json")))
 

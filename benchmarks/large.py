@@ -46,7 +46,7 @@ class _Watch:
 
     def __init__(self, installation: Installation, connection: HTTPConnection) -> None:
         self._installation, self._connection = installation, connection
-        self._token = (installation.root / "var" / "admin.token").read_text().strip()
+        self._token = installation.admin_token()
         self._process = int((installation.root / "var" / "daemon.lock").read_text())
         self._numbers = count(1)
 

@@ -22,7 +22,7 @@ def run(scratch: Path) -> None:
     installation = Installation(scratch / "latency", OBJECTS)
     ours, bare = [], []
     with daemon_on(installation.root) as connection:
-        token = (installation.root / "var" / "admin.token").read_text().strip()
+        token = installation.admin_token()
         for content in traffic.registration_files(FILES, OBJECTS, each=1):
             renamed = installation.rename_in(content)
             (item,) = call(connection, token, "/api/v1/queues/NB/lease", {"wait": 30})["items"]

@@ -44,7 +44,7 @@ def _pairs(scratch: Path) -> Iterator[tuple[str, Trial, Trial]]:
     yield "Files: 800 and 8,000", Trial(base, files=800, each=1), Trial(base, files=8000, each=1)
     million = Installation(scratch / "million", 10 * OBJECTS)
     yield "Objects: 100,000 and a million", Trial(base), Trial(million, 10 * OBJECTS)
-    for name, outcome in (("History", "routed"), ("Clearing backlog", "clearing")):
+    for name, outcome in (("History", "routed"), ("Clearing backlog", "unmatched")):
         few, many = (_after(base, scratch / f"{outcome}-{n}", n, outcome) for n in (12_000, 120_000))
         yield f"{name}: 12,000 and 120,000", few, many
 

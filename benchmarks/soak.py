@@ -1,15 +1,15 @@
 """A minute of steady traffic with a handler that acknowledges: do memory, file handles, threads or the WAL grow?"""
 
-import json
 import time
 from http.client import HTTPConnection
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from benchmarks import traffic
-from benchmarks.harness import Installation, daemon_on, table
+from benchmarks.harness import Installation, call, daemon_on, table
 
 SECONDS = 60
+QUEUE = "/api/v1/queues/NB"
 OBJECTS = 20_000
 #: Transactions in each of a round's two files.
 EACH = 50
@@ -42,24 +42,14 @@ def _round(home: Installation, connection: HTTPConnection, number: int) -> None:
     first = 2 * EACH * number
     home.drop(traffic.profile_files(1, OBJECTS, first, EACH))
     home.drop(traffic.registration_files(1, OBJECTS, first + EACH, EACH))
-    left = 2 * EACH
+    left, token = 2 * EACH, home.admin_token()
     while left:
-        if not (items := _call(home, connection, "lease", {"max": 100, "wait": 20})["items"]):
+        if not (items := call(connection, token, f"{QUEUE}/lease", {"max": 100, "wait": 20})["items"]):
             raise SystemExit(f"{left} transactions did not reach the queue")
-        _call(home, connection, "ack", {"leases": [item["lease"] for item in items]})
+        call(connection, token, f"{QUEUE}/ack", {"leases": [item["lease"] for item in items]})
         left -= sum(item["kind"] != "event" for item in items)
     for path in home.root.glob("outbox/[0-9]*/*"):
         path.unlink()
-
-
-def _call(home: Installation, connection: HTTPConnection, action: str, body: dict[str, object]) -> Any:
-    token = (home.root / "var" / "admin.token").read_text().strip()
-    connection.request("POST", f"/api/v1/queues/NB/{action}", json.dumps(body), {"Authorization": f"Bearer {token}"})
-    response = connection.getresponse()
-    content = response.read()
-    if response.status >= 300:
-        raise SystemExit(f"{action} failed: {content!r}")
-    return json.loads(content or "{}")
 
 
 def _sample(root: Path) -> Sample:

@@ -83,13 +83,13 @@ class Pusher:
             await self.queue.fail([lease], repr(error))
         else:
             try:
-                await self._finish(lease, task.result())
+                await self._finish(lease, task.result(), self._running[task].get("mode") == "shadow")
             except StoreError:
                 raise
             except GatewayError as refusal:
                 await self.queue.fail([lease], str(refusal))
 
-    async def _finish(self, lease: str, result: Delivered) -> None:
+    async def _finish(self, lease: str, result: Delivered, shadow: bool) -> None:
         async def together(unit: Unit, receipts: list[Receipt]) -> None:
             if error := receipts[0].error:
                 raise InputError(f"what the handler submitted cannot be sent: {error}")
@@ -101,6 +101,7 @@ class Pusher:
         if result.rejection:
             await self.queue.reject(lease, result.rejection, f"of the queue {self.queue.name}")
         elif result.submitted:
-            await submit(self.queue.context, content(), "reply.txt", f"handler {self.queue.name}", alongside=together)
+            channel = f"handler {self.queue.name}"
+            await submit(self.queue.context, content(), "reply.txt", channel, alongside=together, shadow=shadow)
         else:
             await self.queue.acknowledge([lease])

@@ -194,7 +194,7 @@ class _Recorder:
         if envelope is None:
             return Verdict("faulty", f"nobody can be answered: {report.error}")
         verdict = self._judge(part, arrival, parties)
-        mode = "history" if arrival.history else "shadow" if self._config.replies.shadow else "live"
+        mode = "history" if arrival.history else "shadow" if arrival.shadow or self._config.replies.shadow else "live"
         seq, accepted, reply = next(self._part_seqs), verdict.status == "accepted", None
         # A file that was cut off on its way may come again whole, and one of ours that we kept back never left.
         used = accepted or (verdict.status == "faulty" and part.direction == "in" and not report.cut_off)

@@ -48,6 +48,8 @@ class Arrival(NamedTuple):
     receivers: frozenset[str] | None = None
     #: From an archive of past interchanges, where the parties tell the direction.
     history: bool = False
+    #: It answers something that came in shadow mode, which the other system has answered too.
+    shadow: bool = False
 
 
 def clean_name(name: str) -> str:

@@ -32,10 +32,10 @@ async def submit(
     channel: str,
     parties: Sequence[str] = (),
     alongside: Alongside | None = None,
+    shadow: bool = False,
 ) -> Receipt:
     """As if it had been dropped into `outbox/submit/`. With `parties`, only in their names."""
     async with spooled(context, chunks) as path:
         senders = frozenset(parties) or None
-        return await take_one(
-            context, Arrival(path, clean_name(name), "out", channel, context.clock(), senders=senders), alongside
-        )
+        arrival = Arrival(path, clean_name(name), "out", channel, context.clock(), senders=senders, shadow=shadow)
+        return await take_one(context, arrival, alongside)

@@ -70,6 +70,18 @@ async def test_the_example_answers_a_request_through_the_outbox(gateway):
     assert [case["state"] for side in (supplier, grid) for case in await side.list("cases")] == ["closed"] * 3
 
 
+async def test_the_answer_to_what_came_in_shadow_mode_stays_here_after_the_switch(gateway):
+    grid = install(await gateway(GRID + "[replies]\nshadow = true"))
+    await grid.receive(registration())
+    async with grid.restarted("shadow = true", '[queue.NB]\nhandler = "registrations:handle"'):
+        await grid.run()
+        assert [row["mode"] for row in await grid.list("transactions", direction="out")] == ["shadow"]
+        assert grid.outbox() == []
+        await grid.receive(registration())
+        await grid.run()
+        assert len(grid.outbox("UTILMD")) == 1
+
+
 async def test_a_handler_that_cannot_be_loaded_costs_no_attempt(gateway):
     grid = install(await gateway(GRID + '[queue.NB]\nhandler = "mine:typo"'))
     await grid.receive(values())
