@@ -158,6 +158,6 @@ def test_each_quantity_has_the_values_of_its_own_groups():
 
 
 def test_a_value_that_cannot_be_read_is_null():
-    fields = facts_of(body(line(1, "ZY9:" + "9" * 5000, "x"), period="201801010500999913312359")).fields
+    fields = facts_of(body(line(1, "ZY9:" + "9" * 200, "x"), period="201801010500999913312359")).fields
     (quantity,) = fields["quantities"]
     assert (fields["period"], quantity["period"], quantity["kind"], quantity["kwh"]) == (None, None, None, None)
