@@ -1,1 +1,5 @@
 """A gateway for German energy market communication."""
+
+from gateway import moves
+
+moves.install()

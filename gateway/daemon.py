@@ -10,19 +10,20 @@ from functools import partial
 
 import structlog
 
+from gateway.admin.configuration import note_configuration
+from gateway.admin.retention import apply_retention, trim_cache
 from gateway.config import Home
 from gateway.dispatch.service import deliver_all, pushing
 from gateway.errors import Conflict, GatewayError
-from gateway.pipeline.clearing import retry_marked, send_rejections
-from gateway.pipeline.context import Context
-from gateway.pipeline.deadlines import raise_deadlines
-from gateway.pipeline.imports import note_configuration
-from gateway.pipeline.intake import take
-from gateway.pipeline.retention import apply_retention, trim_cache
-from gateway.pipeline.sending import send_to_folders
-from gateway.pipeline.stages import finish_abandoned
-from gateway.pipeline.values import report_missing_values
-from gateway.supervisor import Health, Step, Supervisor
+from gateway.market import Direction
+from gateway.pipeline.correlation.clearing import retry_marked, send_rejections
+from gateway.pipeline.correlation.deadlines import raise_deadlines
+from gateway.pipeline.correlation.due_values.overdue import report_missing_values
+from gateway.pipeline.intake.large_files import finish_abandoned
+from gateway.pipeline.intake.taking import take
+from gateway.pipeline.outbound.folders import send_to_folders
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.supervisor import Health, Step, Supervisor
 from gateway.transport.folder import Folder
 from gateway.transport.sftp.service import push_once, sftp_channels
 
@@ -152,7 +153,10 @@ def _on_signals() -> asyncio.Event:
 def _folders(context: Context) -> dict[str, Folder]:
     """Our own messages first, as what is in the inbox may answer them."""
     common = (context.config.inbox, context.clock, partial(take, context))
-    return {"submit": Folder(context.home.submit, "out", *common), "inbox": Folder(context.home.inbox, "in", *common)}
+    return {
+        "submit": Folder(context.home.submit, Direction.OUT, *common),
+        "inbox": Folder(context.home.inbox, Direction.IN, *common),
+    }
 
 
 def _watch(context: Context, supervisor: Supervisor, name: str, folder: Folder) -> None:

@@ -1,11 +1,22 @@
 """The market's parties."""
 
+from enum import StrEnum
 from typing import Literal, NamedTuple
 
-Direction = Literal["in", "out"]
 Sector = Literal["strom", "gas"]
 
 ROLES = ("NB", "LF", "MSB", "MDL", "UENB", "BKV", "BIKO", "ESA", "MGV", "KN", "BTR", "EIV", "DP", "HKNR")
+
+
+class Direction(StrEnum):
+    """Whether we receive or send."""
+
+    IN = "in"
+    OUT = "out"
+
+    @property
+    def opposite(self) -> "Direction":
+        return Direction.OUT if self is Direction.IN else Direction.IN
 
 
 class Parties(NamedTuple):
@@ -20,19 +31,19 @@ class Parties(NamedTuple):
 
     @property
     def sender_role(self) -> str:
-        return self.partner_role if self.direction == "in" else self.role
+        return self.partner_role if self.direction == Direction.IN else self.role
 
     @property
     def receiver_role(self) -> str:
-        return self.role if self.direction == "in" else self.partner_role
+        return self.role if self.direction == Direction.IN else self.partner_role
 
     @property
     def sender(self) -> str:
-        return self.partner if self.direction == "in" else self.local
+        return self.partner if self.direction == Direction.IN else self.local
 
     @property
     def receiver(self) -> str:
-        return self.local if self.direction == "in" else self.partner
+        return self.local if self.direction == Direction.IN else self.partner
 
 
 class Directory(NamedTuple):
@@ -43,11 +54,11 @@ class Directory(NamedTuple):
 
     def parties(self, direction: Direction, sender: str, receiver: str) -> Parties | None:
         """None if our end is not one of our parties. The sector is the receiver's."""
-        local, partner = (receiver, sender) if direction == "in" else (sender, receiver)
+        local, partner = (receiver, sender) if direction == Direction.IN else (sender, receiver)
         if local not in self.own:
             return None
         role, sector = self.own[local]
         partner_role, partner_sector = self.partners.get(partner, ("", ""))
-        if direction == "out" and partner_sector:
+        if direction == Direction.OUT and partner_sector:
             sector = partner_sector
         return Parties(direction, local, partner, role, partner_role, sector)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from gateway.logs import configure_logging
-from gateway.pipeline.context import open_context
+from gateway.pipeline.runtime.context import open_context
 from tests.support import postgres
 from tests.support.gateways import GRID, OBJECTS, Clock, Daemon, Gateway
 from tests.support.messages import fresh

@@ -6,6 +6,7 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from gateway.errors import RuleError
+from gateway.explanations import Sentence
 from gateway.times import GERMANY, at, german
 from gateway.workdays import Calendar
 
@@ -60,16 +61,16 @@ def due_by(
     if not possible:
         return None, ""
     if anchor != "receipt" and anchor not in known:
-        return None, f"The deadline counts from {anchor}, which the message does not give."
+        return None, Sentence("deadline.no_anchor", anchor=anchor)
     received = german(received_at)
     day = received.date() if anchor == "receipt" else date.fromisoformat(known[anchor])
     certain = [term for term, verdict in possible if verdict]
     try:
         times = {_apply(term, day, received, calendar) for term in certain[:1] or [term for term, _ in possible]}
     except OverflowError:
-        return None, f"The deadline counts from {day}, which is out of range."
+        return None, Sentence("deadline.out_of_range", day=day.isoformat())
     unknown = dict.fromkeys(aspect for term, _ in possible for aspect, _ in term.when if not known.get(aspect))
-    return min(times), f"Not known: {', '.join(unknown)}. The shortest deadline is used." if len(times) > 1 else ""
+    return min(times), Sentence("deadline.shortest", aspects=", ".join(unknown)) if len(times) > 1 else ""
 
 
 def _apply(term: Term, day: date, received: datetime, calendar: Calendar) -> float:

@@ -5,6 +5,8 @@ from math import inf
 from gateway.cases.deadlines import due_by, fits
 from gateway.cases.model import Case, CaseMessage, Event, Thread
 from gateway.cases.processes import ANYTHING, END, Processes, Start, Step, Transition
+from gateway.explanations import Sentence, from_stored, to_stored
+from gateway.market import Direction
 from gateway.times import german, rfc3339
 from gateway.workdays import Calendar
 
@@ -12,7 +14,6 @@ from gateway.workdays import Calendar
 MAX_THREADS = 50
 
 _ENDED = Step("beendet", closed=True)
-_OTHER = {"in": "out", "out": "in"}
 
 
 class Engine:
@@ -40,8 +41,10 @@ class Engine:
             started = self._begin(case, message, referred, remarks)
         if not (moving or started) and self._unexpected(message, concerned, referred):
             waiting = self.step_of((concerned or referred)[-1])
-            state = "has ended" if waiting.closed else f'waits for "{waiting.label}"'
-            remarks.append(f"Out of sequence: PID {message.pid} is not expected, as the process {state}.")
+            if waiting.closed:
+                remarks.append(Sentence("case.ended_before", pid=message.pid))
+            else:
+                remarks.append(Sentence("case.waits_for_other", pid=message.pid, step=waiting.label))
         case.changed_at = max(case.changed_at, message.at)
         self._summarise(case)
         return remarks
@@ -69,7 +72,8 @@ class Engine:
                 thread["raised"] = 1 if now < due else 2
                 if name == "settled_by_silence":
                     self._enter(thread, step.after_silence, due, now if quiet else 0)
-                    thread["remark"] = thread["remark"] or f"Settled by silence: {step.silence}."
+                    settled = Sentence("case.silence", meaning=Sentence(f"silence.{step.silence}"))
+                    thread["remark"] = thread["remark"] or to_stored(settled)
         self._summarise(case)
         return events
 
@@ -84,7 +88,7 @@ class Engine:
             "open": not self.step_of(thread).closed,
             "waiting_for": self._waiting_for(thread),
             "due": rfc3339(thread["due"]),
-            "remark": thread["remark"],
+            "remark": from_stored(thread["remark"]),
             "source": process.source if process else "",
             "confidence": process.confidence if process else "",
         }
@@ -114,14 +118,11 @@ class Engine:
 
     def _move(self, thread: Thread, message: CaseMessage) -> list[str]:
         transition, due = self._transition(thread, message), thread["due"]
-        assert transition
-        if transition.target == thread["step"]:
+        if transition is None or transition.target == thread["step"]:
             return []
-        remarks = [f"Late: it was due by {rfc3339(due)}."] if due is not None and message.at > due else []
+        remarks: list[str] = [Sentence("case.late", due=rfc3339(due))] if due is not None and message.at > due else []
         if transition.irregular:
-            remarks.append(
-                f'Out of sequence: PID {message.pid} came while "{self.step_of(thread).label}" was the step.'
-            )
+            remarks.append(Sentence("case.step_skipped", pid=message.pid, step=self.step_of(thread).label))
         thread["members"].append(message.seq)
         # The parties' roles stay those of the first message.
         thread["known"] = message.known | thread["known"]
@@ -133,7 +134,7 @@ class Engine:
         known = self._aspects(message, referred)
         if (start := self._start(known, message.pid)) is None:
             return False
-        direction = message.direction if start.by == "sender" else _OTHER[message.direction]
+        direction = message.direction if start.by == "sender" else Direction(message.direction).opposite
         thread = Thread(
             process=start.process,
             step="",
@@ -180,7 +181,7 @@ class Engine:
         thread["step"] = name
         step = self.step_of(thread)
         due, remark = due_by(step.terms, step.anchor, thread["known"], at, self._calendar)
-        thread["due"], thread["remark"] = due, remark
+        thread["due"], thread["remark"] = due, to_stored(remark)
         thread["raised"] = 2 if due is not None and due <= quiet_until else 0
         return [remark] if remark else []
 
@@ -204,7 +205,9 @@ class Engine:
 
     def _waiting_for(self, thread: Thread) -> str | None:
         owes = self.step_of(thread).owes
-        return None if not owes else "us" if (owes == "receiver") == (thread["direction"] == "in") else "partner"
+        return (
+            None if not owes else "us" if (owes == "receiver") == (thread["direction"] == Direction.IN) else "partner"
+        )
 
     def _label(self, thread: Thread) -> str:
         process, step = self.processes.by_id.get(thread["process"]), self.step_of(thread)

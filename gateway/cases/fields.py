@@ -10,7 +10,7 @@ from gateway import tsv
 from gateway.edifact.path import Path, parse_path
 from gateway.edifact.syntax import pick
 from gateway.edifact.transaction import Transaction
-from gateway.routing.values import date_of
+from gateway.routing.evaluation import date_of
 from gateway.times import german
 
 #: The formats of a duration (DE2379).

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypedDict
 
+from gateway.explanations import Stored
+from gateway.market import Direction
+
 
 class CaseMessage(NamedTuple):
     """A transaction as the life cycle sees it, or a signal from a linked case."""
 
     seq: int
-    direction: str
+    direction: Direction
     #: The PID, or a signal such as "passed 17004".
     pid: str
     message_type: str
@@ -36,7 +39,7 @@ class Thread(TypedDict):
     members: list[int]
     pid: str
     known: dict[str, str]
-    remark: str
+    remark: Stored
 
 
 class Event(NamedTuple):

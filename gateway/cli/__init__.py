@@ -7,6 +7,7 @@ from gateway.cli import (
     check,
     clearing,
     demo,
+    due_values,
     inspect,
     lists,
     master_data,
@@ -15,7 +16,6 @@ from gateway.cli import (
     running,
     store,
     tokens,
-    values,
 )
 from gateway.cli.common import Main
 
@@ -33,7 +33,7 @@ for _module in (
     inspect,
     master_data,
     lists,
-    values,
+    due_values,
     processes,
     clearing,
     queues,

@@ -13,7 +13,7 @@ from gateway.errors import InputError, NotFound
 from gateway.times import rfc3339
 
 if TYPE_CHECKING:
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.runtime.context import Context
 
 
 def _sending(name: str, purpose: str, summary: str) -> None:

@@ -13,7 +13,7 @@ from gateway.errors import GatewayError
 
 if TYPE_CHECKING:
     from gateway.config import Home
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.runtime.context import Context
 
 #: A subject, and what is wrong with it, if anything.
 Result = tuple[str, str | None]
@@ -55,7 +55,7 @@ def check(home: Path, as_json: bool) -> None:
 async def _run(home: "Home") -> list[Result]:
     from gateway.config import load_config
     from gateway.errors import ConfigError
-    from gateway.pipeline.context import open_context
+    from gateway.pipeline.runtime.context import open_context
 
     try:
         config = load_config(home.config_file)

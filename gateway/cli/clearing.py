@@ -10,8 +10,8 @@ from gateway.cli.common import home_option, in_context, json_option, operator, s
 from gateway.cli.lists import filter_options, listing
 
 if TYPE_CHECKING:
-    from gateway.pipeline.clearing import ActionName
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.correlation.clearing import ActionName
+    from gateway.pipeline.runtime.context import Context
 
 clearing = listing(
     "clearing",
@@ -30,7 +30,7 @@ def _action(name: "ActionName", summary: str, *options: Callable[[Any], Any]) ->
     @home_option
     @json_option
     def command(ids: tuple[str, ...], everything: bool, reason: str, home: Path, as_json: bool, **rest: Any) -> None:
-        from gateway.pipeline.clearing import Action, act
+        from gateway.pipeline.correlation.clearing import Action, act
         from gateway.routing.facts import Finding
         from gateway.views.lists import list_all
 

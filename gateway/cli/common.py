@@ -17,7 +17,7 @@ from gateway.errors import GatewayError
 from gateway.text import printable
 
 if TYPE_CHECKING:
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.runtime.context import Context
     from gateway.rules.book import Rulebook
 
 T = TypeVar("T")
@@ -46,7 +46,7 @@ class Main(click.Group):
 def in_context(home: Path, work: Callable[["Context"], Awaitable[T]]) -> T:
     from gateway.config import Home
     from gateway.logs import configure_logging
-    from gateway.pipeline.context import open_context
+    from gateway.pipeline.runtime.context import open_context
 
     async def run() -> T:
         async with open_context(Home(home)) as context:
@@ -61,7 +61,7 @@ def rulebook_of(home: Path) -> "Rulebook":
     from gateway.rules.book import Rulebook
 
     async def stored(context: "Context") -> Rulebook:
-        return context.describer.rulebook
+        return context.fact_reader.rulebook
 
     in_use = (home / "var" / "tmp").is_dir() and (home / "config" / "gateway.toml").is_file()
     return in_context(home, stored) if in_use else Rulebook()

@@ -14,7 +14,7 @@ from gateway.errors import InputError
 from gateway.text import printable
 
 if TYPE_CHECKING:
-    from gateway.pipeline.describe import Describer
+    from gateway.formats.facts import FactReader
 
 _COLUMNS = ("file", "sender", "receiver", "message_type", "pid", "document", "transaction", "tuples", "name")
 
@@ -25,15 +25,15 @@ _COLUMNS = ("file", "sender", "receiver", "message_type", "pid", "document", "tr
 @json_option
 def inspect(files: tuple[str, ...], home: Path, as_json: bool) -> None:
     """Say what is in FILES. Exits with 1 if one has a syntax error."""
-    from gateway.pipeline.describe import Describer
+    from gateway.formats.facts import FactReader
 
-    describer, faulty = Describer(rulebook_of(home)), False
+    fact_reader, faulty = FactReader(rulebook_of(home)), False
     with Printer(_COLUMNS, as_json) as printer:
         for name in files:
             # An error shows only at a file's end, and then its transactions do not count.
             with SpooledTemporaryFile(4 << 20, "w+") as rows:
                 errors: list[str] = []
-                for row in _transactions(name, describer, errors):
+                for row in _transactions(name, fact_reader, errors):
                     print(json.dumps(row), file=rows)
                 rows.seek(0)
                 for line in () if errors else rows:
@@ -48,22 +48,23 @@ def inspect(files: tuple[str, ...], home: Path, as_json: bool) -> None:
     sys.exit(faulty)
 
 
-def _transactions(name: str, describer: "Describer", errors: list[str]) -> Iterator[dict[str, Any]]:
-    from gateway.edifact.model import Interchange, Limits
-    from gateway.market import Parties
-    from gateway.pipeline.describe import read_file
+def _transactions(name: str, fact_reader: "FactReader", errors: list[str]) -> Iterator[dict[str, Any]]:
+    from gateway.edifact.model import Limits
+    from gateway.formats.interface import Report
+    from gateway.formats.registry import read_file
+    from gateway.market import Direction, Parties
     from gateway.views.lists import tuple_views
 
     try:
         with open(name, "rb") as file:
             for event in read_file(file, Limits()):
-                if isinstance(event, Interchange):
+                if isinstance(event, Report):
                     errors += [event.error] if event.faults and len(errors) < 20 else []
                     for warning in event.warnings:
                         click.echo(printable(f"{name}: warning: {warning}"), err=True)
                     continue
                 envelope = event.envelope
-                facts = describer.facts(event, Parties("in", envelope.receiver, envelope.sender))
+                facts = fact_reader.facts(event, Parties(Direction.IN, envelope.receiver, envelope.sender))
                 yield {
                     "file": name,
                     "interchange": envelope.reference,

@@ -15,7 +15,7 @@ from gateway.store.listing import LISTINGS
 from gateway.text import printable
 
 if TYPE_CHECKING:
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.runtime.context import Context
 
 
 def filter_options(name: str, without: tuple[str, ...] = ()) -> Callable[[Any], Any]:
@@ -127,7 +127,7 @@ def get_file(number: str, home: Path) -> None:
 @json_option
 def import_cases(folder: Path, home: Path, as_json: bool) -> None:
     """Read past interchanges from FOLDER, so that answers to them match. Queues and sends nothing."""
-    from gateway.pipeline.imports import import_history, past_files
+    from gateway.admin.imports import import_history, past_files
 
     async def work(context: "Context") -> Counter[str]:
         past, counts = past_files(folder), Counter[str]()

@@ -22,7 +22,7 @@ from gateway.text import printable
 from gateway.times import at
 
 if TYPE_CHECKING:
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.runtime.context import Context
 
 _DATE = click.DateTime(["%Y-%m-%d", "%d.%m.%Y"])
 
@@ -38,8 +38,8 @@ def objects() -> None:
 @json_option
 def import_objects(file: Path, home: Path, as_json: bool) -> None:
     """Add or update objects from CSV or XLSX: all rows or none."""
+    from gateway.admin import imports
     from gateway.objects.file import read_objects
-    from gateway.pipeline import imports
 
     async def work(context: "Context") -> int:
         rows = read_objects(file, context.config.directory.own)
@@ -56,7 +56,7 @@ def import_objects(file: Path, home: Path, as_json: bool) -> None:
 @home_option
 def end(object_id: str, day: datetime, home: Path) -> None:
     """End an object and its sub-objects."""
-    from gateway.pipeline.imports import end_object
+    from gateway.admin.imports import end_object
 
     in_context(home, lambda context: end_object(context, object_id, at(day.date()), operator()))
     click.echo(f"{printable(object_id)} ends at {day.date()}.")
@@ -91,7 +91,7 @@ def rules() -> None:
 @json_option
 def import_rules(file: Path, valid_from: datetime | None, dry_run: bool, home: Path, as_json: bool) -> None:
     """Load BDEW's workbook, and say what changed and what could not be read."""
-    from gateway.pipeline.imports import import_overview
+    from gateway.admin.imports import import_overview
     from gateway.rules.book import Edition
     from gateway.rules.workbook import read_workbook
     from gateway.times import german
@@ -100,7 +100,7 @@ def import_rules(file: Path, valid_from: datetime | None, dry_run: bool, home: P
     imported, day = read_workbook(file), (valid_from or german(time.time())).date()
 
     async def work(context: "Context") -> dict[str, Any]:
-        preview = import_preview(context.describer.rulebook, imported, at(day))
+        preview = import_preview(context.fact_reader.rulebook, imported, at(day))
         if not dry_run:
             await import_overview(context, Edition(imported.version or file.stem, at(day), imported.tables), operator())
         return preview

@@ -47,7 +47,7 @@ def processes(markdown: bool, home: Path, as_json: bool) -> None:
 @home_option
 def close(number: int, reason: str, home: Path) -> None:
     """Close a case that was settled outside of EDIFACT."""
-    from gateway.pipeline.deadlines import close_case
+    from gateway.pipeline.correlation.deadlines import close_case
 
     in_context(home, lambda context: close_case(context, number, operator(), reason))
     click.echo(f"The case {number} is closed.")

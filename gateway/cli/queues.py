@@ -9,7 +9,7 @@ from gateway.cli.common import home_option, in_context, operator
 from gateway.cli.lists import listing
 
 if TYPE_CHECKING:
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.runtime.context import Context
 
 items = listing(
     "items",

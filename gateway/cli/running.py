@@ -34,8 +34,8 @@ def run(home: Path, once: bool) -> None:
     from gateway.config import Home, load_config
     from gateway.daemon import exclusive, run_daemon, run_once
     from gateway.logs import configure_logging
-    from gateway.pipeline.context import open_context
-    from gateway.pipeline.workers import collect_rarely
+    from gateway.pipeline.reading.workers import collect_rarely
+    from gateway.pipeline.runtime.context import open_context
 
     collect_rarely()
     folder = Home(home)

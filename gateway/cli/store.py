@@ -11,7 +11,7 @@ from gateway.cli.common import home_option, in_context, json_option, progress, s
 from gateway.text import printable
 
 if TYPE_CHECKING:
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.runtime.context import Context
 
 _FOLDER = click.Path(file_okay=False, resolve_path=True, path_type=Path)
 
@@ -26,7 +26,7 @@ def store() -> None:
 @home_option
 def backup(folder: Path, home: Path) -> None:
     """Write a backup into the new FOLDER. The daemon may run."""
-    from gateway.pipeline.backups import back_up
+    from gateway.admin.backups import back_up
 
     with progress("Rows and files copied") as advance:
         in_context(home, lambda context: back_up(context, folder, advance))
@@ -39,9 +39,9 @@ def backup(folder: Path, home: Path) -> None:
 @json_option
 def restore(folder: Path, home: Path, as_json: bool) -> None:
     """Fill this home's empty store, of either engine, from the backup in FOLDER."""
+    from gateway.admin import backups
     from gateway.config import Home
     from gateway.daemon import exclusive
-    from gateway.pipeline import backups
 
     with exclusive(Home(home)), progress("Rows and files copied") as advance:
         _show_counts(in_context(home, lambda context: backups.restore(context, folder, advance)), as_json)
@@ -53,9 +53,9 @@ def restore(folder: Path, home: Path, as_json: bool) -> None:
 @json_option
 def copy(url: str, home: Path, as_json: bool) -> None:
     """Copy this home's SQLite store to the empty PostgreSQL database at URL, and verify it. Stop the daemon first."""
+    from gateway.admin.backups import copy_to
     from gateway.config import Home
     from gateway.daemon import exclusive
-    from gateway.pipeline.backups import copy_to
 
     with exclusive(Home(home)), progress("Rows and files copied") as advance:
         _show_counts(in_context(home, lambda context: copy_to(context, url, advance)), as_json)
@@ -67,7 +67,7 @@ def copy(url: str, home: Path, as_json: bool) -> None:
 @json_option
 def verify(home: Path, as_json: bool) -> None:
     """Check that each file is archived, and each transaction queued and answered once. Exits with 1 on a fault."""
-    from gateway.pipeline import verifying
+    from gateway.admin import verifying
 
     async def work(context: "Context") -> int:
         faults = 0

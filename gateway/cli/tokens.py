@@ -10,7 +10,7 @@ from gateway.cli.common import home_option, in_context, json_option, operator, s
 from gateway.store import tokens as stored
 
 if TYPE_CHECKING:
-    from gateway.pipeline.context import Context
+    from gateway.pipeline.runtime.context import Context
 
 
 @click.group()
@@ -29,7 +29,7 @@ def create(
     name: str, scopes: tuple[str, ...], queues: tuple[str, ...], parties: tuple[str, ...], home: Path, as_json: bool
 ) -> None:
     """Make a token and print it. It cannot be shown again."""
-    from gateway.pipeline.tokens import create_token
+    from gateway.admin.tokens import create_token
 
     token = stored.Token(name, list(scopes), list(queues), list(parties))
     secret = in_context(home, lambda context: create_token(context, token, operator()))
@@ -54,7 +54,7 @@ def list_tokens(home: Path, as_json: bool) -> None:
 @home_option
 def revoke(name: str, home: Path) -> None:
     """Revoke a token and end its sessions."""
-    from gateway.pipeline.tokens import revoke_token
+    from gateway.admin.tokens import revoke_token
 
     in_context(home, lambda context: revoke_token(context, name, operator()))
     click.echo("Revoked.")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import BeforeValidator, Field
 
-from gateway.config.values import Duration, Interval, Section, Size
+from gateway.config.kinds import Duration, Interval, Section, Size
 
 T = TypeVar("T")
 Several = Annotated[list[T], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]

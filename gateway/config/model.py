@@ -9,9 +9,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.config.as4 import As4, PartnerAs4, PartyAs4
+from gateway.config.kinds import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
 from gateway.config.queues import Queue, Route
 from gateway.config.sftp import Channel, Provider, Sftp, reject_overlaps
-from gateway.config.values import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
 from gateway.edifact.model import Limits
 from gateway.market import Directory
 

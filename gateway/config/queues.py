@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
 
-from gateway.config.values import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
+from gateway.config.kinds import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
 
 
 class Route(Section):

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gateway.config.values import Duration, Interval, MpId, OneOrMany, QueueName, Section
+from gateway.config.kinds import Duration, Interval, MpId, OneOrMany, QueueName, Section
 
 KEY_TYPES = ("ssh-ed25519", "ecdsa-sha2-nistp256", "ecdsa-sha2-nistp384", "ecdsa-sha2-nistp521", "ssh-rsa")
 

@@ -7,8 +7,8 @@ from gateway.demo import market
 from gateway.demo.market import FIRMS
 from gateway.demo.messages import File, Writer
 from gateway.dispatch.queues import Queue
-from gateway.pipeline.clearing import Action, act
-from gateway.pipeline.context import Context
+from gateway.pipeline.correlation.clearing import Action, act
+from gateway.pipeline.runtime.context import Context
 from gateway.store.listing import Page
 from gateway.views.lists import View, list_all, list_page
 

@@ -8,6 +8,7 @@ from random import Random
 
 import structlog
 
+from gateway.admin.imports import import_objects
 from gateway.config import Home
 from gateway.daemon import run_daemon, run_once
 from gateway.demo import market, story
@@ -15,8 +16,7 @@ from gateway.demo.actors import CLERK, Actors
 from gateway.demo.messages import File, Writer
 from gateway.errors import GatewayError
 from gateway.objects.file import read_objects
-from gateway.pipeline.context import Context, open_context
-from gateway.pipeline.imports import import_objects
+from gateway.pipeline.runtime.context import Context, open_context
 from gateway.times import german
 
 SEED = 55001

@@ -7,9 +7,11 @@ from contextlib import suppress
 from gateway.dispatch.queues import Queue
 from gateway.dispatch.target import Delivered, Failed, Item, Target, Unreachable
 from gateway.errors import Conflict, GatewayError, InputError, StoreError
-from gateway.pipeline.intake import Receipt
-from gateway.pipeline.submitting import submit
-from gateway.pipeline.unit import Unit
+from gateway.explanations import Sentence
+from gateway.pipeline.intake.recording import Receipt
+from gateway.pipeline.intake.submitting import submit
+from gateway.pipeline.runtime.unit import Unit
+from gateway.states import Mode
 
 #: A lease outlasts the time-out by this much, for the commit.
 MARGIN = 10
@@ -83,7 +85,7 @@ class Pusher:
             await self.queue.fail([lease], repr(error))
         else:
             try:
-                await self._finish(lease, task.result(), self._running[task].get("mode") == "shadow")
+                await self._finish(lease, task.result(), self._running[task].get("mode") == Mode.SHADOW)
             except StoreError:
                 raise
             except GatewayError as refusal:
@@ -99,7 +101,7 @@ class Pusher:
             yield result.submitted
 
         if result.rejection:
-            await self.queue.reject(lease, result.rejection, f"of the queue {self.queue.name}")
+            await self.queue.reject(lease, result.rejection, Sentence("clearing.queue_handler", queue=self.queue.name))
         elif result.submitted:
             channel = f"handler {self.queue.name}"
             await submit(self.queue.context, content(), "reply.txt", channel, alongside=together, shadow=shadow)

@@ -56,7 +56,8 @@ class PythonTarget(Target):
         return process
 
     async def _ask(self, process: asyncio.subprocess.Process, request: bytes) -> dict[str, Any]:
-        assert process.stdin and process.stdout
+        if process.stdin is None or process.stdout is None:
+            raise Failed("the handler's process has no pipes")
         try:
             process.stdin.write(request)
             if line := await process.stdout.readline():

@@ -8,11 +8,14 @@ from typing import Any
 
 from gateway.config import Queue as QueueSettings
 from gateway.errors import Conflict, InputError, NotFound
-from gateway.pipeline.clearing import take_back
-from gateway.pipeline.context import Context, wait
-from gateway.pipeline.outcomes import subject_of
-from gateway.pipeline.unit import Unit, unit_of_work
+from gateway.pipeline.correlation.acknowledging import confirm
+from gateway.pipeline.correlation.clearing import take_back
+from gateway.pipeline.correlation.look_ups import load_entries
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.signals import wait
+from gateway.pipeline.runtime.unit import Unit, unit_of_work
 from gateway.routing.facts import Finding
+from gateway.states import Acknowledgement
 from gateway.store import acks, queues, records, transactions
 from gateway.store.queues import ItemRow
 from gateway.text import printable
@@ -87,7 +90,7 @@ class Queue:
             (item,) = await self._leased(unit, [lease])
             if item.tx is None:
                 raise InputError("an event cannot be rejected")
-            (entry,) = await unit.load([item.tx])
+            (entry,) = await load_entries(unit, [item.tx])
             await self._finish(unit, [item._replace(error=f"{finding.code}: {finding.text}")], "rejected")
             await take_back(unit, entry, finding, who)
             await unit.audit(who, "reject as handler", [(entry.identity.id, item.local)], finding.text)
@@ -167,13 +170,8 @@ class Queue:
     async def _confirm(self, unit: Unit, seqs: list[int]) -> None:
         """Send the acknowledgements that waited for the handler. In Gas, silence is the acknowledgement."""
         rows = []
-        for entry in await unit.load(await transactions.awaited(unit.session, seqs)):
-            reply = (
-                await unit.answers.aperak(subject_of(entry), (), entry.mode)
-                if entry.parties.sector == "strom"
-                else None
-            )
-            rows.append(("accepted", reply, entry.identity.seq))
+        for entry in await load_entries(unit, await transactions.awaited(unit.session, seqs)):
+            rows.append((Acknowledgement.ACCEPTED, await confirm(unit, entry), entry.identity.seq))
         await acks.set_acks(unit.session, rows)
 
     async def _fail(

@@ -11,8 +11,8 @@ from aio_pika.abc import AbstractChannel, AbstractConnection, AbstractExchange
 from aio_pika.exceptions import AMQPError, ChannelInvalidStateError, DeliveryError
 from yarl import URL
 
+from gateway.config.kinds import read_secret
 from gateway.config.queues import RabbitMq
-from gateway.config.values import read_secret
 from gateway.dispatch.events import CONTENT_TYPE, cloud_event
 from gateway.dispatch.queues import Queue
 from gateway.dispatch.target import Delivered, Failed, Item, Target, Unreachable

@@ -9,8 +9,8 @@ from gateway.dispatch.pusher import Pusher
 from gateway.dispatch.queues import POLL_SECONDS, Queue
 from gateway.dispatch.target import Target, Unreachable
 from gateway.errors import ConfigError, GatewayError
-from gateway.pipeline.context import Context
-from gateway.supervisor import Health, Supervisor
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.supervisor import Health, Supervisor
 
 log = structlog.get_logger()
 

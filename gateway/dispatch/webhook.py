@@ -11,8 +11,8 @@ from urllib.parse import quote, urlsplit
 
 import aiohttp
 
+from gateway.config.kinds import read_secret
 from gateway.config.queues import Webhook
-from gateway.config.values import read_secret
 from gateway.dispatch.events import CONTENT_TYPE, cloud_event
 from gateway.dispatch.target import Delivered, Failed, Item, Target, Unreachable
 from gateway.errors import ConfigError

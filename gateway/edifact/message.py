@@ -9,7 +9,7 @@ from gateway.edifact.path import parse_path
 from gateway.edifact.structure import Place, Structure, structure_of
 from gateway.edifact.syntax import pick, split, split_segments
 from gateway.edifact.transaction import Transaction, index_of
-from gateway.errors import LimitExceeded
+from gateway.errors import InputError, LimitExceeded
 
 REPLY_TYPES = ("APERAK", "CONTRL")
 SERVICE_TAGS = ("UNA", "UNB", "UNH", "UNT", "UNZ")
@@ -214,5 +214,6 @@ def restore(envelope: Envelope, text: bytes) -> Transaction:
     segments = split_segments(text.decode())
     message = Message(segments[0], envelope, Interchange(envelope), max_size=1 << 62)
     transaction = next(message.take(iter(segments[1:])), None) or message.finish()
-    assert transaction is not None
+    if transaction is None:
+        raise InputError("the stored text holds no transaction")
     return transaction

@@ -73,7 +73,8 @@ class Fault(NamedTuple):
     def __str__(self) -> str:
         place = [f"message {self.message.reference}"] if self.message else []
         place += [self.tag] if self.tag else []
-        place += [f"{name} {n}" for name, n in zip(self._fields[4:], self[4:], strict=True) if n]
+        numbers = {"segment": self.segment, "element": self.element, "component": self.component}
+        place += [f"{name} {number}" for name, number in numbers.items() if number]
         return f"{', '.join(place)}: {self.text} (CONTRL code {self.code})"
 
 

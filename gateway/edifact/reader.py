@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from gateway.edifact.charset import recode
 from gateway.edifact.envelope import prepared_at, read_unb, trailer_faults, unh_faults
 from gateway.edifact.message import Message, head_of, service_tag
-from gateway.edifact.model import Code, Fault, Interchange, Limits
+from gateway.edifact.model import Code, Envelope, Fault, Interchange, Limits
 from gateway.edifact.syntax import split
 from gateway.edifact.tokenizer import MAX_VALUE, Block, Leftover, Separators, tokenize
 from gateway.edifact.transaction import Transaction
@@ -71,7 +71,7 @@ class _Reader:
         if leftover.startswith("UNA"):
             yield from self._interrupt("UNA")
         if self._report:
-            yield self._abandon("the file ends before UNZ", True)
+            yield self._abandon(self._report, "the file ends before UNZ", cut_off=True)
         elif leftover or not complete:
             last = _unreadable(leftover, complete, not complete and not self._separators.default)
             last.extent = (self._start, self._start)
@@ -89,31 +89,32 @@ class _Reader:
         tag = service_tag(segment)
         if tag == "UNB":
             yield from self._interrupt(tag)
-        elif self._message:
-            yield from self._end_message(self._message, segment)
+        report = self._report
+        if report and self._message:
+            yield from self._end_message(self._message, segment, report)
             if tag == "UNT":
                 return
-        if self._report is None:
+        if report is None:
             self._begin(segment)
-        elif self._report.envelope is None:
+        elif report.envelope is None:
             if tag == "UNZ":
-                yield self._end(self._block_end)
+                yield self._end(report, self._block_end)
         elif tag == "UNH":
-            self._begin_message(segment, self._report)
+            self._begin_message(segment, report.envelope, report)
         elif tag == "UNZ":
-            self._check_trailer(segment, self._report)
-            yield self._end(self._block_end)
+            self._check_trailer(segment, report.envelope, report)
+            yield self._end(report, self._block_end)
         else:
             what = f"{segment[:20]!r} stands" if segment else "an empty segment stands"
             text = f"{what} outside of a message, after message number {self._messages}"
-            self._report.fail(Fault(Code.TOO_MANY_PARTS, text, "UNB"))
+            report.fail(Fault(Code.TOO_MANY_PARTS, text, "UNB"))
 
     def _interrupt(self, tag: str) -> Iterator[Event]:
         """End whatever is open, as the next interchange begins."""
-        if self._message:
-            yield from self._end_message(self._message, tag)
-        if self._report:
-            yield self._abandon("the next interchange begins before UNZ")
+        if report := self._report:
+            if self._message:
+                yield from self._end_message(self._message, tag, report)
+            yield self._abandon(report, "the next interchange begins before UNZ")
 
     def _begin(self, segment: str) -> None:
         self._references, self._messages = set(), 0
@@ -125,9 +126,8 @@ class _Reader:
         if self._marked:
             self._report.warn("the file starts with a byte-order mark")
 
-    def _begin_message(self, segment: str, report: Interchange) -> None:
-        assert report.envelope
-        self._message = Message(segment, report.envelope, report, self._limits.transaction_size)
+    def _begin_message(self, segment: str, envelope: Envelope, report: Interchange) -> None:
+        self._message = Message(segment, envelope, report, self._limits.transaction_size)
         for fault in unh_faults(self._message.head, self._references):
             report.fail(fault)
         # One that is longer has its fault already, and must not fill the memory.
@@ -137,37 +137,33 @@ class _Reader:
             raise LimitExceeded(f"the file has more than {self._limits.transactions} messages (limits.transactions)")
         report.message_type = report.message_type or self._message.type
 
-    def _end_message(self, message: Message, segment: str) -> Iterator[Transaction]:
-        assert self._report
+    def _end_message(self, message: Message, segment: str, report: Interchange) -> Iterator[Transaction]:
         self._message = None
         if not segment.startswith("UNT"):
-            self._report.fail(Fault(Code.MISSING, f"UNT is missing before {segment[:3]}", "UNT", message.head))
+            report.fail(Fault(Code.MISSING, f"UNT is missing before {segment[:3]}", "UNT", message.head))
             return
         for fault in trailer_faults(segment, message.position + 1, message.head.reference, message.head):
-            self._report.fail(fault)
+            report.fail(fault)
         if transaction := message.finish():
             yield transaction
         self._hash.update(segment.encode())
         if self._messages == 1:
-            self._report.message_type = message.type
+            report.message_type = message.type
 
-    def _check_trailer(self, segment: str, report: Interchange) -> None:
-        assert report.envelope
+    def _check_trailer(self, segment: str, envelope: Envelope, report: Interchange) -> None:
         self._hash.update(segment.encode())
         if not self._messages:
             report.fail(Fault(Code.EMPTY, "the interchange holds no message", "UNZ"))
-        for fault in trailer_faults(segment, self._messages, report.envelope.reference, None):
+        for fault in trailer_faults(segment, self._messages, envelope.reference, None):
             report.fail(fault)
 
-    def _abandon(self, text: str, cut_off: bool = False) -> Interchange:
-        assert self._report
-        self._report.faults.insert(0, Fault(Code.MISSING, text, "UNZ"))
-        self._report.cut_off = cut_off
-        return self._end(self._start)
+    def _abandon(self, report: Interchange, text: str, cut_off: bool = False) -> Interchange:
+        report.faults.insert(0, Fault(Code.MISSING, text, "UNZ"))
+        report.cut_off = cut_off
+        return self._end(report, self._start)
 
-    def _end(self, end: int) -> Interchange:
-        report, self._report, self._message = self._report, None, None
-        assert report
+    def _end(self, report: Interchange, end: int) -> Interchange:
+        self._report = self._message = None
         # What is at fault may be in no transaction, and the corrected interchange must not pass for a repeat.
         for fault in report.faults:
             self._hash.update(str(fault).encode())

@@ -41,8 +41,8 @@ class _Group:
 
     @property
     def first(self) -> Place:
-        assert isinstance(self.members[0], Place)
-        return self.members[0]
+        member = self.members[0]
+        return member if isinstance(member, Place) else member.first
 
 
 def structure_of(message_type: str) -> Structure | None:

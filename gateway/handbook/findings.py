@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from gateway.edifact.dates import FORMATS
 from gateway.edifact.syntax import pick
 from gateway.edifact.transaction import Transaction
+from gateway.explanations import Sentence, joined
 from gateway.handbook.groups import Groups, within
 from gateway.handbook.table import Element, Segment, UseCase
 from gateway.routing.facts import Finding
@@ -36,10 +37,14 @@ def _absent(transaction: Transaction, use_case: UseCase, segment: Segment, insta
     if others and sum(each.path.key == path.key for each in use_case) == 1:
         for element, codes in path.codes:
             if (value := pick(transaction.elements(others[0]), element)) not in codes:
-                flaw = _not_among(sorted(codes)) if value else ("Z29", "is missing")
-                return _finding(transaction, segment, others[0], "the qualifier", value, flaw)
-    where = f" in the {segment.each} that starts at segment {instance.start + 1}" if segment.each else ""
-    return Finding("Z29", f"{segment.name}: {path.text.removeprefix('top ')} is missing{where}.", (), (segment.name,))
+                flaw = _not_among(sorted(codes)) if value else ("Z29", Sentence("handbook.missing"))
+                return _finding(transaction, segment, others[0], Sentence("handbook.qualifier"), value, flaw)
+    about = {"name": segment.name, "path": path.text.removeprefix("top ")}
+    if segment.each:
+        text = Sentence("handbook.segment_missing_in", **about, group=segment.each, start=instance.start + 1)
+    else:
+        text = Sentence("handbook.segment_missing", **about)
+    return Finding("Z29", text, (), (segment.name,))
 
 
 def _elements(transaction: Transaction, segment: Segment, position: int) -> Iterator[Finding]:
@@ -52,11 +57,11 @@ def _elements(transaction: Transaction, segment: Segment, position: int) -> Iter
 def _flaws(transaction: Transaction, position: int, element: Element, value: str) -> Iterator[Flaw]:
     if not value:
         if element.required:
-            yield "Z29", "is missing"
+            yield "Z29", Sentence("handbook.missing")
     elif element.codes and value not in element.codes:
         yield _not_among(list(element.codes))
     elif element.format == "natural" and not NATURAL.fullmatch(value):
-        yield "Z35", "is no whole number from zero up"
+        yield "Z35", Sentence("handbook.not_natural")
     elif element.format in ("time", "period"):
         yield from _time_flaws(transaction, position, element)
 
@@ -67,25 +72,25 @@ def _time_flaws(transaction: Transaction, position: int, element: Element) -> It
     if code not in FORMATS or FORMATS[code][2] != (element.format == "period"):
         return
     if (span := transaction.span(position)) is None:
-        yield "Z35", f"is no {element.format} in the format {code}"
+        yield "Z35", Sentence(f"handbook.no_{element.format}", format=code)
         return
     if element.format == "period" and span.end <= span.start:
-        yield "Z34", "does not end after it starts"
+        yield "Z34", Sentence("handbook.backwards")
     if element.until is not None and span.end > element.until:
         limit = utc_text(element.until, "%Y-%m-%d")
-        yield "Z41", f"is too late: PID {transaction.pid} is only for times before {limit}"
+        yield "Z41", Sentence("handbook.too_late", pid=transaction.pid, limit=limit)
 
 
 def _not_among(codes: list[str]) -> Flaw:
-    return "Z39", f"is not allowed here, only {' or '.join(codes)}"
+    return "Z39", Sentence("handbook.not_among", codes=joined(codes, "or"))
 
 
 def _finding(transaction: Transaction, segment: Segment, position: int, what: str, value: str, flaw: Flaw) -> Finding:
     code, problem = flaw
     # An FTX holds no more, and the findings are stored.
     raw, value = transaction.segments[position][:512], value[:512]
-    subject = f"{what} {value[:40]!r}" if value else what
-    text = f"{segment.name} (segment {position + 1}): {subject} {problem}."
+    about = {"name": segment.name, "position": position + 1, "element": what, "problem": problem}
+    text = Sentence("handbook.value", **about, value=value[:40]) if value else Sentence("handbook.element", **about)
     if code == "Z34":
         # The handbook wants the whole segment as the faulty content here, and allows no FTX+Z02.
         return Finding(code, text, (raw,))

@@ -109,7 +109,8 @@ def _segment(row: tsv.Row, places: dict[str, Place]) -> Segment:
 
 def _element(row: tsv.Row, tag: str) -> Element:
     position = parse_path(f"{tag} {row['element']}").position
-    assert position
+    if position is None:
+        raise RuleError(f"{row['element']!r} names no data element")
     if row["format"] not in FORMATS:
         raise RuleError(f"{row['format']!r} is no format; the formats are {', '.join(FORMATS[1:])}")
     timed = row["format"] in ("time", "period")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from gateway.objects import dates, metering, values
+from gateway.objects import cell_readers, dates, metering
 from gateway.objects.model import ObjectRow
 
 Reader = Callable[[object], Any]
@@ -14,21 +14,21 @@ REQUIRED = ("kind", "id")
 
 #: Every field of ObjectRow is a column. One that is not listed here is read as text.
 _READERS: dict[str, Reader] = {
-    "kind": values.kind,
-    "id": values.identifier,
-    "parent": values.parent,
+    "kind": cell_readers.kind,
+    "id": cell_readers.identifier,
+    "parent": cell_readers.parent,
     "valid_from": dates.start,
     "valid_to": dates.end,
-    "assigned": values.mp_ids,
-    "property": values.location_property,
-    "owner": values.mp_id,
+    "assigned": cell_readers.mp_ids,
+    "property": cell_readers.location_property,
+    "owner": cell_readers.mp_id,
     "metering": metering.metering,
     "voltage": metering.voltage,
     "category": metering.category,
     "relation": metering.relation,
     "reading_date": metering.reading_dates,
 }
-COLUMNS = {name: _READERS.get(name, values.text) for name in ObjectRow._fields}
+COLUMNS = {name: _READERS.get(name, cell_readers.text) for name in ObjectRow._fields}
 
 #: Close in meaning, though not in spelling. To ignore these would make a limited period unlimited.
 _SYNONYMS = {
@@ -38,7 +38,7 @@ _SYNONYMS = {
 
 
 def _key(heading: object) -> str:
-    return re.sub(r"[\W_]", "", values.tidy(heading).casefold()) if isinstance(heading, str) else ""
+    return re.sub(r"[\W_]", "", cell_readers.tidy(heading).casefold()) if isinstance(heading, str) else ""
 
 
 _BY_KEY = {_key(name): name for name in COLUMNS}

@@ -4,7 +4,7 @@ import re
 from datetime import date, datetime, time
 from functools import lru_cache
 
-from gateway.objects.values import BadValue, text
+from gateway.objects.cell_readers import BadValue, text
 from gateway.times import GERMANY
 
 _OPEN_YEAR = 9999

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from openpyxl.utils.cell import get_column_letter
 
 from gateway.errors import InputError
-from gateway.objects import values
+from gateway.objects import cell_readers
 from gateway.objects.columns import COLUMNS, REQUIRED, column_of, is_heading_row, meant_by
 from gateway.objects.model import LOCATION_KINDS, METERED_KINDS, SUB_KINDS, TUPLE_KINDS, ObjectRow
 from gateway.sheets import Cell, Rows, Sheet, read_sheets
@@ -173,11 +173,11 @@ def _parse(
         if (cell := cells[position]) != "" and cell is not None:
             try:
                 fields[name] = COLUMNS[name](cell)
-            except values.BadValue as error:
+            except cell_readers.BadValue as error:
                 problems[name] = str(error)
     try:
         fields["id"] = _id_for(fields["kind"], fields["id"])
-    except values.BadValue as error:
+    except cell_readers.BadValue as error:
         problems.setdefault("id", str(error))
     row = ObjectRow(**fields)
     for name, problem in _misfits(row, owners):
@@ -187,15 +187,15 @@ def _parse(
 
 def _id_for(kind: str, found: str) -> str:
     if not found:
-        raise values.BadValue("is not allowed; every object needs an ID")
+        raise cell_readers.BadValue("is not allowed; every object needs an ID")
     if kind in LOCATION_KINDS:
-        return values.location(found)
+        return cell_readers.location(found)
     parts = found.split("|")
     # The length of a later overview's tuple is not known here.
     needed = TUPLE_KINDS.get(kind, 1 if kind in SUB_KINDS else len(parts))
     if len(parts) != needed or not all(parts):
         wanted = "one part, without '|'" if needed == 1 else f"{needed} parts, joined with '|', none of them empty"
-        raise values.BadValue(f"does not fit the kind {kind or 'of object'}; give {wanted}")
+        raise cell_readers.BadValue(f"does not fit the kind {kind or 'of object'}; give {wanted}")
     return found
 
 
@@ -216,7 +216,7 @@ def _misfits(row: ObjectRow, owners: Collection[str] | None) -> Iterator[tuple[s
 
 
 def _is_blank(cell: Cell) -> bool:
-    return isinstance(cell, str) and not (cell and values.tidy(cell))
+    return isinstance(cell, str) and not (cell and cell_readers.tidy(cell))
 
 
 def _letter(position: int) -> str:

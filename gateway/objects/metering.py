@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import date
 from functools import lru_cache
 
-from gateway.objects.values import BadValue, text
+from gateway.objects.cell_readers import BadValue, text
 
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _IMS = "ims imsys intelligentesmesssystem smartmeter"

@@ -26,8 +26,8 @@ def contrl(envelope: Envelope, faults: Sequence[Fault]) -> list[str]:
         return [*segments, compose("UCI", *subject, REJECTED, str(outer.code), outer.tag, _position(outer))]
     segments.append(compose("UCI", *subject, REJECTED if faults else ACCEPTED))
     for head, own in groupby(faults, lambda fault: fault.message):
-        assert head
-        segments += _message(head, list(own))
+        if head:
+            segments += _message(head, list(own))
     return segments
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from gateway.market import Parties
+from gateway.explanations import Sentence
+from gateway.market import Direction, Parties
 from gateway.objects.model import LOCATION_KINDS
 from gateway.routing.extract import MAX_LINKS
 from gateway.routing.facts import Check, Facts, Finding, Option
@@ -17,7 +18,7 @@ class Earlier:
 
     seq: int
     id: str
-    direction: str
+    direction: Direction
     at: float
     case: int | None
     objects: list[str]
@@ -35,6 +36,9 @@ class Known:
 
 @dataclass(slots=True)
 class Decision:
+    """What a transaction belongs to, or why it cannot be routed."""
+
+    #: The steps that led here, each a `Sentence`.
     notes: list[str] = field(default_factory=list)
     objects: list[str] = field(default_factory=list)
     earlier: list[Earlier] = field(default_factory=list)
@@ -63,7 +67,7 @@ def decide(facts: Facts, parties: Parties, known: Known) -> Decision:
     for option in [option for option in facts.options if option.refers()] or facts.options:
         decision = _try(option, facts, parties, known)
         if not decision.findings:
-            decision.notes[:0] = [f"Another row did not match: {miss.findings[0].text}" for miss in failed]
+            decision.notes[:0] = [Sentence("rule.other_row", miss=miss.findings[0].text) for miss in failed]
             return decision
         failed.append(decision)
     if not failed:
@@ -87,14 +91,14 @@ def link(facts: Facts, parties: Parties, known: Known) -> Decision:
 
 
 def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decision:
-    decision = Decision([f'PID {facts.pid} is "{facts.name}" ({option.label}).'])
+    decision = Decision([Sentence("rule.chosen", pid=facts.pid, name=facts.name, row=option.label)])
     match = ObjectMatch(facts, parties, known.objects, decision.notes)
     misses: list[Finding] = []
     for check in option.checks:
         if isinstance(check.meaning, ObjectMeaning):
             misses = match.check(check, check.meaning)
             if misses and not known.any_objects:
-                misses = [m._replace(text=f"{m.text} No objects are loaded at all.", gap=True) for m in misses]
+                misses = [m._replace(text=Sentence("object.none_loaded", miss=m.text), gap=True) for m in misses]
         else:
             misses = _refer(check, check.meaning, facts, parties, known, decision)
             misses = unless_exempt(misses, facts, decision.notes)
@@ -105,11 +109,11 @@ def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decisi
     if misses and option.may_reject:
         decision.findings = [miss._replace(gap=miss.gap or option.unsure) for miss in misses]
     elif misses:
-        decision.notes.append("The overview leaves this check to the business process, so it is routed.")
+        decision.notes.append(Sentence("rule.left_to_process"))
     elif option.by_name:
-        decision.notes.append("The object is identified by name and address (ZO-F), which is the handler's job.")
+        decision.notes.append(Sentence("rule.by_name"))
     elif not option.checks:
-        decision.notes.append("The rule names no tuple, so there is nothing to match.")
+        decision.notes.append(Sentence("rule.no_tuple"))
     _follow_links(decision, facts, parties, known)
     _link_objects(decision, list(match.found), facts, parties, known)
     return decision
@@ -125,18 +129,21 @@ def _refer(
         else:
             unknown.append(key)
     decision.earlier += {earlier.seq: earlier for earlier in found.values()}.values()
-    where = f"{check.tuple_id} ({check.where})"
+    place = {"tuple": check.tuple_id, "where": check.where}
     if found:
         ids = listed(list(dict.fromkeys(earlier.id for earlier in found.values())))
-        decision.notes.append(f"{where}: {listed(list(found))} refers to the transaction {ids}.")
+        decision.notes.append(Sentence("reference.found", **place, numbers=listed(list(found)), ids=ids))
     if not unknown or (found and meaning.needs == "any"):
         return []
-    text = f"is no earlier transaction between {parties.local} and {parties.partner}."
+
+    def not_found(numbers: str) -> Sentence:
+        return Sentence("reference.unknown", **place, numbers=numbers, local=parties.local, partner=parties.partner)
+
     if meaning.needs == "none":
-        decision.notes.append(f"{where}: {listed(unknown)} {text} It need not be.")
+        decision.notes.append(Sentence("reference.not_needed", miss=not_found(listed(unknown))))
         return []
-    shown = unknown if meaning.needs == "all" else unknown[:1]
-    return [Finding("Z33", f"{where}: {key} {text}", (spelled(key),)) for key in shown[:MAX_LINKS]]
+    shown = unknown[: MAX_LINKS if meaning.needs == "all" else 1]
+    return [Finding("Z33", not_found(key), (spelled(key),)) for key in shown]
 
 
 def _best(bearers: Sequence[tuple[str, Earlier]], meaning: ReferenceMeaning, parties: Parties) -> Earlier | None:
@@ -151,7 +158,7 @@ def _follow_links(decision: Decision, facts: Facts, parties: Parties, known: Kno
     for value, meaning in () if decision.earlier else facts.links:
         if earlier := _best(known.numbers.get((parties.local, parties.partner, value), ()), meaning, parties):
             decision.earlier.append(earlier)
-            decision.notes.append(f"Beside the rule's tuples, {value} refers to the transaction {earlier.id}.")
+            decision.notes.append(Sentence("reference.beside", number=value, id=earlier.id))
 
 
 def _link_objects(decision: Decision, matched: list[str], facts: Facts, parties: Parties, known: Known) -> None:

@@ -4,11 +4,12 @@ import zlib
 
 from gateway.edifact.message import REPLY_TYPES
 from gateway.edifact.transaction import Transaction
+from gateway.explanations import Sentence
 from gateway.market import Parties
+from gateway.routing.evaluation import date_of, occurrences, time_of
 from gateway.routing.facts import Facts, Finding
 from gateway.routing.selection import Candidates, Selection
 from gateway.routing.tables import links_of, numbers_of
-from gateway.routing.values import date_of, occurrences, time_of
 from gateway.rules.book import Rulebook
 
 #: A list can name a hundred thousand locations. Only so many are linked and keep their order in a queue.
@@ -28,9 +29,7 @@ class Extractor:
         elif transaction.message_type in REPLY_TYPES:
             selection = Selection()
         else:
-            what = f"PID {transaction.pid}" if transaction.pid else f"The message type {transaction.message_type}"
-            unknown = Finding("Z31", f"{what} is in no overview that is loaded.", (transaction.pid or "",), gap=True)
-            selection = Selection(findings=(unknown,))
+            selection = Selection(findings=(_in_no_overview(transaction),))
         period, partly = time_of(transaction, dated)
         return Facts(
             transaction.message_type,
@@ -60,7 +59,8 @@ class Extractor:
 
     def _candidates_for(self, transaction: Transaction, parties: Parties, dated: float) -> Candidates | None:
         edition = self.rulebook.edition_at(dated)
-        key = (transaction.pid, edition, transaction.message_type, parties.direction, parties[3:])
+        roles = (parties.direction, parties.role, parties.partner_role, parties.sector)
+        key = (transaction.pid, edition, transaction.message_type, roles)
         if (candidates := self._candidates.get(key)) is None:
             if not (rules := self.rulebook.rules(transaction.pid or "", edition)):
                 return None
@@ -68,6 +68,12 @@ class Extractor:
                 self._candidates.clear()
             candidates = self._candidates[key] = Candidates(rules, transaction.message_type, parties)
         return candidates
+
+
+def _in_no_overview(transaction: Transaction) -> Finding:
+    if transaction.pid:
+        return Finding("Z31", Sentence("rule.unknown_pid", pid=transaction.pid), (transaction.pid,), gap=True)
+    return Finding("Z31", Sentence("rule.unknown_type", type=transaction.message_type), ("",), gap=True)
 
 
 def _numbers(transaction: Transaction) -> list[tuple[str, str]]:

@@ -51,6 +51,7 @@ class Finding(NamedTuple):
     """A reason not to route, and what an APERAK would say."""
 
     code: str | None
+    #: A `Sentence`, unless a handler or an operator wrote it.
     text: str
     #: The faulty value (FTX+ABO).
     values: tuple[str, ...] = ()
@@ -68,6 +69,8 @@ class Finding(NamedTuple):
 
 
 class Facts(NamedTuple):
+    """All that the decision needs of one transaction, read once from its segments."""
+
     message_type: str
     version: str
     message: str

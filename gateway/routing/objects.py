@@ -6,6 +6,7 @@ from functools import lru_cache
 from math import inf
 
 from gateway.edifact.dates import Span
+from gateway.explanations import Sentence
 from gateway.market import Parties
 from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, ObjectRow
 from gateway.routing.facts import Check, Facts, Finding, Occurrence, Option
@@ -48,7 +49,7 @@ class ObjectMatch:
             misses = self._unless_exempt([_unknown(check, meaning, unknown, self.facts.period)])
             if misses or not known:
                 return misses
-        self.notes.append(f"{check.tuple_id} ({check.where}): {listed(list(known))} is known.")
+        self.notes.append(_known(check, list(known)))
         standings = [self._standing(key, rows, meaning) for key, rows in known.items()]
         # Without sub-objects one ID in good standing is enough: the others may be on their way in or out.
         return max(standings, key=len) if check.every else min(standings, key=len)
@@ -59,13 +60,13 @@ class ObjectMatch:
             return []
         verdicts = {_has_property(row, option.property) for row in rows}
         if True in verdicts:
-            self.notes.append(f"The object has the property {option.property}.")
+            self.notes.append(Sentence("object.has_property", property=option.property))
         elif None in verdicts or (option.property == "tranche" and self._some_unknown):
             # A tranche is named beside its location, so it may be the ID that is not on record.
-            self.notes.append("The object's property is not on record, so it was not checked.")
+            self.notes.append(Sentence("object.no_property"))
         else:
             actual = "tranche" if rows[0].kind == "tranche" else rows[0].property or "marktlokation"
-            text = f"{rows[0].id} must be {option.property} for this transaction, but is {actual}."
+            text = Sentence("object.wrong_property", id=rows[0].id, property=option.property, actual=actual)
             return [Finding("Z44" if option.coded else "Z43", text, (rows[0].id,))]
         return []
 
@@ -96,21 +97,21 @@ class ObjectMatch:
         """Whether the object is valid, and both parties are assigned to it, in the transaction's time."""
         period = self.facts.period
         if period is None:
-            self.notes.append("The transaction's time cannot be read, so validity and assignment were not checked.")
+            self.notes.append(Sentence("object.no_time"))
             return []
         codes = ("Z25", "Z26") if meaning.code == "Z24" else ("Z17", "Z18")
         if not self._hold_in(rows, period):
-            text = f"{key} is not valid {_when(period)}."
+            text = Sentence("object.not_valid", id=key, when=_when(period))
             if meaning.code == "Z42":
                 return self._unless_exempt([Finding("Z42", text, (key,))])
             return self._unless_exempt([self._unassigned(codes[1], text, key, rows, period)])
         if not any(row.assigned for row in self._current(rows)):
-            self.notes.append(f"No parties are on record for {key}, so their assignment was not checked.")
+            self.notes.append(Sentence("object.no_parties", id=key))
             return []
         for code, party in zip(codes, (self.parties.sender, self.parties.receiver), strict=True):
             theirs = [row for row in rows if not row.assigned or party in row.assigned.split()]
             if not self._hold_in(theirs, period):
-                text = f"{party} is not assigned to {key} {_when(period)}."
+                text = Sentence("object.not_assigned", party=party, id=key, when=_when(period))
                 if misses := self._unless_exempt([self._unassigned(code, text, key, theirs, period)]):
                     return misses
         return []
@@ -134,14 +135,15 @@ class ObjectMatch:
             elif self._current([row for row in rows if row.id == value]):
                 matched.append(value)
             else:
-                text = f"{check.tuple_id} ({check.where}): the {meaning.kind} {value} is not known at {root}"
-                misses[value] = Finding(meaning.code, f"{text} {_when(self.facts.period)}.", (value,))
+                place = {"tuple": check.tuple_id, "where": check.where, "location": root}
+                text = Sentence(f"object.unknown_{meaning.kind}", **place, id=value, when=_when(self.facts.period))
+                misses[value] = Finding(meaning.code, text, (value,))
         if meaning.kind == "device":
             self._above += below
         if matched:
-            self.notes.append(f"{check.tuple_id} ({check.where}): {listed(matched)} is known.")
+            self.notes.append(_known(check, matched))
         if unchecked:
-            self.notes.append(f"{check.tuple_id}: no {meaning.kind} is on record, so it was not checked.")
+            self.notes.append(Sentence(f"object.no_{meaning.kind}", tuple=check.tuple_id))
         return list(misses.values())
 
     def _unless_exempt(self, misses: list[Finding]) -> list[Finding]:
@@ -155,13 +157,15 @@ def visible(objects: Objects, key: str, parties: Parties) -> list[ObjectRow]:
 def unless_exempt(misses: list[Finding], facts: Facts, notes: list[str]) -> list[Finding]:
     if misses and misses[0].code in facts.exempt:
         code = (misses[0].code or "")[:3]
-        notes += [f"{miss.text} The APERAK handbook exempts this transaction from {code}." for miss in misses]
+        notes += [Sentence("rule.exempt", miss=miss.text, code=code) for miss in misses]
         return []
     return misses
 
 
 def listed(values: Sequence[str]) -> str:
-    return ", ".join(values[:5]) + (f" and {len(values) - 5} more" if len(values) > 5 else "")
+    """The first five, and how many more there are."""
+    first = ", ".join(values[:5])
+    return Sentence("and_more", first=first, count=len(values) - 5) if len(values) > 5 else first
 
 
 def spelled(key: str) -> str:
@@ -169,10 +173,17 @@ def spelled(key: str) -> str:
     return f"({key.replace('|', ', ')})" if "|" in key else key
 
 
+def _known(check: Check, keys: list[str]) -> Sentence:
+    return Sentence("object.known", tuple=check.tuple_id, where=check.where, ids=listed(keys))
+
+
 def _unknown(check: Check, meaning: ObjectMeaning, occurrences: list[Occurrence], period: Span | None) -> Finding:
     keys = list(dict.fromkeys(occurrence.key for occurrence in occurrences))
-    when = f" {_when(period)}" if meaning.code == "Z42" else ""
-    text = f"{check.tuple_id} ({check.where}): {listed(keys)} is not known{when}."
+    about = {"tuple": check.tuple_id, "where": check.where, "ids": listed(keys)}
+    if meaning.code == "Z42":
+        text = Sentence("object.unknown_then", **about, when=_when(period))
+    else:
+        text = Sentence("object.unknown", **about)
     return Finding(meaning.code, text, (spelled(keys[0]),))
 
 
@@ -209,10 +220,10 @@ def _covers(validities: list[Span], period: Span) -> bool:
 
 def _when(period: Span | None) -> str:
     if period is None:
-        return "at any time"
+        return Sentence("when.any")
     if period.end - period.start <= 1:
-        return f"at {rfc3339(round(period.start / 60) * 60)}"
-    return f"from {rfc3339(period.start)} to {rfc3339(period.end)}"
+        return Sentence("when.instant", instant=rfc3339(round(period.start / 60) * 60))
+    return Sentence("when.period", start=rfc3339(period.start), end=rfc3339(period.end))
 
 
 def _interval(period: Span) -> str:

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from gateway.edifact.transaction import Transaction
+from gateway.explanations import Sentence, joined
 from gateway.market import Parties
 from gateway.objects.model import SUB_KINDS
+from gateway.routing.evaluation import holds, occurrences
 from gateway.routing.facts import Check, Finding, Occurrence, Option
 from gateway.routing.tables import (
     Exemption,
@@ -16,7 +18,6 @@ from gateway.routing.tables import (
     object_meaning,
     reference_meaning,
 )
-from gateway.routing.values import holds, occurrences
 from gateway.rules.book import DERIVED, Rule
 from gateway.rules.model import ANY_ROLE, TupleRule
 
@@ -81,8 +82,9 @@ class Candidates:
         if self.refusal:
             selection.findings = (self.refusal,)
         elif not selection.options:
-            text = "; ".join(dict.fromkeys(reasons)) or "all of its rows are known to be wrong"
-            selection.findings = (Finding(None, f"No rule for PID {transaction.pid} applies: {text}.", gap=True),)
+            why = joined(list(dict.fromkeys(reasons)), "semicolon") or Sentence("rule.all_wrong")
+            text = Sentence("rule.none_applies", pid=transaction.pid, reasons=why)
+            selection.findings = (Finding(None, text, gap=True),)
         return selection
 
     def _ranked(self, options: list[Option], unchecked: bool) -> list[Option]:
@@ -111,14 +113,15 @@ def _by_role(rules: tuple[Rule, ...], message_type: str, parties: Parties) -> tu
     pid, sender, receiver = rules[0].step.pid, parties.sender_role, parties.receiver_role
     rows = [rule for rule in rules if rule.step.message_type in (message_type, "")]
     if not rows:
-        text = f"PID {pid} belongs to {rules[0].step.message_type}, not to {message_type}."
+        text = Sentence("rule.other_type", pid=pid, expected=rules[0].step.message_type, type=message_type)
         return Finding("Z31", text, (pid,), gap=True), list(rules)
     rows = [rule for rule in rows if _admits(rule.step.receivers, receiver)]
     if not rows:
-        return Finding("Z31", f"The role {receiver} does not receive PID {pid}.", (pid,)), list(rules)
+        return Finding("Z31", Sentence("rule.wrong_receiver", receiver=receiver, pid=pid), (pid,)), list(rules)
     sent = [rule for rule in rows if _admits(rule.step.senders, sender)]
     if not sent:
-        return Finding("Z37", f"The role {sender} may not send PID {pid} to the role {receiver}.", (pid,)), rows
+        text = Sentence("rule.wrong_sender", sender=sender, pid=pid, receiver=receiver)
+        return Finding("Z37", text, (pid,)), rows
     # The sector only narrows the choice, as some processes cross it.
     return None, [rule for rule in sent if parties.sector in rule.step.sectors] or sent
 
@@ -138,7 +141,7 @@ def _distinct(rules: Iterable[Rule]) -> list[Rule]:
 def _chain(rule: Rule, transaction: Transaction) -> tuple[list[str], bool, str]:
     """The tuples that the row asks for and whether a correction added them, or why the row does not apply."""
     if rule.unclear:
-        return [], False, f"a cell of the overview is unclear ({rule.unclear})"
+        return [], False, Sentence("rule.unclear", cell=rule.unclear)
     chain: list[str] = []
     taken, added = not rule.plans, False
     for plan in rule.plans:
@@ -147,7 +150,9 @@ def _chain(rule: Rule, transaction: Transaction) -> tuple[list[str], bool, str]:
                 chain += branch.chain
                 taken, added = True, added or (bool(rule.added) and branch in rule.added)
                 break
-    return chain, added, "" if taken else f'no condition holds of "{"; ".join(plan.text for plan in rule.plans)}"'
+    if not taken:
+        return chain, added, Sentence("rule.no_condition", plans="; ".join(plan.text for plan in rule.plans))
+    return chain, added, ""
 
 
 def _read(rule: TupleRule | None, transaction: Transaction, selection: Selection) -> bool:
@@ -160,7 +165,16 @@ def _read(rule: TupleRule | None, transaction: Transaction, selection: Selection
 
 
 def _missing(rule: TupleRule, transaction: Transaction) -> str:
-    return f"{' and '.join(str(path) for path in rule.paths if not transaction.values(path))} is missing for {rule.id}"
+    absent = [str(path) for path in rule.paths if not transaction.values(path)]
+    return Sentence("rule.segment_missing", paths=joined(absent, "and"), tuple=rule.id)
+
+
+def _label(rule: Rule) -> Sentence:
+    step = rule.step
+    about = {"process": step.process, "senders": "/".join(step.senders), "receivers": "/".join(step.receivers)}
+    if rule.source == DERIVED:
+        return Sentence("rule.derived_row", **about)
+    return Sentence("rule.row", version=rule.source, **about)
 
 
 def _build_option(rule: Rule, chain: tuple[str, ...]) -> Option:
@@ -177,7 +191,7 @@ def _build_option(rule: Rule, chain: tuple[str, ...]) -> Option:
                 checks = [check._replace(every=True) for check in checks]
             checks.append(_check(rule.tuples[name], meaning)._replace(every=meaning.kind == "grid_account"))
     return Option(
-        str(rule),
+        _label(rule),
         rule.step.process,
         tuple(checks),
         rule.property.fixed if rule.property else "",

@@ -13,7 +13,7 @@ import openpyxl
 from openpyxl.utils import get_column_letter
 
 from gateway.errors import RuleError
-from gateway.xlsx import MAX_RATIO, is_bomb
+from gateway.sheets.xlsx import MAX_RATIO, is_bomb
 
 # Overview 3.1 unpacks to about 2 MB, and its longest sheet has 1,306 rows of 21 columns.
 MAX_UNPACKED_BYTES = 100_000_000

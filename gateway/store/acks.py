@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gateway.states import Acknowledgement
 from gateway.store.database import Row, Session
 
 
@@ -55,7 +56,7 @@ async def by_interchange(session: Session, local: str, partner: str, reference: 
     return [_sent(row) for row in await session.fetch(sql, seq)]
 
 
-async def set_acks(session: Session, rows: Sequence[tuple[str, int | None, int]]) -> None:
+async def set_acks(session: Session, rows: Sequence[tuple[Acknowledgement, int | None, int]]) -> None:
     """Each is (state, the reply's interchange, transaction). A refusal is final."""
     await session.execute_many(
         "UPDATE transactions SET ack = ?, reply = ? WHERE seq = ? AND (ack IS NULL OR ack <> 'refused')", rows

@@ -3,13 +3,14 @@
 import hashlib
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
+from gateway.chunks import CHUNK, chunks_of
 from gateway.times import utc_text
 
-CHUNK = 256 << 10
+__all__ = ["CHUNK", "Archive", "Archived", "chunks_of", "make_folder", "sync"]
 
 
 class Archived(NamedTuple):
@@ -25,8 +26,9 @@ class Archive:
     def __init__(self, var: Path) -> None:
         self.root, self.scratch = var / "archive", var / "tmp"
 
-    def scratch_file(self) -> Path:
-        return self.scratch / f"{os.getpid()}-{secrets.token_hex(8)}"
+    def scratch_file(self, owner: int | None = None) -> Path:
+        """A new name for a file that is cleared away once the process `owner`, by default this one, is gone."""
+        return self.scratch / f"{owner or os.getpid()}-{secrets.token_hex(8)}"
 
     def clear_scratch(self) -> None:
         """Remove what processes that are gone have left. Our own ID can only be that of an earlier process."""
@@ -69,10 +71,6 @@ def _is_running(pid: int) -> bool:
     except OSError as error:
         return isinstance(error, PermissionError)
     return True
-
-
-def chunks_of(source: BinaryIO) -> Iterator[bytes]:
-    return iter(lambda: source.read(CHUNK), b"")
 
 
 def sync(path: Path) -> None:

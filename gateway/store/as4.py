@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gateway.market import Direction
 from gateway.store.database import Row, Session
 
 
@@ -36,7 +37,7 @@ async def add(session: Session, row: MessageRow) -> None:
 
 
 async def received(session: Session, partner: str, message_id: str) -> MessageRow | None:
-    return _first(await session.fetch(f"SELECT * FROM as4_messages WHERE {_KEY}", "in", partner, message_id))
+    return _first(await session.fetch(f"SELECT * FROM as4_messages WHERE {_KEY}", Direction.IN, partner, message_id))
 
 
 async def carrying(session: Session, outbound: int) -> MessageRow | None:

@@ -3,32 +3,45 @@
 import json
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.cases.model import Case
 from gateway.store.database import Session, to_json
 
-_COLUMNS = [field.name for field in fields(Case)]
+
+class EntryRow(NamedTuple):
+    """One line of a case's timeline."""
+
+    case_id: int
+    #: Counts from 1 in each case.
+    seq: int
+    tx: int | None
+    at: float
+    entry: str
+
+
+#: All but `data`, which is stored as JSON.
+_PLAIN = [field.name for field in fields(Case) if field.name != "data"]
+_COLUMNS = [*_PLAIN, "data"]
+_CHANGING = [name for name in _COLUMNS if name not in ("id", "local", "partner")]
 _SAVE = (
     f"INSERT INTO cases ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
-    f" ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _COLUMNS[3:])}"
+    f" ON CONFLICT (id) DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _CHANGING)}"
 )
 
 
 async def load(session: Session, ids: list[int]) -> dict[int, Case]:
     rows = await session.fetch("SELECT * FROM cases WHERE id IN (SELECT value FROM {ints})", ids) if ids else []
-    return {
-        row["id"]: Case(**{name: row[name] for name in _COLUMNS[:-1]}, data=json.loads(row["data"])) for row in rows
-    }
+    return {row["id"]: Case(**{name: row[name] for name in _PLAIN}, data=json.loads(row["data"])) for row in rows}
 
 
 async def save(session: Session, cases: Sequence[Case]) -> None:
-    rows = [(*(getattr(case, name) for name in _COLUMNS[:-1]), to_json(case.data)) for case in cases]
+    rows = [(*(getattr(case, name) for name in _PLAIN), to_json(case.data)) for case in cases]
     await session.execute_many(_SAVE, rows)
 
 
-async def add_entries(session: Session, rows: Sequence[tuple[int, int, int | None, float, str]]) -> None:
-    await session.insert("case_entries", ("case_id", "seq", "tx", "at", "entry"), rows)
+async def add_entries(session: Session, rows: Sequence[EntryRow]) -> None:
+    await session.insert("case_entries", EntryRow._fields, rows)
 
 
 async def entries(session: Session, case_id: int) -> list[tuple[int | None, float, dict[str, Any]]]:

@@ -1,10 +1,14 @@
 """Transactions that wait, and what they wait for."""
 
+import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.store.database import Session
+from gateway.explanations import from_stored, to_stored
+from gateway.routing.facts import Finding
+from gateway.store.database import Session, to_json
 
+#: In the column `retry`: a handler has rejected it, which only an operator overrules.
 VERDICT = -1
 
 
@@ -19,6 +23,17 @@ class ClearingRow(NamedTuple):
     due: float | None
     send_at: float | None
     retry: int = 0
+
+
+def findings_json(findings: Sequence[Finding]) -> str:
+    return to_json([[f.code, to_stored(f.text), f.values, f.location, f.gap, f.successor] for f in findings])
+
+
+def findings_from(stored: str) -> list[Finding]:
+    return [
+        Finding(code, from_stored(text), tuple(values), tuple(location), gap, successor)
+        for code, text, values, location, gap, successor in json.loads(stored)
+    ]
 
 
 def object_key(object_id: str) -> str:

@@ -1,42 +1,45 @@
 """Files and interchanges."""
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.edifact.model import Envelope
+from gateway.formats.interface import AnyEnvelope
+from gateway.formats.registry import restore_envelope
+from gateway.market import Direction
+from gateway.states import FileStatus, Mode, Verdict
 from gateway.store.database import Session
 
 
 class FileRow(NamedTuple):
     seq: int
     name: str
-    direction: str
+    direction: Direction
     channel: str
     local: str
     sha256: str
     size: int
     path: str
     received_at: float
-    status: str
+    status: FileStatus
     error: str | None
 
 
 class InterchangeRow(NamedTuple):
     seq: int
     file: int | None
-    direction: str
+    direction: Direction
     local: str
     partner: str
     sender: str
     reference: str
+    format: str
     envelope: str
     message_type: str
     digest: str
-    mode: str
+    mode: Mode
     received_at: float
-    status: str
+    status: Verdict
     claims: int = 1
     error: str | None = None
     warnings: str = "[]"
@@ -69,7 +72,7 @@ async def find_seen(session: Session, references: list[str]) -> defaultdict[tupl
     return seen
 
 
-async def envelope_of(session: Session, seq: int) -> tuple[str, Envelope]:
+async def envelope_of(session: Session, seq: int) -> tuple[str, AnyEnvelope]:
     """An interchange's message type and envelope."""
-    (row,) = await session.fetch("SELECT message_type, envelope FROM interchanges WHERE seq = ?", seq)
-    return row[0], Envelope(*json.loads(row[1]))
+    (row,) = await session.fetch("SELECT message_type, format, envelope FROM interchanges WHERE seq = ?", seq)
+    return row["message_type"], restore_envelope(row["format"], row["envelope"])

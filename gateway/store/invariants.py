@@ -9,6 +9,7 @@ from itertools import groupby
 from gateway.edifact.path import parse_path
 from gateway.edifact.reader import read
 from gateway.edifact.transaction import Transaction
+from gateway.states import Acknowledgement
 from gateway.store.database import Database, Session
 
 RANGE = 5000
@@ -95,7 +96,10 @@ async def _unanswered(session: Session, start: int) -> list[str]:
         if content := await session.value(sql, reply):
             said = await asyncio.to_thread(_statements, content)
             for row in own:
-                key = (*(_as_written(text or "") for text in (row[2], row[3], row[4])), row[5] == "accepted")
+                key = (
+                    *(_as_written(text or "") for text in (row["reference"], row["document"], row["number"])),
+                    row["ack"] == Acknowledgement.ACCEPTED,
+                )
                 said[key] -= 1
                 faults += [f"transaction {row[0]} is not in its reply {reply}"] if said[key] < 0 else []
     return faults

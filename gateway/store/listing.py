@@ -167,7 +167,7 @@ async def page_of(
 
 async def transactions_by_seq(session: Session, seqs: list[int]) -> Sequence[Row]:
     return await session.fetch(
-        f"SELECT {_TRANSACTION_COLUMNS}, i.envelope, d.body FROM transactions t {_TRANSACTION_JOINS}"
+        f"SELECT {_TRANSACTION_COLUMNS}, i.format, i.envelope, d.body FROM transactions t {_TRANSACTION_JOINS}"
         " WHERE t.seq IN (SELECT value FROM {ints})",
         seqs,
     )

@@ -1,9 +1,10 @@
-"""What is to leave. A row is `pending`, `staged` under a temporary name, `sent`, or in shadow mode `withheld`."""
+"""The files that are to leave for partners, or have left."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.store.database import Session
+from gateway.states import OutboundState
+from gateway.store.database import Row, Session
 
 
 class OutboundRow(NamedTuple):
@@ -11,7 +12,7 @@ class OutboundRow(NamedTuple):
     local: str
     partner: str
     name: str
-    state: str
+    state: OutboundState
     created_at: float
     path: str | None = None
     #: Compressed with zlib.
@@ -36,6 +37,11 @@ class Head(NamedTuple):
 _WAITING = "state IN ('pending', 'staged')"
 
 
+def _outbound(row: Row) -> OutboundRow:
+    stored = OutboundRow(**{name: row[name] for name in OutboundRow._fields})
+    return stored._replace(state=OutboundState(stored.state))
+
+
 async def add(session: Session, rows: Sequence[OutboundRow]) -> None:
     await session.insert("outbound", OutboundRow._fields, rows)
 
@@ -48,7 +54,7 @@ async def waiting(session: Session, partner: str, limit: int) -> list[OutboundRo
     rows = await session.fetch(
         f"SELECT * FROM outbound WHERE partner = ? AND {_WAITING} ORDER BY seq LIMIT ?", partner, limit
     )
-    return [OutboundRow(*(row[name] for name in OutboundRow._fields)) for row in rows]
+    return [_outbound(row) for row in rows]
 
 
 async def heads(session: Session, partners: Sequence[str]) -> list[Head]:
@@ -70,7 +76,7 @@ async def postpone(session: Session, rows: Sequence[Head]) -> None:
 
 async def load(session: Session, seq: int) -> OutboundRow | None:
     rows = await session.fetch("SELECT * FROM outbound WHERE seq = ?", seq)
-    return OutboundRow(*(rows[0][name] for name in OutboundRow._fields)) if rows else None
+    return _outbound(rows[0]) if rows else None
 
 
 async def save(session: Session, rows: Sequence[OutboundRow]) -> None:

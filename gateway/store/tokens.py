@@ -31,7 +31,7 @@ def hash_of(secret: str) -> str:
 
 
 def _token(row: Row) -> Token:
-    return Token(row["name"], *(json.loads(row[name]) for name in Token._fields[1:]))
+    return Token(row["name"], json.loads(row["scopes"]), json.loads(row["queues"]), json.loads(row["parties"]))
 
 
 async def add(session: Session, token: Token, secret: str, now: float) -> None:

@@ -5,9 +5,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.edifact.model import Envelope
+from gateway.formats.interface import AnyEnvelope
+from gateway.formats.registry import restore_envelope
+from gateway.market import Direction
 from gateway.routing.decision import Earlier
-from gateway.store.database import Session
+from gateway.states import Acknowledgement, Mode, Outcome
+from gateway.store.database import Row, Session
+
+#: The kind of the marks that are no numbers.
+LOCATION = "location"
 
 
 class Identity(NamedTuple):
@@ -16,7 +22,7 @@ class Identity(NamedTuple):
     seq: int
     id: str
     interchange: int
-    direction: str
+    direction: Direction
     local: str
     partner: str
     received_at: float
@@ -28,26 +34,65 @@ class Identity(NamedTuple):
     pid: str | None
 
 
+class Ack(NamedTuple):
+    """How a transaction's acknowledgement stands."""
+
+    #: None where nothing is to come.
+    state: Acknowledgement | None
+    due: float | None = None
+    #: The interchange that holds it.
+    reply: int | None = None
+
+
+NO_ACK = Ack(None)
+
+
 class Result(NamedTuple):
     """What each decision writes anew."""
 
     name: str
     process: str
-    outcome: str
+    outcome: Outcome
     queue: str | None
     code: str | None
     case_id: int | None
     objects: str
-    ack: str | None
+    ack: Acknowledgement | None
     ack_due: float | None
     reply: int | None
+
+    @property
+    def acknowledgement(self) -> Ack:
+        return Ack(self.ack, self.ack_due, self.reply)
+
+
+class New(NamedTuple):
+    identity: Identity
+    result: Result
+    detail: str
+    body: bytes
+
+
+class Changed(NamedTuple):
+    seq: int
+    result: Result
+    detail: str
+
+
+class Mark(NamedTuple):
+    """A number that a transaction bears, or a location that it names. A location has no partner."""
+
+    value: str
+    partner: str
+    kind: str
+    tx: int
 
 
 class Stored(NamedTuple):
     identity: Identity
     result: Result
-    envelope: Envelope
-    mode: str
+    envelope: AnyEnvelope
+    mode: Mode
     detail: str
     body: bytes
 
@@ -56,22 +101,23 @@ _COLUMNS = (*Identity._fields, *Result._fields)
 _UPDATE = f"UPDATE transactions SET {', '.join(f'{name} = ?' for name in Result._fields)} WHERE seq = ?"
 
 
-async def add(session: Session, rows: Sequence[tuple[Identity, Result, str, bytes]]) -> None:
-    await session.insert("transactions", _COLUMNS, [identity + result for identity, result, _, _ in rows])
-    await session.insert("details", ("seq", "detail", "body"), [(row[0].seq, row[2], row[3]) for row in rows])
+async def add(session: Session, rows: Sequence[New]) -> None:
+    await session.insert("transactions", _COLUMNS, [row.identity + row.result for row in rows])
+    await session.insert(
+        "details", ("seq", "detail", "body"), [(row.identity.seq, row.detail, row.body) for row in rows]
+    )
 
 
-async def update(session: Session, rows: Sequence[tuple[int, Result, str]]) -> None:
-    await session.execute_many(_UPDATE, [(*result, seq) for seq, result, _ in rows])
-    await session.execute_many("UPDATE details SET detail = ? WHERE seq = ?", [(row[2], row[0]) for row in rows])
+async def update(session: Session, rows: Sequence[Changed]) -> None:
+    await session.execute_many(_UPDATE, [(*row.result, row.seq) for row in rows])
+    await session.execute_many("UPDATE details SET detail = ? WHERE seq = ?", [(row.detail, row.seq) for row in rows])
 
 
 async def set_cases(session: Session, pairs: Sequence[tuple[int | None, int]]) -> None:
     await session.execute_many("UPDATE transactions SET case_id = ? WHERE seq = ?", pairs)
 
 
-async def add_marks(session: Session, marks: Sequence[tuple[str, str, str, int]]) -> None:
-    """Each is (value, partner, kind, transaction)."""
+async def add_marks(session: Session, marks: Sequence[Mark]) -> None:
     await session.execute_many("INSERT INTO marks VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", marks)
 
 
@@ -91,30 +137,35 @@ async def find_numbers(
             partner,
         )
         for row in rows:
-            if (earlier := known.get(row[3])) is None:
-                earlier = known[row[3]] = Earlier(row[3], row[4], row[5], row[6], row[7], json.loads(row[8]))
-            numbers[row[2], partner, row[0]].append((row[1], earlier))
+            if (earlier := known.get(row["seq"])) is None:
+                earlier = known[row["seq"]] = _earlier(row)
+            numbers[row["local"], partner, row["value"]].append((row["kind"], earlier))
     return numbers
+
+
+def _earlier(row: Row) -> Earlier:
+    direction, objects = Direction(row["direction"]), json.loads(row["objects"])
+    return Earlier(row["seq"], row["id"], direction, row["received_at"], row["case_id"], objects)
 
 
 async def load(session: Session, seqs: list[int]) -> list[Stored]:
     rows = await session.fetch(
-        f"SELECT {', '.join(f't.{name}' for name in _COLUMNS)}, i.envelope, i.mode, d.detail, d.body"
+        f"SELECT {', '.join(f't.{name}' for name in _COLUMNS)}, i.format, i.envelope, i.mode, d.detail, d.body"
         " FROM transactions t JOIN interchanges i ON i.seq = t.interchange JOIN details d ON d.seq = t.seq"
         " WHERE t.seq IN (SELECT value FROM {ints}) ORDER BY t.seq",
         seqs,
     )
-    return [
-        Stored(
-            Identity(*(row[name] for name in Identity._fields)),
-            Result(*(row[name] for name in Result._fields)),
-            Envelope(*json.loads(row["envelope"])),
-            row["mode"],
-            row["detail"],
-            row["body"],
-        )
-        for row in rows
-    ]
+    return [_stored(row) for row in rows]
+
+
+def _stored(row: Row) -> Stored:
+    identity = {name: row[name] for name in Identity._fields}
+    identity["direction"] = Direction(row["direction"])
+    result = {name: row[name] for name in Result._fields}
+    result["outcome"] = Outcome(row["outcome"])
+    result["ack"] = Acknowledgement(row["ack"]) if row["ack"] else None
+    envelope = restore_envelope(row["format"], row["envelope"])
+    return Stored(Identity(**identity), Result(**result), envelope, Mode(row["mode"]), row["detail"], row["body"])
 
 
 async def seqs_of(session: Session, ids: list[str]) -> dict[str, int]:

@@ -23,8 +23,9 @@ from watchdog.observers.api import BaseObserver
 from gateway.config import Inbox
 from gateway.errors import GatewayError
 from gateway.market import Direction
-from gateway.pipeline.intake import Receipt
-from gateway.pipeline.reading import LARGE, Arrival, Maturity, clean_name
+from gateway.pipeline.intake.recording import Receipt
+from gateway.pipeline.reading.arrivals import Arrival, Maturity, clean_name
+from gateway.pipeline.reading.file_reader import LARGE
 from gateway.times import Clock
 
 TEMPORARY_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gateway.config import Config
-from gateway.pipeline.context import Context
+from gateway.pipeline.runtime.context import Context
 from gateway.store import agenda
 from gateway.store.database import Row
 from gateway.store.summary import Summary

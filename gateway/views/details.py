@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 
 from gateway.errors import NotFound
+from gateway.explanations import from_stored
 from gateway.store import cases, objects, transactions
 from gateway.store.database import Session
 from gateway.store.listing import Page, transactions_by_seq
@@ -47,7 +48,7 @@ async def case_detail(session: Session, number: str, parties: Sequence[str]) -> 
         {
             "at": rfc3339(at),
             "event": entry.get("event", "message"),
-            "remark": entry.get("remark", ""),
+            "remark": from_stored(entry.get("remark", "")),
             "transaction": transaction_view(rows[seq]) if seq in rows else None,
         }
         for seq, at, entry in shown

@@ -5,11 +5,7 @@ import json
 import zlib
 from collections.abc import Sequence
 
-from gateway.edifact.message import restore
-from gateway.edifact.model import Envelope
-from gateway.edifact.path import TOP
-from gateway.edifact.syntax import split
-from gateway.metering.model import is_metering
+from gateway.formats.registry import format_of, restore_envelope
 from gateway.store.database import Row, Session
 from gateway.store.listing import transactions_by_seq
 from gateway.store.queues import ItemRow
@@ -22,17 +18,10 @@ async def item_views(session: Session, items: Sequence[ItemRow]) -> list[View]:
 
 
 def with_segments(row: Row) -> View:
-    envelope = Envelope(*json.loads(row["envelope"]))
-    segments = [] if is_metering(envelope) else _segments(envelope, row["body"])
-    return transaction_view(row) | {"envelope": envelope._asdict(), "segments": segments}
-
-
-def _segments(envelope: Envelope, body: bytes) -> list[View]:
-    transaction = restore(envelope, zlib.decompress(body))
-    return [
-        {"tag": place.tag, "group": None if place.group == TOP else place.group, "elements": split(segment)[1:]}
-        for segment, place in zip(transaction.segments, transaction.places, strict=True)
-    ]
+    envelope = restore_envelope(row["format"], row["envelope"])
+    its_format = format_of(envelope)
+    segments = its_format.segment_views(envelope, zlib.decompress(row["body"]))
+    return transaction_view(row) | {"envelope": its_format.envelope_view(envelope), "segments": segments}
 
 
 def _item(item: ItemRow, row: Row | None) -> View:

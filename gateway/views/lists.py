@@ -6,6 +6,9 @@ from datetime import datetime
 from typing import Any
 
 from gateway.errors import InputError, NotFound
+from gateway.explanations import from_stored
+from gateway.market import Direction
+from gateway.store.clearing import findings_from
 from gateway.store.database import Database, Row, Session
 from gateway.store.listing import LISTINGS, Page, page_of
 from gateway.times import GERMANY, rfc3339
@@ -27,13 +30,15 @@ def transaction_view(row: Row) -> View:
     detail = json.loads(row["detail"])
     return {
         **_pick(row, "id", "direction", file="file_name", file_id="file", interchange="reference", sender="sender"),
-        "receiver": row["local"] if row["direction"] == "in" else row["partner"],
+        "receiver": row["local"] if row["direction"] == Direction.IN else row["partner"],
         **_pick(row, "message_type", "version", "message", "document", transaction="number"),
         **_pick(row, "pid", "name", "process"),
         "tuples": tuple_views(detail["tuples"]),
         **_pick(row, "outcome", "queue", "code", case="case_id"),
         "objects": json.loads(row["objects"]),
-        **_pick(detail, "cases", "explanation", "fields"),
+        "cases": detail["cases"],
+        "explanation": [from_stored(step) for step in detail["explanation"]],
+        "fields": detail["fields"],
         "warnings": json.loads(row["warnings"]),
         **_pick(row, "partner", "ack", "reply", "mode", party="local"),
         **_times(row, "received_at", "ack_due"),
@@ -45,8 +50,8 @@ def tuple_views(tuples: Mapping[str, Sequence[Sequence[Any]]]) -> list[View]:
 
 
 def _clearing(row: Row) -> View:
-    findings = json.loads(row["findings"])
-    extra = {"subject": row["subject"], "reason": findings[0][1], "our_gap": any(finding[4] for finding in findings)}
+    findings = findings_from(row["findings"])
+    extra = {"subject": row["subject"], "reason": findings[0].text, "our_gap": any(finding.gap for finding in findings)}
     return transaction_view(row) | extra | _times(row, "due", "send_at")
 
 

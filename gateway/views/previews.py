@@ -13,13 +13,17 @@ from gateway.views.lists import View
 EXAMPLES = 20
 
 
+def _identity(row: ObjectRow) -> tuple[str, ...]:
+    return row.kind, row.id, row.parent, row.owner
+
+
 async def objects_preview(database: Database, rows: Iterator[ObjectRow]) -> View:
     counts, examples = Counter[str](), list[View]()
     while batch := await asyncio.to_thread(lambda: list(islice(rows, 2000))):
         async with database.read() as session:
             stored = await objects.find_objects(session, list(set(map(root_of, batch))))
         for row in batch:
-            same = [old for old in stored.get(root_of(row), ()) if (*old[:3], old.owner) == (*row[:3], row.owner)]
+            same = [old for old in stored.get(root_of(row), ()) if _identity(old) == _identity(row)]
             change = "unchanged" if row in same else "changed" if same else "new"
             counts[change] += 1
             if change != "unchanged" and len(examples) < EXAMPLES:

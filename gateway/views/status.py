@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from datetime import timedelta
 from importlib.metadata import version
 
-from gateway.pipeline.context import Context
+from gateway.due_values.table import kinds
+from gateway.pipeline.runtime.context import Context
+from gateway.states import Outcome
 from gateway.store.summary import Summary
 from gateway.times import at, german, rfc3339
-from gateway.values.table import kinds
 from gateway.views.lists import View
 
 VERSION = version("mako-gateway")
-OUTCOMES = ("routed", "unmatched", "rejected", "discarded", "recorded")
+OUTCOMES = tuple(outcome.value for outcome in Outcome)
 ITEM_STATES = ("ready", "blocked", "leased", "dead")
 GAP_STATES = ("missing", "provisional")
 

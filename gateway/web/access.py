@@ -7,10 +7,10 @@ from urllib.parse import quote
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from gateway.pipeline.unit import unit_of_work
+from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.store import tokens
 from gateway.store.tokens import Token
-from gateway.web.routing import CONTEXT, LOCAL, PUBLIC, Route
+from gateway.web.routes import CONTEXT, LOCAL, PUBLIC, Route
 
 ANONYMOUS = Token("anonymous", [], [], [])
 COOKIE = "mako_session"

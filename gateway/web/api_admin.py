@@ -5,16 +5,16 @@ from pathlib import Path
 
 from pydantic import Field
 
+from gateway.admin.imports import import_overview
+from gateway.admin.tokens import create_token, revoke_token
 from gateway.errors import RuleError
-from gateway.pipeline.imports import import_overview
-from gateway.pipeline.submitting import spooled
-from gateway.pipeline.tokens import create_token, revoke_token
+from gateway.pipeline.intake.submitting import spooled
 from gateway.rules.book import Edition
 from gateway.rules.workbook import read_workbook
 from gateway.store import tokens
 from gateway.views.lists import View, parse_time
 from gateway.views.rules import import_preview
-from gateway.web.routing import Body, Call, Routes
+from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
 
@@ -65,7 +65,7 @@ async def take_overview(call: Call, path: Path, valid_from: float, preview: bool
     except RuleError as error:
         raise RuleError(str(error).replace(str(path), "upload").replace(path.name, "upload")) from None
     await call.context.refresh_rules()
-    view = await asyncio.to_thread(import_preview, call.context.describer.rulebook, imported, valid_from)
+    view = await asyncio.to_thread(import_preview, call.context.fact_reader.rulebook, imported, valid_from)
     if not preview:
         await import_overview(
             call.context, Edition(imported.version or "upload", valid_from, imported.tables), call.token.name

@@ -5,11 +5,11 @@ from typing import cast
 from pydantic import Field
 
 from gateway.errors import InputError
-from gateway.pipeline.clearing import Action, ActionName, act
-from gateway.pipeline.deadlines import close_case
+from gateway.pipeline.correlation.clearing import Action, ActionName, act
+from gateway.pipeline.correlation.deadlines import close_case
 from gateway.views.lists import View, list_all, parse_number
 from gateway.web.api_queues import Reason, Rejection
-from gateway.web.routing import Body, Call, Routes
+from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
 

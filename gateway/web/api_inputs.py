@@ -6,15 +6,16 @@ from pathlib import Path
 from aiohttp import web
 from pydantic import Field
 
+from gateway.admin.imports import end_object, import_objects
 from gateway.errors import InputError
 from gateway.objects.file import parse_object, read_objects
 from gateway.objects.model import ObjectRow
-from gateway.pipeline.imports import end_object, import_objects
-from gateway.pipeline.submitting import spooled, submit
+from gateway.pipeline.intake.submitting import spooled, submit
+from gateway.states import FileStatus
 from gateway.views.lists import View, parse_time
 from gateway.views.previews import objects_preview
 from gateway.web.problems import problem
-from gateway.web.routing import Body, Call, Routes, json_response
+from gateway.web.routes import Body, Call, Routes, json_response
 
 routes = Routes()
 
@@ -42,7 +43,9 @@ async def submit_interchange(call: Call) -> web.Response:
     receipt = await submit(call.context, call.chunks(), name, channel, call.token.parties)
     if receipt.error:
         return problem(422, f"Kept as the faulty file {receipt.file}: {receipt.error}")
-    return json_response({"file": receipt.file, "status": receipt.status}, 201 if receipt.status == "accepted" else 200)
+    return json_response(
+        {"file": receipt.file, "status": receipt.status}, 201 if receipt.status == FileStatus.ACCEPTED else 200
+    )
 
 
 @routes.add("POST", "/api/v1/objects", "operate", "Add or update objects: all rows or none", Objects)

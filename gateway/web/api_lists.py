@@ -12,7 +12,7 @@ from gateway.views.rules import rule_views
 from gateway.views.search import search
 from gateway.web import downloads
 from gateway.web.export import export
-from gateway.web.routing import Call, Routes
+from gateway.web.routes import Call, Routes
 
 MAX_PAGE = 1000
 
@@ -73,7 +73,7 @@ async def object_(call: Call) -> View:
 @routes.add("GET", "/api/v1/rules/{pid}", "read", "The rows of the overview for a PID today")
 async def rules(call: Call) -> View:
     await call.context.refresh_rules()
-    return {"items": rule_views(call.context.describer.rulebook, call["pid"], call.context.clock())}
+    return {"items": rule_views(call.context.fact_reader.rulebook, call["pid"], call.context.clock())}
 
 
 @routes.add("GET", "/api/v1/search", "read", "Find by any number, location, partner, PID or file name", q="the text")

@@ -6,7 +6,7 @@ from pydantic import Field
 from gateway.dispatch.queues import Queue
 from gateway.routing.facts import Finding
 from gateway.views.lists import View
-from gateway.web.routing import Body, Call, Routes
+from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
 

@@ -6,11 +6,11 @@ from urllib.parse import quote
 from aiohttp import web
 
 from gateway.errors import NotFound
-from gateway.pipeline.sending import bytes_of
+from gateway.pipeline.outbound.sending import bytes_of
 from gateway.store import as4, outbound
 from gateway.store.listing import Page
 from gateway.views.lists import list_page, one
-from gateway.web.routing import Call
+from gateway.web.routes import Call
 
 
 async def file_content(call: Call) -> web.StreamResponse:
@@ -25,7 +25,8 @@ async def file_content(call: Call) -> web.StreamResponse:
 async def outbound_content(call: Call) -> web.StreamResponse:
     async with call.context.database.read() as session:
         row = await outbound.load(session, (await one(session, "outbound", call["id"], call.token.parties))["id"])
-    assert row
+    if row is None:
+        raise NotFound("the file is no longer there")
     if row.path:
         return web.FileResponse(await call.context.original(row.path), headers=attachment(row.name))
     content = await asyncio.to_thread(lambda: b"".join(bytes_of(call.context.archive, row)))

@@ -11,7 +11,7 @@ from aiohttp import web
 from gateway.store.listing import Page
 from gateway.views.lists import list_all, list_page
 from gateway.web.downloads import attachment
-from gateway.web.routing import Call
+from gateway.web.routes import Call
 
 _TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)T(\d\d:\d\d:\d\d)[+-]\d\d:\d\d")
 _TIME_COLUMNS = re.compile(r"(^|_)(at|due)$")

@@ -8,7 +8,7 @@ from gateway.errors import StoreError
 from gateway.views.lists import View
 from gateway.views.status import status_of
 from gateway.web.problems import problem
-from gateway.web.routing import LOCAL, PUBLIC, Call, Routes, json_response
+from gateway.web.routes import LOCAL, PUBLIC, Call, Routes, json_response
 
 routes = Routes()
 

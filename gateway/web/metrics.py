@@ -11,10 +11,10 @@ from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
 from gateway.errors import StoreError
-from gateway.supervisor import Health, Supervisor
+from gateway.pipeline.runtime.supervisor import Health, Supervisor
 from gateway.views.lists import View
 from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES, VERSION, status_of
-from gateway.web.routing import LOCAL, Call, Routes
+from gateway.web.routes import LOCAL, Call, Routes
 
 routes = Routes()
 

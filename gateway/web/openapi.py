@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from gateway.views.lists import View
 from gateway.views.status import VERSION
-from gateway.web.routing import LOCAL, PUBLIC, Body, Call, Route, Routes
+from gateway.web.routes import LOCAL, PUBLIC, Body, Call, Route
 from gateway.web.schemas import ANSWERS, FLAG, NUMBER, SCHEMAS, TEXT, Schema, choice, ref
 
 _PARAMETER = re.compile(r"\{(\w+)(?::([\w|]+))?\}")
@@ -25,15 +25,15 @@ _REQUIRED = ("valid_from",)
 _PROBLEM = {"description": "An RFC 9457 problem.", "content": {"application/problem+json": {"schema": ref("Problem")}}}
 _TOKEN = {"type": "http", "scheme": "bearer", "description": "`admin` has all scopes, and `operate` includes `read`."}
 
-routes = Routes()
 
+def route_for(declared: Sequence[Route]) -> Route:
+    """The route that serves the document of these routes and of itself."""
 
-@routes.add("GET", "/api/v1/openapi.json", "read", "This document")
-async def openapi(call: Call) -> View:
-    # Imported late, as the server's list includes this route.
-    from gateway.web.server import ROUTES
+    async def serve(call: Call) -> View:
+        return document([*declared, route])
 
-    return document(ROUTES)
+    route = Route("GET", "/api/v1/openapi.json", "read", "This document", serve)
+    return route
 
 
 def document(declared: Sequence[Route]) -> View:

@@ -8,7 +8,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from gateway.errors import Conflict, GatewayError, LimitExceeded, NotFound, StoreError
-from gateway.web.routing import json_response
+from gateway.web.routes import json_response
 
 _STATUSES = ((NotFound, 404), (Conflict, 409), (LimitExceeded, 413), (StoreError, 503), (GatewayError, 400))
 

@@ -8,16 +8,16 @@ from functools import partial
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from gateway.admin.tokens import ensure_admin_token
 from gateway.errors import ConfigError
-from gateway.pipeline.context import Context
-from gateway.pipeline.tokens import ensure_admin_token
-from gateway.supervisor import Supervisor
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.supervisor import Supervisor
 from gateway.web import api_admin, api_clearing, api_inputs, api_lists, api_queues, console, health, metrics, openapi
 from gateway.web.access import add_headers, authorize, check_host
 from gateway.web.problems import ERROR_PAGE, ErrorPage, as_problems
-from gateway.web.routing import CONTEXT, SUPERVISOR, Call, Route, json_response
+from gateway.web.routes import CONTEXT, SUPERVISOR, Call, Route, json_response
 
-ROUTES = [
+_API = [
     *health.routes,
     *api_lists.routes,
     *api_queues.routes,
@@ -25,9 +25,8 @@ ROUTES = [
     *api_inputs.routes,
     *api_admin.routes,
     *metrics.routes,
-    *openapi.routes,
-    *console.routes,
 ]
+ROUTES = [*_API, openapi.route_for(_API), *console.routes]
 
 
 def application(context: Context, supervisor: Supervisor) -> web.Application:

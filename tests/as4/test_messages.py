@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from gateway.as4 import ebms, encryption, mime, xml
 from gateway.as4.errors import As4Error
 from gateway.as4.messages import Received
-from tests.as4.stations import KEYS, build
 from tests.support.messages import NB
+from tests.transport.as4.stations import KEYS, build
 
 OWN = [(KEYS[NB, "encryption"].certificate, KEYS[NB, "encryption"].key)]
 BUILT = build(b"content")

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pytest
 
+from gateway.admin.imports import import_history, past_files
 from gateway.cases.diagrams import manual
 from gateway.cases.engine import Engine
 from gateway.cases.model import Case, CaseMessage
 from gateway.cases.processes import Processes
 from gateway.config import Inbox
 from gateway.errors import ConfigError, Conflict
-from gateway.pipeline.deadlines import close_case
-from gateway.pipeline.imports import import_history, past_files
-from gateway.pipeline.intake import take
+from gateway.pipeline.correlation.deadlines import close_case
+from gateway.pipeline.intake.taking import take
 from gateway.times import rfc3339
 from gateway.transport.folder import Folder
 from gateway.workdays import Calendar

@@ -79,7 +79,7 @@ def move_outbox_when_staged(home):
 
 def hide_inbox_for_one_read(home):
     """As a share does that drops out between the listing and the reading."""
-    from gateway.pipeline.reading import FileReader
+    from gateway.pipeline.reading.file_reader import FileReader
 
     prepare = FileReader.prepare
 
@@ -114,7 +114,7 @@ FAULTS = {f.__name__: f for f in (kill_at, move_outbox_when_staged, hide_inbox_f
 
 def run(job):
     from gateway.cli import main
-    from gateway.pipeline import context
+    from gateway.pipeline.runtime import context
 
     home, log = Path(job["home"]), os.open(job["log"], os.O_WRONLY | os.O_APPEND)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -153,7 +153,7 @@ def poll(pid):
 def warm_up():
     from gateway.rules.book import Rulebook
 
-    for name in ("cli", "daemon", "web.server", "pipeline.verifying", "store.sqlite"):
+    for name in ("cli", "daemon", "web.server", "admin.verifying", "store.sqlite"):
         importlib.import_module(f"gateway.{name}")
     importlib.import_module("bdew_datetimes")
     Rulebook()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from openpyxl import Workbook
 
-from tests.metering import files
+from tests.msb_mdl import files
 from tests.support import messages as m
 
 ROOT = Path(__file__).resolve().parents[2]

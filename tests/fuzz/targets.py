@@ -12,25 +12,27 @@ from gateway.edifact.model import Interchange, Limits
 from gateway.edifact.reader import read
 from gateway.edifact.writer import write_interchange
 from gateway.errors import GatewayError
+from gateway.formats.facts import FactReader
+from gateway.formats.interface import Report
+from gateway.formats.registry import read_file
 from gateway.market import Parties
 from gateway.objects.file import read_objects
-from gateway.pipeline.describe import Describer, read_file
 from gateway.replies.contrl import contrl
 from gateway.rules import cells
 from gateway.rules.book import Rulebook
 from gateway.rules.extended import read_extended
 from gateway.rules.language import parse_plan
 from gateway.rules.roles import read_roles
-from tests.as4.stations import KEYS, build
 from tests.fuzz import seeds
 from tests.fuzz.mutations import change_bytes, mutate, mutate_body, mutate_workbook
-from tests.metering.files import saved
+from tests.msb_mdl.files import saved
 from tests.support.messages import NB
+from tests.transport.as4.stations import KEYS, build
 
 
 @cache
-def _describer():
-    return Describer(Rulebook())
+def _fact_reader():
+    return FactReader(Rulebook())
 
 
 @cache
@@ -44,8 +46,8 @@ def faults_in(content):
 
 def _describe(content):
     for event in read_file(io.BytesIO(content), Limits()):
-        if not isinstance(event, Interchange):
-            _describer().facts(event, Parties("in", event.envelope.receiver, event.envelope.sender))
+        if not isinstance(event, Report):
+            _fact_reader().facts(event, Parties("in", event.envelope.receiver, event.envelope.sender))
         elif event.envelope and event.faults:
             reply = write_interchange(
                 event.envelope._replace(reference="1", decimal=".", application=""),

@@ -9,8 +9,8 @@ import pytest
 from gateway.config.loading import read_toml
 from gateway.errors import ConfigError, InputError, LimitExceeded
 from gateway.objects.file import parse_object
-from gateway.sheets import decode_text
-from gateway.xlsx import worksheets
+from gateway.sheets.reading import decode_text
+from gateway.sheets.xlsx import worksheets
 from tests.fuzz.seeds import workbook
 from tests.fuzz.targets import faults_in
 from tests.support.messages import LF, MALO, NB, interchange, registration, utilmd, vorgang

@@ -9,7 +9,7 @@ import pytest
 from tests.fuzz import seeds
 from tests.fuzz.mutations import change_field, mutate, mutate_body
 from tests.fuzz.targets import TARGETS, faults_in, run_case
-from tests.metering.files import saved
+from tests.msb_mdl.files import saved
 from tests.support.gateways import GRID, SUPPLIER
 from tests.support.messages import LF, NB
 

@@ -1,8 +1,8 @@
 """SSQNOT messages, and their facts without a store."""
 
 from gateway.edifact.reader import read
+from gateway.formats.facts import FactReader
 from gateway.market import Parties
-from gateway.pipeline.describe import Describer
 from gateway.rules.book import Rulebook
 from tests.support.messages import GAS_NB, fresh, interchange
 
@@ -10,7 +10,7 @@ MGV, ACCOUNT = "9870112500011", "THE0NKH700000001"
 JANUARY, SEPTEMBER_2015 = "201801010500201802010500", "201509010400201510010400"
 IDENTIFIER = "ORDRSP:D:07A:UN:DVGW17"
 
-_DESCRIBER = Describer(Rulebook())
+_FACT_READER = FactReader(Rulebook())
 
 
 def line(number=1, quantity="ZY2:6782", period=JANUARY, status="A1G", account=ACCOUNT):
@@ -44,7 +44,7 @@ def transaction_of(content):
 
 def facts_of(segments=None, identifier=IDENTIFIER, role="MGV", partner_role="NB"):
     parties = Parties("in", MGV, GAS_NB, role, partner_role, "gas")
-    return _DESCRIBER.facts(transaction_of(ssqnot(segments, identifier)), parties)
+    return _FACT_READER.facts(transaction_of(ssqnot(segments, identifier)), parties)
 
 
 def found(segments=None, **options):

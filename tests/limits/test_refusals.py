@@ -11,7 +11,7 @@ import zipfile
 import pytest
 
 from tests.fuzz.seeds import workbook
-from tests.metering.files import file, row, table
+from tests.msb_mdl.files import file, row, table
 from tests.support.gateways import GRID, until
 from tests.support.messages import LF, NB, interchange, registration, utilmd, vorgang
 

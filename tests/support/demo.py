@@ -4,14 +4,14 @@ from contextlib import asynccontextmanager
 
 from aiohttp.test_utils import TestClient, TestServer
 
+from gateway.admin.tokens import create_token
 from gateway.config import Home
 from gateway.demo.market import configuration
 from gateway.demo.play import Demo, DemoClock
 from gateway.logs import configure_logging
-from gateway.pipeline.context import open_context
-from gateway.pipeline.tokens import create_token
+from gateway.pipeline.runtime.context import open_context
+from gateway.pipeline.runtime.supervisor import Supervisor
 from gateway.store.tokens import Token
-from gateway.supervisor import Supervisor
 from gateway.web.server import application
 from tests.support.gateways import Clock, Gateway
 

@@ -11,12 +11,12 @@ import urllib.request
 from contextlib import asynccontextmanager
 from datetime import datetime
 
+from gateway.admin.imports import import_objects
 from gateway.config import Home
 from gateway.daemon import run_once
 from gateway.dispatch.queues import Queue
 from gateway.objects.file import read_objects
-from gateway.pipeline.context import open_context
-from gateway.pipeline.imports import import_objects
+from gateway.pipeline.runtime.context import open_context
 from gateway.times import GERMANY
 from gateway.views.lists import list_all
 from gateway.views.status import status_of

@@ -14,7 +14,7 @@ from pathlib import Path
 from tests.support.gateways import until
 
 SSHD = Path("/usr/sbin/sshd")
-QUIRKS = Path(__file__).parents[1] / "sftp" / "quirks.py"
+QUIRKS = Path(__file__).parents[1] / "transport" / "sftp" / "quirks.py"
 
 
 def make_key(path, kind="ed25519", passphrase=""):

@@ -5,7 +5,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.errors import StoreError
-from gateway.supervisor import Health, Supervisor
+from gateway.pipeline.runtime.supervisor import Health, Supervisor
 from tests.support.demo import client_of
 from tests.support.gateways import GRID, SUPPLIER
 from tests.support.messages import LF, UNKNOWN_MALO, registration, values

@@ -4,7 +4,7 @@ from itertools import product
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import OpenAPIV31SpecValidator
 
-from gateway.supervisor import Supervisor
+from gateway.pipeline.runtime.supervisor import Supervisor
 from gateway.views.lists import VIEWS
 from gateway.web.openapi import document
 from gateway.web.schemas import ANSWERS, LISTS, SCHEMAS

@@ -13,13 +13,14 @@ from gateway.as4.errors import As4Error, Untrusted
 from gateway.as4.messages import Payload, Recipient, Refused
 from gateway.as4.xml import MAX_ENVELOPE
 from gateway.config.as4 import PartnerAs4
-from gateway.edifact.envelope import prepared_at
-from gateway.edifact.model import Envelope
 from gateway.edifact.unpack import unpack
 from gateway.errors import GatewayError, NotFound
-from gateway.pipeline.anchoring import anchor
-from gateway.pipeline.sending import ChannelDown, bytes_of
-from gateway.pipeline.unit import unit_of_work
+from gateway.formats.interface import AnyEnvelope
+from gateway.formats.registry import format_of
+from gateway.market import Direction
+from gateway.pipeline.correlation.transport_receipts import count_from_receipt
+from gateway.pipeline.outbound.sending import ChannelDown, bytes_of
+from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.store import as4, intake
 from gateway.store.as4 import MessageRow
 from gateway.store.outbound import OutboundRow
@@ -118,7 +119,7 @@ class Client:
             len(payload.content) if payload else 0,
             lambda: messages.build(local, signer, recipient, ebms.PURPOSES[purpose], payload, now),
         )
-        row = MessageRow("out", local, partner, built.id, purpose, now, built.envelope)
+        row = MessageRow(Direction.OUT, local, partner, built.id, purpose, now, built.envelope)
         return row._replace(content_type=built.content_type, body=built.body)
 
     async def _deliver(self, message: MessageRow) -> None:
@@ -132,7 +133,7 @@ class Client:
         async with unit_of_work(self._context, [message.partner, message.local]) as unit:
             await as4.confirm(unit.session, message, receipt, at)
             if message.outbound:
-                await anchor(unit, message.outbound, message.local, message.partner, at)
+                await count_from_receipt(unit, message.outbound, message.local, message.partner, at)
 
     async def _exchange(self, message: MessageRow) -> tuple[bytes, float]:
         """The verified receipt, and when the partner got the message."""
@@ -175,12 +176,12 @@ class Client:
             raise ChannelDown(f"{message.partner} cannot be reached at {url}: {str(error) or 'time-out'}") from None
 
 
-def _properties(message_type: str, envelope: Envelope) -> dict[str, str]:
-    day = envelope.prepared
+def _properties(message_type: str, envelope: AnyEnvelope) -> dict[str, str]:
+    its_format = format_of(envelope)
     properties = {
         "BDEWDocumentType": message_type,
-        "BDEWDocumentDate": f"20{day[:2]}-{day[2:4]}-{day[4:6]}" if prepared_at(envelope) else "",
+        "BDEWDocumentDate": its_format.document_day(envelope),
         "BDEWDocumentNo": envelope.reference,
-        "BDEWApplicationReference": envelope.application,
+        "BDEWApplicationReference": its_format.envelope_view(envelope)["application"],
     }
     return {name: value for name, value in properties.items() if value}

@@ -14,7 +14,7 @@ from gateway.as4.certificates import MALFORMED, is_valid, mp_id_of, validity_of
 from gateway.as4.trust import Purpose
 from gateway.config import Config
 from gateway.config.as4 import KeyPair
-from gateway.config.values import read_secret
+from gateway.config.kinds import read_secret
 from gateway.errors import ConfigError, GatewayError
 from gateway.times import rfc3339
 

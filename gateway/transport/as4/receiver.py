@@ -16,9 +16,11 @@ from gateway.edifact.envelope import first_envelope
 from gateway.edifact.unpack import unpack
 from gateway.edifact.writer import safe_name
 from gateway.errors import Conflict, GatewayError, InputError, LimitExceeded
-from gateway.pipeline.intake import Receipt, take_one
-from gateway.pipeline.reading import Arrival
-from gateway.pipeline.unit import Unit, unit_of_work
+from gateway.market import Direction
+from gateway.pipeline.intake.recording import Receipt
+from gateway.pipeline.intake.taking import take_one
+from gateway.pipeline.reading.arrivals import Arrival
+from gateway.pipeline.runtime.unit import Unit, unit_of_work
 from gateway.store import as4
 from gateway.store.archive import CHUNK, chunks_of
 from gateway.transport.as4.client import Client
@@ -78,7 +80,9 @@ class Receiver:
         payloads = await compute(size, lambda: received.payloads(message, signed, keys))
         receipt = seal(ebms.write_receipt(message.id, signed.references, now), self._station.signer(message.receiver))
         purpose = next(name for name, known in ebms.PURPOSES.items() if known == message.purpose)
-        row = as4.MessageRow("in", message.receiver, message.sender, message.id, purpose, now, received.envelope)
+        row = as4.MessageRow(
+            Direction.IN, message.receiver, message.sender, message.id, purpose, now, received.envelope
+        )
         try:
             await self._commit(row._replace(receipt=receipt, receipt_at=now), message, payloads)
         except Conflict:
@@ -128,7 +132,7 @@ class Receiver:
             # Even a small payload may unpack to much.
             name = await compute(len(payloads[0]) * 100, lambda: self._unpack(message, payloads[0], path))
             ends = frozenset([message.sender]), frozenset([message.receiver])
-            arrival = Arrival(path, name, "in", "as4", row.created_at, senders=ends[0], receivers=ends[1])
+            arrival = Arrival(path, name, Direction.IN, "as4", row.created_at, senders=ends[0], receivers=ends[1])
             if not (await take_one(self._context, arrival, note)).taken:
                 raise GatewayError(f"{path} vanished before it was taken")
         finally:

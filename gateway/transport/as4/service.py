@@ -7,9 +7,9 @@ from functools import partial
 import structlog
 
 from gateway.errors import GatewayError
-from gateway.pipeline.context import Context
-from gateway.pipeline.sending import Backoff, Sender
-from gateway.supervisor import Health, Supervisor
+from gateway.pipeline.outbound.sending import Backoff, Sender
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.supervisor import Health, Supervisor
 from gateway.transport.as4.client import Client
 from gateway.transport.as4.listener import Listener
 from gateway.transport.as4.receiver import Receiver

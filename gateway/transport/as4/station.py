@@ -9,7 +9,7 @@ from cryptography import x509
 
 from gateway.as4.signature import Signer
 from gateway.errors import ConfigError
-from gateway.pipeline.context import Context
+from gateway.pipeline.runtime.context import Context
 from gateway.transport.as4.keyring import Keyring
 from gateway.transport.as4.tls import context_for
 from gateway.transport.as4.verifier import Verifier

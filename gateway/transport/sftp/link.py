@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from gateway.config.sftp import Sftp
 from gateway.errors import GatewayError
-from gateway.pipeline.sending import ChannelDown
+from gateway.pipeline.outbound.sending import ChannelDown
 from gateway.threads import in_own_thread
 from gateway.transport.sftp.protocol import WINDOW, Client, Refusal
 

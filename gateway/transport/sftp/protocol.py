@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple, Protocol
 
 from gateway.errors import GatewayError
-from gateway.pipeline.reading import clean_name
+from gateway.pipeline.reading.arrivals import clean_name
 
 #: The largest read or write that every server must accept.
 BLOCK = 32 << 10

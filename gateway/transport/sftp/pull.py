@@ -14,11 +14,13 @@ import structlog
 
 from gateway.config.sftp import Channel
 from gateway.errors import GatewayError
-from gateway.pipeline.context import Context
-from gateway.pipeline.intake import Receipt, take_one
-from gateway.pipeline.reading import Arrival, Maturity
-from gateway.pipeline.sending import ChannelDown
-from gateway.pipeline.unit import Unit
+from gateway.market import Direction
+from gateway.pipeline.intake.recording import Receipt
+from gateway.pipeline.intake.taking import take_one
+from gateway.pipeline.outbound.sending import ChannelDown
+from gateway.pipeline.reading.arrivals import Arrival, Maturity
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.unit import Unit
 from gateway.store import fetched
 from gateway.store.fetched import Fetched
 from gateway.transport.folder import is_temporary
@@ -151,7 +153,7 @@ class Puller:
         # What the server has removed by itself will not come again, so it cannot be left for later.
         maturity = self._maturity(file) if copy.entry else Maturity.FINAL
         name, now = self._channel.name, self._context.clock()
-        arrival = Arrival(path, text_of(file.name), "in", name, now, maturity, self._channel.senders)
+        arrival = Arrival(path, text_of(file.name), Direction.IN, name, now, maturity, self._channel.senders)
         receipt = await take_one(self._context, arrival, remember)
         if receipt.status == "unreadable":
             raise GatewayError(f"our copy of {arrival.name} {receipt.error}")

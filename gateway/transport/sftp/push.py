@@ -6,8 +6,9 @@ row whose temporary file is gone has been renamed, however soon the partner took
 
 from gateway.config.sftp import Channel
 from gateway.errors import GatewayError
-from gateway.pipeline.context import Context
-from gateway.pipeline.sending import Backoff, Sender, bytes_of, is_staged, note_state
+from gateway.pipeline.outbound.sending import Backoff, Sender, bytes_of, is_staged, note_state
+from gateway.pipeline.runtime.context import Context
+from gateway.states import OutboundState
 from gateway.store.outbound import OutboundRow
 from gateway.transport.sftp import remote
 from gateway.transport.sftp.link import Link
@@ -39,9 +40,9 @@ class Pusher:
             await self.link.call(lambda client: client.upload(path, content))
         except Refusal as refusal:
             raise GatewayError(f"{row.name} cannot be written to the push_dir {self._folder}: {refusal}") from None
-        await note_state(self._context, [row], "staged", self._name)
+        await note_state(self._context, [row], OutboundState.STAGED, self._name)
         if not await self._publish(row):
-            await note_state(self._context, [row], "pending", self._name)
+            await note_state(self._context, [row], OutboundState.PENDING, self._name)
             raise GatewayError(f"{row.name} vanished before it was renamed; the server must leave *.part files alone")
 
     async def _publish(self, row: OutboundRow) -> bool:
@@ -50,5 +51,5 @@ class Pusher:
             return await self.link.call(lambda client: remote.publish(client, self._folder, temporary, name, content))
         except Refusal as refusal:
             # While it waits, the server may clear the temporary file away, which would then look like a delivery.
-            await note_state(self._context, [row], "pending", self._name)
+            await note_state(self._context, [row], OutboundState.PENDING, self._name)
             raise GatewayError(f"{row.name} cannot be given its name in {self._folder}: {refusal}") from None

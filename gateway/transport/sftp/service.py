@@ -8,9 +8,9 @@ import structlog
 
 from gateway.config.sftp import Channel
 from gateway.errors import GatewayError
-from gateway.pipeline.context import Context
-from gateway.pipeline.sending import Backoff
-from gateway.supervisor import Health, Supervisor
+from gateway.pipeline.outbound.sending import Backoff
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.supervisor import Health, Supervisor
 from gateway.transport.sftp.probe import probe
 from gateway.transport.sftp.pull import Puller
 from gateway.transport.sftp.push import Pusher

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import paramiko
 
+from gateway.config.kinds import read_secret
 from gateway.config.sftp import Sftp
-from gateway.config.values import read_secret
 from gateway.errors import ConfigError
-from gateway.pipeline.sending import Denied
+from gateway.pipeline.outbound.sending import Denied
 
 # Each failure reaches us as an exception; paramiko would also log it, with a traceback, at every retry.
 logging.getLogger("paramiko").setLevel(logging.CRITICAL)

@@ -2,7 +2,7 @@
 
 from gateway.web.console import actions, details, lists, overview, session, uploads
 from gateway.web.console.page import error_page
-from gateway.web.routing import Routes
+from gateway.web.routes import Routes
 
 __all__ = ["error_page", "routes"]
 

@@ -8,11 +8,12 @@ from pydantic import ValidationError
 from gateway.config import describe
 from gateway.dispatch.queues import Queue
 from gateway.errors import InputError
-from gateway.pipeline.deadlines import close_case
+from gateway.pipeline.correlation.deadlines import close_case
+from gateway.states import Outcome
 from gateway.views.lists import list_all, parse_number
 from gateway.web.api_clearing import ClearingRequest, apply
 from gateway.web.console.page import Form
-from gateway.web.routing import Call, Routes
+from gateway.web.routes import Call, Routes
 
 routes = Routes(console=True)
 
@@ -26,7 +27,7 @@ async def clear(call: Call) -> web.Response:
         raise form.mistake("error.no_reason")
     outcomes = await apply(call, action, _clearing_request(form, action))
     if action == "retry":
-        return form.done(action, sum(outcome != "unmatched" for outcome in outcomes.values()))
+        return form.done(action, sum(outcome != Outcome.UNMATCHED for outcome in outcomes.values()))
     return form.done(action, len(outcomes))
 
 

@@ -14,7 +14,7 @@ from gateway.views.lists import View, list_page
 from gateway.views.rules import rule_views
 from gateway.web import downloads
 from gateway.web.console.page import render
-from gateway.web.routing import Call, Routes
+from gateway.web.routes import Call, Routes
 
 #: A month's load profile has 9,000 segments. Beyond these, only those of the tuples are shown unless all are asked for.
 SEGMENTS = 100
@@ -75,7 +75,7 @@ async def object_(call: Call) -> web.Response:
 @routes.add("GET", "/rules/{pid}", "read", "The rules of a PID")
 async def rule(call: Call) -> web.Response:
     await call.context.refresh_rules()
-    return render(call, "rule", rules=rule_views(call.context.describer.rulebook, call["pid"], call.context.clock()))
+    return render(call, "rule", rules=rule_views(call.context.fact_reader.rulebook, call["pid"], call.context.clock()))
 
 
 routes.add("GET", "/files/{id}/content", "read", "A file as it arrived")(downloads.file_content)

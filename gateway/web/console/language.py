@@ -5,6 +5,7 @@ from datetime import datetime
 from functools import cache
 
 from gateway import tsv
+from gateway.explanations import Sentence, worded
 from gateway.times import german
 
 LANGUAGES = ("de", "en")
@@ -43,6 +44,14 @@ class Language:
     def word(self, kind: str, value: object) -> str:
         """The name of a stored value; one that has none is shown as it is."""
         return self(key) if (key := f"{kind}.{value}") in texts() else str(value or "")
+
+    def step(self, sentence: str) -> str:
+        """A step of a decision, a finding or a remark."""
+        return worded(sentence, self.code)
+
+    def language_of(self, sentence: str) -> str:
+        """What was stored without a key is English."""
+        return self.code if isinstance(sentence, Sentence) else "en"
 
     def code_name(self, code: str | None, message_type: str = "") -> str:
         """The MSB/MDL file has codes of its own, of which some look like those of the APERAK."""

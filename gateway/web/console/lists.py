@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from aiohttp import web
 
+from gateway.due_values.table import kinds
 from gateway.replies.aperak import CODES
 from gateway.store.listing import Page
-from gateway.values.table import kinds
 from gateway.views.agenda import causes_of
 from gateway.views.lists import View, list_page
 from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES
@@ -17,7 +17,7 @@ from gateway.web.api_lists import paging
 from gateway.web.console.page import render
 from gateway.web.downloads import attachment
 from gateway.web.export import cell, export
-from gateway.web.routing import Call, Routes
+from gateway.web.routes import Call, Routes
 
 PAGE = 50
 

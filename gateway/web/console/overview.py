@@ -16,7 +16,7 @@ from gateway.web.console.chart import chart_of
 from gateway.web.console.lists import TABLES, csv_of
 from gateway.web.console.page import render, url
 from gateway.web.health import full_status
-from gateway.web.routing import Call, Routes
+from gateway.web.routes import Call, Routes
 
 #: What has waited this many seconds in a queue or to be sent counts as stuck.
 PATIENCE = 15 * 60
@@ -102,7 +102,7 @@ async def find(call: Call) -> web.Response:
     async with context.database.read() as session:
         found = await search(session, call.request.query.get("q", ""), call.token.parties)
     text = found["query"]
-    is_pid = bool(context.describer.rulebook.rules(text, 0))
+    is_pid = bool(context.fact_reader.rulebook.rules(text, 0))
     named = [p for p in context.config.partner if text and text.casefold() in p.name.casefold()]
     partners = [] if call.token.parties else [partner.id for partner in named[:20]]
     return render(call, "search", found=found, query=text, tables=TABLES, is_pid=is_pid, partners=partners)
@@ -121,7 +121,7 @@ async def partners(call: Call) -> web.Response:
 @routes.add("GET", "/rules", "read", "The PIDs")
 async def rules(call: Call) -> web.Response:
     await call.context.refresh_rules()
-    text, rulebook, now = call.request.query.get("text", ""), call.context.describer.rulebook, call.context.clock()
+    text, rulebook, now = call.request.query.get("text", ""), call.context.fact_reader.rulebook, call.context.clock()
     rows = await asyncio.to_thread(rule_index, rulebook, text, now)
     if call.request.query.get("format") == "csv":
         return csv_of("rules", rows)

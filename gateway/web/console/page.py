@@ -16,7 +16,7 @@ from gateway.store.tokens import Token
 from gateway.views.agenda import names_of
 from gateway.web.access import COOKIE, csrf_token
 from gateway.web.console.language import LANGUAGES, Language, instant_of, negotiate, texts
-from gateway.web.routing import CONTEXT, Call
+from gateway.web.routes import CONTEXT, Call
 
 LANGUAGE_COOKIE, NOTE_COOKIE = "mako_language", "mako_note"
 

@@ -5,7 +5,7 @@ from aiohttp import web
 from gateway.errors import InputError
 from gateway.web import access
 from gateway.web.console.page import LANGUAGE_COOKIE, local_path, redirect, render, static
-from gateway.web.routing import PUBLIC, Call, Routes
+from gateway.web.routes import PUBLIC, Call, Routes
 
 MAX_LOGIN = 4096
 YEAR = 365 * 86400

@@ -17,7 +17,7 @@ from gateway.web.access import csrf_token
 from gateway.web.api_admin import take_overview
 from gateway.web.api_inputs import take_objects
 from gateway.web.console.page import Form, render
-from gateway.web.routing import Call, Routes
+from gateway.web.routes import Call, Routes
 
 KEPT_SECONDS = 3600
 

@@ -1,0 +1,1 @@
+"""Keep track of the values that an MSB owes, and report those that are overdue."""

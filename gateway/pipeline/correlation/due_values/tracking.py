@@ -1,0 +1,71 @@
+"""Change the tracks of marked objects, and keep the list of overdue values in step with them."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from gateway.config import Config
+from gateway.due_values.plan import duties_of, market_location, replan
+from gateway.due_values.review import Review
+from gateway.due_values.track import Gap, Track
+from gateway.pipeline.runtime.unit import Unit
+from gateway.routing.objects import Objects
+from gateway.store import due_values
+from gateway.store.due_values import Key
+
+
+def receivers(config: Config) -> dict[str, str]:
+    """The role of each of our parties that the table applies to."""
+    return {party: role for party, (role, sector) in config.directory.own.items() if sector == "strom"}
+
+
+async def plan_tracks(unit: Unit, objects: Objects) -> None:
+    """Follow the master data of these objects."""
+    tracks, roles = await due_values.find_tracks(unit.session, list(objects)), receivers(unit.context.config)
+    ended = dict.fromkeys(tracks)
+    for name, rows in objects.items():
+        for party, role in roles.items():
+            if duties := duties_of(rows, party, role):
+                track = tracks.setdefault((name, party), Track(int(unit.now)))
+                track.parent = market_location(rows)
+                replan(track, duties, unit.now)
+                ended.pop((name, party), None)
+    for key in ended:
+        replan(tracks[key], {}, unit.now)
+    await save_tracks(unit, tracks)
+    await due_values.delete_tracks(unit.session, list(ended))
+
+
+async def save_tracks(unit: Unit, tracks: dict[Key, Track]) -> None:
+    """Only the timer moves `checked` on. So a backlog that is read file by file reports none of its later files."""
+    reviews = {key: Review(track, unit.context.calendar) for key, track in tracks.items()}
+    changed = [(key, tracks[key], review.gaps) for key, review in reviews.items() if review.gaps or tracks[key].gaps]
+    await _list_gaps(unit, changed)
+    alerts = Counter((key[1], *alert) for key, review in reviews.items() for alert in review.alerts)
+    await due_values.add_alerts(unit.session, alerts)
+    await due_values.put_tracks(unit.session, [(key, track, reviews[key].alarm) for key, track in tracks.items()])
+
+
+async def _list_gaps(unit: Unit, changed: Iterable[tuple[Key, Track, list[Gap]]]) -> None:
+    """A gap keeps its row for as long as it keeps its start."""
+    counts = Counter[tuple[str, str, str]]()
+    new, written, closed = [], [], list[int]()
+    for key, track, gaps in changed:
+        before, track.gaps = track.gaps, {}
+        seqs = {gap.key: seq for gap, seq in before.items()}
+        # Two rows of an object may ask for the same values.
+        for gap in {gap.key: gap for gap in gaps}.values():
+            if seq := seqs.pop(gap.key, None):
+                track.gaps[gap] = seq
+                if gap not in before:
+                    written.append((seq, key, gap))
+            else:
+                new.append((key, track, gap))
+        closed += seqs.values()
+        counts.subtract((key[1], kind, state) for kind, state, _ in seqs)
+    for seq, (key, track, gap) in zip(await unit.session.allocate("value_gaps", len(new)), new, strict=True):
+        track.gaps[gap] = seq
+        written.append((seq, key, gap))
+        counts[key[1], gap.kind, gap.state] += 1
+    await due_values.delete_gaps(unit.session, closed)
+    await due_values.put_gaps(unit.session, written)
+    await due_values.add_counts(unit.session, counts)

@@ -1,0 +1,119 @@
+"""Match partners' CONTRL and APERAK messages to what we sent."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gateway.explanations import Sentence
+from gateway.pipeline.correlation.case_book import CaseBook
+from gateway.pipeline.correlation.entry import Entry
+from gateway.pipeline.correlation.look_ups import number_keys
+from gateway.pipeline.runtime.unit import Unit
+from gateway.routing.decision import Decision
+from gateway.routing.extract import MAX_LINKS
+from gateway.routing.facts import Finding
+from gateway.routing.objects import listed
+from gateway.states import Acknowledgement
+from gateway.store import acks
+from gateway.store.acks import Sent
+
+
+class Target(NamedTuple):
+    """How a reply names our transaction. Any part may be empty."""
+
+    interchange: str
+    document: str
+    number: str
+
+    @property
+    def numbers(self) -> list[str]:
+        return [self.number, f"{self.document}|{self.number}"] if self.number else []
+
+
+def targets_of(entry: Entry) -> list[Target]:
+    fields = entry.facts.fields
+    places = (fields["errors"] if entry.facts.message_type == "APERAK" else None) or [fields]
+    found = (Target(fields["interchange"], p.get("document", ""), p.get("transaction", "")) for p in places)
+    return list(dict.fromkeys(found))
+
+
+def reply_keys(entry: Entry) -> list[str]:
+    """The keys under which a reply waits for the transactions that it names."""
+    named = [value for each in targets_of(entry) for value in (*each.numbers, each.document, each.interchange)]
+    return number_keys(entry, named)
+
+
+class ReplyMatcher:
+    def __init__(self, unit: Unit, book: CaseBook) -> None:
+        self._session, self._book = unit.session, book
+        self._bearers: dict[tuple[str, str, str], list[Sent]] = {}
+        self._acks: list[tuple[Acknowledgement, int | None, int]] = []
+
+    async def look_up(self, entries: Sequence[Entry]) -> None:
+        wanted = defaultdict[tuple[str, str], list[str]](list)
+        for entry in entries:
+            for target in targets_of(entry):
+                wanted[entry.parties.local, entry.parties.partner] += target.numbers or [target.document]
+        for (local, partner), values in wanted.items():
+            await self._fetch(local, partner, values)
+
+    async def decide(self, entry: Entry) -> tuple[Decision, list[int]]:
+        """Mark our transactions, and end their cases on a refusal. Returns the decision and those cases."""
+        targets, kind = targets_of(entry), entry.facts.message_type
+        found = [await self._find(entry, target) for target in targets]
+        if all(sent is None for sent in found):
+            named = listed([" / ".join(filter(None, target)) for target in targets])
+            text = Sentence("reply.unknown", type=kind, named=named, partner=entry.parties.partner)
+            return Decision([text], findings=[Finding(None, text, (targets[0].interchange,), gap=True)]), []
+        ours = list({sent.seq: sent for some in found for sent in some or ()}.values())
+        accepted = entry.facts.fields["accepted"]
+        # In Strom only an APERAK acknowledges; a positive CONTRL says nothing about the transactions.
+        if not (accepted and kind == "CONTRL" and entry.parties.sector == "strom"):
+            state = Acknowledgement.ACCEPTED if accepted else Acknowledgement.REFUSED
+            self._acks += [(state, entry.identity.interchange, s.seq) for s in ours]
+        if not accepted:
+            await self._book.load(sent.case for sent in ours)
+            for sent in ours:
+                self._book.refuse(sent.case or 0, sent.seq, entry.identity.seq, entry.identity.received_at)
+        notes = [_summary(entry, ours, targets[0].interchange)]
+        unknown = [target for target, sent in zip(targets, found, strict=True) if sent is None]
+        notes += [Sentence("reply.not_sent", number=target.number or target.document) for target in unknown]
+        objects = list(dict.fromkeys(key for sent in ours for key in sent.objects))[:MAX_LINKS]
+        return Decision(notes, objects), list(dict.fromkeys(sent.case for sent in ours if sent.case))[:MAX_LINKS]
+
+    async def flush(self) -> None:
+        await acks.set_acks(self._session, self._acks)
+
+    async def _find(self, entry: Entry, target: Target) -> list[Sent] | None:
+        local, partner = entry.parties.local, entry.parties.partner
+        if not (target.document or target.number):
+            return await acks.by_interchange(self._session, local, partner, target.interchange)
+        found = [
+            s for value in target.numbers for s in self._bearers[local, partner, value] if s.number == target.number
+        ]
+        if not found:
+            await self._fetch(local, partner, [target.document])
+            of_document = self._bearers[local, partner, target.document]
+            found = [s for s in of_document if s.document == target.document and not (target.number and s.number)]
+        # A number may have been sent again after a refusal; the interchange and the document tell which one is meant.
+        found = [s for s in found if s.interchange == target.interchange] or found
+        found = [s for s in found if s.document == target.document] or found
+        return [s for s in found if s.interchange == found[-1].interchange] or None
+
+    async def _fetch(self, local: str, partner: str, values: list[str]) -> None:
+        if missing := list({value for value in values if (local, partner, value) not in self._bearers}):
+            found = await acks.by_numbers(self._session, local, partner, missing)
+            self._bearers |= {(local, partner, value): found.get(value, []) for value in missing}
+
+
+def _summary(entry: Entry, ours: list[Sent], interchange: str) -> str:
+    fields = entry.facts.fields
+    if ours:
+        what = Sentence("reply.transaction", ids=listed([sent.id for sent in ours]))
+    else:
+        what = Sentence("reply.interchange", reference=interchange)
+    if codes := listed(list(dict.fromkeys(error["code"] for error in fields["errors"]))):
+        what = Sentence("reply.with_codes", what=what, codes=codes)
+    return Sentence(
+        "reply.accepts" if fields["accepted"] else "reply.refuses", type=entry.facts.message_type, what=what
+    )

@@ -1,0 +1,130 @@
+"""The steps of a transaction, in their order. Transactions go through them in batches.
+
+1. Look up what the whole batch refers to and names.
+2. Decide each transaction. One that does not match is held in clearing, and goes no further.
+3. Open or move its cases.
+4. Put it into its queue and acknowledge it, or record it if it is our own.
+5. Let later transactions refer to it.
+6. Write the batch.
+7. Note what it does to the values that are due.
+8. Route again what has waited for it.
+"""
+
+from collections.abc import Sequence
+
+from gateway.edifact.message import REPLY_TYPES
+from gateway.explanations import Sentence
+from gateway.market import Direction
+from gateway.pipeline.correlation.case_book import CaseBook
+from gateway.pipeline.correlation.casework import Casework
+from gateway.pipeline.correlation.due_values.deliveries import note_due_values
+from gateway.pipeline.correlation.entry import Entry
+from gateway.pipeline.correlation.look_ups import load_entries, look_up, make_known, object_keys, reference_keys
+from gateway.pipeline.correlation.outcomes import Outcomes
+from gateway.pipeline.correlation.partner_replies import ReplyMatcher, reply_keys
+from gateway.pipeline.correlation.used_numbers import mark_used_numbers
+from gateway.pipeline.runtime.unit import BATCH, Unit
+from gateway.routing.decision import Decision, Known, decide, link
+from gateway.routing.facts import Finding
+from gateway.store import clearing
+
+
+async def route_new(unit: Unit, entries: Sequence[Entry], recorded: Sequence[str] = ()) -> None:
+    """Route transactions that are fresh from a file."""
+    await mark_used_numbers(unit.session, entries)
+    await route(unit, entries, recorded)
+
+
+async def route(unit: Unit, entries: Sequence[Entry], recorded: Sequence[str] = ()) -> None:
+    """Route transactions, and then all that waited for them or for one of the keys in `recorded`."""
+    keys = [*recorded, *await _route_batch(unit, entries)]
+    while keys and await clearing.any_waits(unit.session):
+        waiting, keys = sorted(await clearing.waiting_for(unit.session, keys)), []
+        for start in range(0, len(waiting), BATCH):
+            keys += await _route_batch(unit, await load_entries(unit, waiting[start : start + BATCH]))
+
+
+async def _route_batch(unit: Unit, entries: Sequence[Entry]) -> list[str]:
+    """Partners' replies come last, as they may answer a transaction of this batch. Returns the keys now true."""
+    business = [entry for entry in entries if not _is_partners_reply(entry)]
+    replies = [entry for entry in entries if _is_partners_reply(entry)]
+    keys = await _route_business(unit, business) if business else []
+    if replies:
+        await _route_replies(unit, replies)
+    return keys
+
+
+async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
+    known = await look_up(unit, entries)
+    casework, outcomes = Casework(unit, known.objects), Outcomes(unit)
+    await casework.load_for(entries, known)
+
+    passed, keys = [], []
+    for entry in entries:
+        decision = _decide(entry, known)
+        if entry.is_judged and decision.findings:
+            outcomes.hold(entry, decision, reference_keys(entry) + object_keys(entry))
+            continue
+        if entry.is_judged:
+            cases = await casework.place(entry, decision)
+            await outcomes.route(entry, decision, cases)
+        else:
+            waits = _waits_of_recorded(entry, decision)
+            cases = await casework.place_recorded(entry, decision, waiting=bool(waits))
+            outcomes.record(entry, decision, cases, waits)
+        if not entry.was_recorded:
+            keys += make_known(known, entry, decision, cases)
+        passed.append((entry, decision))
+
+    await outcomes.flush()
+    await casework.flush()
+    await note_due_values(unit, passed, known)
+    return keys
+
+
+async def _route_replies(unit: Unit, entries: Sequence[Entry]) -> None:
+    """A CONTRL or APERAK names our transactions itself, so it needs no rule, and nothing refers to it."""
+    book, outcomes = CaseBook(unit), Outcomes(unit)
+    matcher = ReplyMatcher(unit, book)
+    await matcher.look_up(entries)
+
+    for entry in entries:
+        decision, cases = (entry.forced, []) if entry.forced else await matcher.decide(entry)
+        decision = _orphaned(entry) or decision
+        waits = reply_keys(entry) if decision.findings else []
+        if not entry.is_judged:
+            outcomes.record(entry, decision, cases, waits)
+        elif decision.findings:
+            outcomes.hold(entry, decision, waits)
+        else:
+            await outcomes.route(entry, decision, cases)
+
+    await outcomes.flush()
+    await matcher.flush()
+    await book.flush()
+
+
+def _is_partners_reply(entry: Entry) -> bool:
+    return entry.facts.message_type in REPLY_TYPES and entry.parties.direction == Direction.IN
+
+
+def _decide(entry: Entry, known: Known) -> Decision:
+    if entry.is_judged:
+        return _orphaned(entry) or entry.forced or decide(entry.facts, entry.parties, known)
+    decision = link(entry.facts, entry.parties, known)
+    decision.notes += [finding.text for finding in decision.findings]
+    return decision
+
+
+def _orphaned(entry: Entry) -> Decision | None:
+    """The decision for a transaction whose party has left the configuration."""
+    if entry.parties.role:
+        return None
+    text = Sentence("party.gone", party=entry.parties.local)
+    return Decision([text], findings=[Finding(None, text, (entry.parties.local,), gap=True)])
+
+
+def _waits_of_recorded(entry: Entry, decision: Decision) -> list[str]:
+    """Our own answer may be recorded before its request is read. Then it waits, to join the case later."""
+    may_refer = bool(decision.findings or entry.facts.links)
+    return reference_keys(entry) if may_refer and not decision.earlier else []

@@ -1,0 +1,86 @@
+"""Route a large interchange in many commits, so that other work gets the store in between.
+
+Its first commit accepts it and notes it as unfinished. Each further one routes a batch and moves that note on, so
+whoever reads the file again can go on where another stopped.
+"""
+
+import asyncio
+
+from gateway.errors import GatewayError
+from gateway.market import Direction
+from gateway.pipeline.correlation.router import route_new
+from gateway.pipeline.intake.handover import Accepted, entries_of, partners_of
+from gateway.pipeline.reading.arrivals import Arrival
+from gateway.pipeline.reading.file_reader import LARGE
+from gateway.pipeline.reading.prepared import Part, Prepared
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.unit import unit_of_work
+from gateway.states import Mode
+from gateway.store import unfinished
+from gateway.store.unfinished import Unfinished
+
+#: Seconds without a commit, after which whoever worked on an interchange is taken for gone.
+ABANDONED = 60
+
+
+def is_staged(file: Prepared) -> bool:
+    return bool(
+        file.archived and file.archived.size > LARGE and [part.direction for part in file.parts] == [Direction.IN]
+    )
+
+
+async def finish(context: Context, file: Prepared) -> None:
+    """Also for a duplicate: after a crash, the file that is still at its source keeps its place in the order."""
+    async with context.database.read() as session:
+        jobs = await unfinished.oldest_first(session)
+    for job in jobs:
+        if _belongs_to(job, file):
+            await _route_rest(context, job, file)
+
+
+async def finish_abandoned(context: Context) -> None:
+    """From the archive, for a file that does not come again."""
+    async with context.database.read() as session:
+        jobs = await unfinished.oldest_first(session)
+    for job in (job for job in jobs if abs(context.clock() - job.touched_at) >= ABANDONED):
+        async with context.database.write(partners=()) as session:
+            await unfinished.touch(session, job.seq, context.clock())
+        path = await context.original(job.path)
+        (file,) = await context.workers.prepare(
+            [Arrival(path, job.name, Direction.IN, "archive", job.received_at)], LARGE
+        )
+        try:
+            if not _belongs_to(job, file):
+                cause = file.error or "its party or the limits have changed"
+                raise GatewayError(f"{job.name} is routed only up to transaction {job.done}: {cause}")
+            await _route_rest(context, job, file)
+        finally:
+            file.discard()
+
+
+def _belongs_to(job: Unfinished, file: Prepared) -> bool:
+    whole = [(part.report.digest, part.transactions) for part in file.parts if not part.report.faults]
+    return whole == [(job.digest, job.transactions)]
+
+
+def _accepted(context: Context, job: Unfinished, part: Part) -> Accepted:
+    envelope, directory = part.report.envelope, context.config.directory
+    if envelope and (parties := directory.parties(part.direction, envelope.sender, envelope.receiver)):
+        return Accepted(job.seq, envelope, parties, job.digest, Mode(job.mode), job.received_at)
+    raise GatewayError(f"{job.name} is routed only up to transaction {job.done}: its party has gone")
+
+
+async def _route_rest(context: Context, job: Unfinished, file: Prepared) -> None:
+    (part,), end = file.parts, 0
+    accepted, batches = _accepted(context, job, part), file.batches(part)
+    # Waiting for the thread is also what lets other writers have their turn.
+    while batch := await asyncio.to_thread(next, batches, None):
+        start, end = end, end + len(batch)
+        if end <= job.done:
+            continue
+        async with unit_of_work(context, partners_of(context, [file])) as unit:
+            done = await unfinished.touch(unit.session, job.seq, unit.now)
+            if done is not None and done < end:
+                seqs = iter(await unit.session.allocate("transactions", end - done))
+                await route_new(unit, entries_of(accepted, batch[done - start :], done, seqs))
+                await unfinished.advance(unit.session, job, end)

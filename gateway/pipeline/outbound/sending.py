@@ -1,0 +1,140 @@
+"""Hand what is to leave to a transport, in order and with retries."""
+
+import zlib
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import structlog
+
+from gateway.errors import GatewayError, StoreError
+from gateway.pipeline.runtime.context import Context
+from gateway.states import OutboundState
+from gateway.store import outbound
+from gateway.store.archive import Archive, chunks_of
+from gateway.store.outbound import Head, OutboundRow
+
+BATCH = 200
+SHORTEST_PAUSE = 1.0
+
+log = structlog.get_logger()
+
+
+class ChannelDown(GatewayError):
+    """The connection has failed, so no other file need try it now."""
+
+
+class Denied(ChannelDown):
+    """One side does not accept the other. Trying again soon will not help, and may get an account locked."""
+
+
+class Backoff(NamedTuple):
+    longest: float
+
+    @property
+    def limit(self) -> float:
+        return max(self.longest, SHORTEST_PAUSE)
+
+    def pause(self, failures: int, error: Exception) -> float:
+        if isinstance(error, Denied):
+            return self.limit
+        return min(SHORTEST_PAUSE * 2.0 ** min(failures - 1, 30), self.limit)
+
+
+#: Returns when the partner has the file, and raises a GatewayError if not.
+Send = Callable[[OutboundRow], Awaitable[None]]
+
+
+class Sender:
+    """Feeds one channel of a transport. A file that fails holds up its partner's later ones, and no others.
+
+    The back-off is kept in the rows, so it survives a restart. Only one task at a time may serve a partner.
+    """
+
+    def __init__(self, context: Context, channel: str, partners: Sequence[str], send: Send, backoff: Backoff) -> None:
+        self._context, self._channel, self._partners = context, channel, partners
+        self._send, self._backoff = send, backoff
+
+    async def step(self, at_once: bool = False) -> None:
+        """Send what is due, or with `at_once` all. Raises for as long as a file waits after a failure."""
+        if self._context.config.replies.shadow:
+            return
+        failed: set[str] = set()
+        heads = await self._heads()
+        with suppress(ChannelDown):
+            while due := [head for head in heads if head.partner not in failed and (at_once or self._is_due(head))]:
+                # A file that breaks the connection each time must not always be the first.
+                for head in sorted(due, key=lambda head: head.attempts):
+                    if not await self._send_batch(head.partner):
+                        failed.add(head.partner)
+                heads = await self._heads()
+        if heads and (errors := list(dict.fromkeys(head.error for head in await self._heads() if head.error))):
+            raise GatewayError("; ".join(errors[:5]))
+
+    def _is_due(self, head: Head) -> bool:
+        """A longer wait than any pause means that the clock was set back, or the pause shortened."""
+        now = self._context.clock()
+        return not now < head.next_at <= now + self._backoff.limit
+
+    async def _heads(self) -> list[Head]:
+        async with self._context.database.read() as session:
+            return await outbound.heads(session, self._partners)
+
+    async def _send_batch(self, partner: str) -> bool:
+        for row in await waiting_files(self._context, partner):
+            try:
+                await self._send(row)
+            except StoreError:
+                raise
+            except (GatewayError, OSError) as error:
+                await self._postpone(row, error)
+                if isinstance(error, ChannelDown):
+                    raise
+                return False
+            await note_sent(self._context, [row], self._channel)
+        return True
+
+    async def _postpone(self, row: OutboundRow, error: Exception) -> None:
+        """A channel that is down pauses as a whole, or each of its partners would try it in turn."""
+        async with self._context.database.write(partners=()) as session:
+            heads = await outbound.heads(session, self._partners if isinstance(error, ChannelDown) else [row.partner])
+            heads = [head._replace(attempts=head.attempts + (head.seq == row.seq)) for head in heads]
+            next_at = self._context.clock() + self._backoff.pause(sum(head.attempts for head in heads), error)
+            await outbound.postpone(session, [head._replace(next_at=next_at, error=str(error)) for head in heads])
+
+
+async def waiting_files(context: Context, partner: str) -> list[OutboundRow]:
+    async with context.database.read() as session:
+        rows = await outbound.waiting(session, partner, BATCH)
+    for row in rows:
+        if row.path:
+            await context.original(row.path)
+    return rows
+
+
+def is_staged(row: OutboundRow, channel: str) -> bool:
+    """What another channel staged before the configuration changed starts again: better twice than never."""
+    return row.state == OutboundState.STAGED and row.channel == channel
+
+
+async def note_state(context: Context, rows: Sequence[OutboundRow], state: OutboundState, channel: str) -> None:
+    async with context.database.write(partners=()) as session:
+        await outbound.save(session, [row._replace(state=state, channel=channel) for row in rows])
+
+
+def bytes_of(archive: Archive, row: OutboundRow) -> Iterator[bytes]:
+    if row.content is not None:
+        yield zlib.decompress(row.content)
+    else:
+        with (archive.root / (row.path or "")).open("rb") as file:
+            yield from chunks_of(file)
+
+
+async def note_sent(context: Context, rows: Sequence[OutboundRow], channel: str) -> None:
+    now = context.clock()
+    async with context.database.write(partners=()) as session:
+        await outbound.save(
+            session, [row._replace(state=OutboundState.SENT, sent_at=now, channel=channel, error=None) for row in rows]
+        )
+    for row in rows:
+        log.info("sent", file=row.name, partner=row.partner, channel=channel)

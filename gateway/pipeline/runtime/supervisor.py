@@ -1,0 +1,117 @@
+"""Background tasks that outlive their errors, and say how they are."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+
+import structlog
+
+from gateway.errors import GatewayError
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.signals import wait
+from gateway.times import rfc3339
+
+MAX_PAUSE = 10.0
+#: How often a node that does not lead looks whether it does now.
+STANDBY = 1.0
+
+#: One pass of a task. It may return how soon it wants the next.
+Step = Callable[[], Awaitable[float | None]]
+#: How long to wait after so many failures in a row, of which this was the last.
+Pause = Callable[[int, Exception], float]
+
+log = structlog.get_logger()
+
+
+@dataclass(slots=True)
+class Health:
+    #: A transport moves files; anything else is a task.
+    transport: bool
+    #: Whether the gateway cannot do its job while this fails. A partner's server that is down is not vital.
+    vital: bool
+    details: Callable[[], dict[str, object]] = field(default=dict)
+    last_pass: float | None = None
+    error: str | None = None
+
+    def view(self) -> dict[str, object]:
+        return {
+            "healthy": self.error is None,
+            "last_pass": rfc3339(self.last_pass),
+            "error": self.error,
+            **self.details(),
+        }
+
+
+def _doubling(longest: float) -> Pause:
+    return lambda failures, _error: min(0.25 * 2.0 ** min(failures, 20), longest)
+
+
+class Supervisor:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._tasks: list[asyncio.Task[None]] = []
+        self.health: dict[str, Health] = {}
+
+    def start(
+        self,
+        name: str,
+        step: Step,
+        interval: float,
+        health: Health | None = None,
+        topic: str = "",
+        pause: Pause | None = None,
+    ) -> None:
+        health = self.health[name] = health or Health(transport=False, vital=True)
+        pause = pause or _doubling(MAX_PAUSE if health.vital else max(interval, MAX_PAUSE))
+        self._tasks.append(
+            asyncio.create_task(self._run(name, step, interval, health, topic or name, pause), name=name)
+        )
+
+    def leading(self, step: Step) -> Step:
+        """For work that only one node may do at a time. It is cut short if this node loses the lead."""
+
+        async def guarded() -> float | None:
+            if (lost := self._context.database.reign()) is None:
+                return STANDBY
+            work, loss = asyncio.ensure_future(step()), asyncio.ensure_future(lost.wait())
+            try:
+                await asyncio.wait((work, loss), return_when=asyncio.FIRST_COMPLETED)
+                return work.result() if work.done() else STANDBY
+            finally:
+                work.cancel()
+                loss.cancel()
+                await asyncio.gather(work, return_exceptions=True)
+
+        return guarded if self._context.database.shared else step
+
+    def views(self, transport: bool) -> dict[str, dict[str, object]]:
+        return {name: health.view() for name, health in self.health.items() if health.transport == transport}
+
+    @property
+    def failing(self) -> list[str]:
+        return [name for name, health in self.health.items() if health.vital and health.error]
+
+    async def stop(self) -> None:
+        """Any step may be cancelled at any await: its database transaction rolls back, and it is done again later."""
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def _run(self, name: str, step: Step, interval: float, health: Health, topic: str, pause: Pause) -> None:
+        failures = 0
+        while True:
+            woken = self._context.signals.watch(topic)
+            try:
+                sooner = await step()
+            except Exception as error:
+                text = str(error) if isinstance(error, GatewayError | OSError) else repr(error)
+                if text != health.error:
+                    unexpected = not isinstance(error, GatewayError | OSError)
+                    log.error("task_failed", task=name, error=text, exc_info=unexpected)
+                health.error, failures = text, failures + 1
+                await asyncio.sleep(pause(failures, error))
+                continue
+            if health.error:
+                log.info("task_recovered", task=name)
+            health.error, health.last_pass, failures = None, self._context.clock(), 0
+            await wait(woken, interval if sooner is None else min(sooner, interval))
