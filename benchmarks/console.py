@@ -9,7 +9,7 @@ from typing import NamedTuple
 from urllib.parse import urlencode
 
 from benchmarks import traffic
-from benchmarks.harness import Installation, daemon_on, table
+from benchmarks.harness import Installation, admin_token_of, daemon_on, table
 from benchmarks.traffic import LF, MSB, NB
 
 SIZES = (1000, 1_000_000)
@@ -85,7 +85,7 @@ def _measure(root: Path, size: int) -> dict[str, Times]:
         "file name": "00000001.txt",
     }
     with daemon_on(root) as connection:
-        token = (root / "var" / "admin.token").read_text().strip()
+        token = admin_token_of(root)
         headers = {"Authorization": f"Bearer {token}", "Cookie": _log_in(connection, token)}
         times = {
             "`/status`": _time(connection, "/status", headers, f'"in":{size},'),

@@ -18,6 +18,10 @@ from urllib.parse import urlsplit
 from benchmarks import traffic
 
 
+def admin_token_of(root: Path) -> str:
+    return (root / "var" / "admin.token").read_text().strip()
+
+
 class Installation:
     def __init__(self, root: Path, objects: int, config: str = "") -> None:
         self.root, self._dropped = root, 0
@@ -43,7 +47,7 @@ class Installation:
             (self.root / "inbox" / f"{self._dropped:08}.txt").write_bytes(content)
 
     def admin_token(self) -> str:
-        return (self.root / "var" / "admin.token").read_text().strip()
+        return admin_token_of(self.root)
 
     def status(self) -> dict[str, Any]:
         return dict(json.loads(self.command("status", "--json")))

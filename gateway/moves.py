@@ -107,9 +107,17 @@ class _Forwarding(ModuleType):
 
     def __setattr__(self, name: str, value: object) -> None:
         if found := self._holder(name):
+            vars(self).setdefault("__replaced__", {}).setdefault(name, getattr(*found))
             setattr(*found, value)
         else:
             super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        """Take a setting back. That is how `unittest.mock` and pytest undo a patch of a name that is not our own."""
+        if name in (replaced := vars(self).get("__replaced__", {})) and (found := self._holder(name)):
+            setattr(*found, replaced.pop(name))
+        else:
+            super().__delattr__(name)
 
     def __dir__(self) -> list[str]:
         renamed = MOVES[self.__name__.removeprefix(_ROOT)].renamed
