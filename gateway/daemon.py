@@ -34,7 +34,10 @@ log = structlog.get_logger()
 
 @contextmanager
 def exclusive(home: Home) -> Iterator[None]:
-    """The system drops the lock with the process, however that ends."""
+    """Hold the lock that allows only one gateway on a home.
+
+    The system drops the lock with the process, however that ends.
+    """
     home.create()
     with (home.var / "daemon.lock").open("a+") as file:
         try:
@@ -74,7 +77,10 @@ async def _send_once(context: Context) -> None:
 
 
 def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[str, Step]:
-    """What the clock sets off. Each is a task of its own, so that a long one cannot delay a rejection."""
+    """The steps that the clock sets off, by name.
+
+    Each is a task of its own, so that a long one cannot delay a rejection.
+    """
 
     def bounded(work: Callable[[Context, float], Awaitable[None]]) -> Step:
         async def step() -> None:
@@ -151,7 +157,10 @@ def _on_signals() -> asyncio.Event:
 
 
 def _folders(context: Context) -> dict[str, Folder]:
-    """Our own messages first, as what is in the inbox may answer them."""
+    """The folders that files are taken from, by name.
+
+    Our own messages come first, as what is in the inbox may answer them.
+    """
     common = (context.config.inbox, context.clock, partial(take, context))
     return {
         "submit": Folder(context.home.submit, Direction.OUT, *common),

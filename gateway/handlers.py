@@ -36,6 +36,8 @@ class Retry(Exception):
 
 @dataclass(frozen=True)
 class Segment:
+    """One EDIFACT segment, as a handler reads or writes it."""
+
     tag: str
     #: The components of each element after the tag, as plain text.
     elements: Sequence[Sequence[str]]
@@ -83,7 +85,10 @@ class Item:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Item":
-        """Also for tests of a handler, and for items that were pulled over HTTP or came by webhook."""
+        """Make an item from its JSON.
+
+        This also serves tests of a handler, and items that were pulled over HTTP or came by webhook.
+        """
         optional = ("event", "sender", "receiver", "message_type", "pid", "document", "transaction", "case")
         known: dict[str, Any] = {name: data.get(name) for name in optional}
         known |= {name: data[name] for name in ("id", "kind", "queue", "attempt")}

@@ -14,7 +14,10 @@ from gateway.text import printable
 
 
 class _Writer:
-    """A log that cannot be written, as on a full disk, must not fail work that is committed."""
+    """Writes log lines to a stream, and ignores failures.
+
+    A log that cannot be written, as on a full disk, must not fail work that is committed.
+    """
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -54,7 +57,10 @@ def configure_logging(level: str = "warning", style: str = "auto") -> None:
 
 
 def _json_line(event: EventDict, **options: Any) -> str:
-    """Always ASCII, so that no text of a partner can break a line or steer a terminal."""
+    """Render a log event as a line of JSON.
+
+    It is always ASCII, so that no text of a partner can break a line or steer a terminal.
+    """
     with suppress(orjson.JSONEncodeError):
         if (line := orjson.dumps(event).decode()).isascii() and "\x7f" not in line:
             return line

@@ -53,7 +53,10 @@ class Directory(NamedTuple):
     partners: dict[str, tuple[str, str]]
 
     def parties(self, direction: Direction, sender: str, receiver: str) -> Parties | None:
-        """None if our end is not one of our parties. The sector is the receiver's."""
+        """The two ends of an interchange with their roles, or None if our end is not one of our parties.
+
+        The sector is the receiver's.
+        """
         local, partner = (receiver, sender) if direction == Direction.IN else (sender, receiver)
         if local not in self.own:
             return None

@@ -8,9 +8,9 @@ class Verdict(StrEnum):
 
     ACCEPTED = "accepted"
     DUPLICATE = "duplicate"
-    #: By its sender's fault.
+    #: Not taken, by its sender's fault.
     FAULTY = "faulty"
-    #: By our choice, so it is free to come again.
+    #: Not taken by our choice, so it is free to come again.
     REFUSED = "refused"
     #: The gateway has written it itself, so there was nothing to judge.
     REPLY = "reply"

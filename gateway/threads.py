@@ -10,7 +10,10 @@ T = TypeVar("T")
 
 
 async def in_own_thread(work: Callable[[], T]) -> T:
-    """Unlike `asyncio.to_thread`, a call that hangs uses up no shared thread and does not delay the exit."""
+    """Run a blocking call in a thread of its own.
+
+    Unlike `asyncio.to_thread`, a call that hangs uses up no shared thread and does not delay the exit.
+    """
     future: Future[T] = Future()
 
     def run() -> None:

@@ -14,7 +14,10 @@ _FIRST, _LAST = datetime(1, 1, 3, tzinfo=UTC).timestamp(), datetime(9999, 12, 31
 
 
 def _in_range(instant: float) -> float:
-    """Partners write 9999-12-31 23:59 for an open end, which lies beyond the calendar in German time."""
+    """Limit an instant to what the calendar can show.
+
+    Partners write 9999-12-31 23:59 for an open end, which lies beyond the calendar in German time.
+    """
     return min(max(instant, _FIRST), _LAST)
 
 

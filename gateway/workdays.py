@@ -6,6 +6,8 @@ from functools import lru_cache
 
 
 class Calendar:
+    """Tells and counts Werktage, with the configuration's extra holidays."""
+
     def __init__(self, extra_holidays: Iterable[date] = ()) -> None:
         self._extra = frozenset(extra_holidays)
         self.add = lru_cache(maxsize=4096)(self._add)

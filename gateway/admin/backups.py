@@ -26,7 +26,10 @@ Files = Callable[[str], Awaitable[Path]]
 
 
 async def back_up(context: Context, folder: Path, progress: Progress) -> None:
-    """From one snapshot, so the daemon may run. The folder gets its name only when it is complete."""
+    """Write a backup of the store and the archive to a new folder.
+
+    It is taken from one snapshot, so the daemon may run. The folder gets its name only when it is complete.
+    """
     if folder.exists():
         raise Conflict(f"{folder} already exists")
     partial = folder.with_name(f"{folder.name}.partial")
@@ -74,7 +77,10 @@ async def copy_to(context: Context, url: str, progress: Progress) -> dict[str, i
 async def _move(
     source: Database, files: Files, target: Database, archive: Archive, progress: Progress
 ) -> dict[str, int]:
-    """The files first: the target is of no use, and counts as empty, until the tables are committed."""
+    """Copy a store and its archive to an empty target.
+
+    The files go first: the target is of no use, and counts as empty, until the tables are committed.
+    """
     async with target.read() as session:
         await require_empty(session)
     await _carry_files(source, files, target, archive, progress)

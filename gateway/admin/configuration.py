@@ -9,7 +9,10 @@ from gateway.store import clearing, records
 
 
 async def note_configuration(context: Context) -> None:
-    """A new release, role or policy may change what becomes of the transactions in clearing."""
+    """Have clearing decided again if the release, the parties or the policy for replies has changed.
+
+    A new release, role or policy may change what becomes of the transactions in clearing.
+    """
     config = context.config
     fingerprint = hashlib.sha256(repr((version("mako-gateway"), config.directory, config.replies)).encode()).hexdigest()
     async with context.database.write() as session:

@@ -35,7 +35,7 @@ Progress = Callable[[int], None]
 
 
 def _unseen(steps: int) -> None:
-    """Progress that nobody watches."""
+    """Ignore progress, for callers that show none."""
 
 
 async def import_objects(
@@ -46,7 +46,10 @@ async def import_objects(
     checked: Progress = _unseen,
     stored: Progress = _unseen,
 ) -> int:
-    """All rows or none. They are checked in full first, so that the daemon waits only for the writing."""
+    """Store master data, all rows or none, and return their number.
+
+    They are checked in full first, so that the daemon waits only for the writing.
+    """
     with TemporaryFile(dir=context.archive.scratch) as spool:
         count = await asyncio.to_thread(_spool, iter(rows), spool, checked)
         spool.seek(0)
@@ -75,7 +78,10 @@ async def put_objects(unit: Unit, rows: list[ObjectRow]) -> None:
 
 
 async def end_object(context: Context, key: str, instant: float, who: str, owners: Sequence[str] = ()) -> None:
-    """With `owners`, only their rows. Earlier periods stay, so that late messages about them still match."""
+    """End an object's validity at `instant`; with `owners`, only in their rows.
+
+    Earlier periods stay, so that late messages about them still match.
+    """
     async with unit_of_work(context) as unit:
         rows = (await objects.find_objects(unit.session, [key])).get(key, [])
         if not any(not owners or row.owner in owners for row in rows):

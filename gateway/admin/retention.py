@@ -15,7 +15,10 @@ DAY = 86400
 
 
 async def apply_retention(context: Context) -> None:
-    """Each step is a short commit, and what a crash leaves is finished by the next run."""
+    """Remove what is finished and older than `store.retention`, at most once a day.
+
+    Each step is a short commit, and what a crash leaves is finished by the next run.
+    """
     if (cutoff := _cutoff(context)) is None:
         return
     database, day = context.database, utc_text(cutoff, "%Y/%m/%d")
@@ -38,13 +41,19 @@ async def apply_retention(context: Context) -> None:
 
 
 async def trim_cache(context: Context) -> None:
-    """Where the database holds the files, a node's own archive is a cache that each node trims itself."""
+    """Remove old files from this node's own archive, if the database holds the files.
+
+    The archive is then a cache that each node trims itself.
+    """
     if context.database.shared and (cutoff := _cutoff(context)) is not None:
         await asyncio.to_thread(_clear_archive, context.archive, utc_text(cutoff, "%Y/%m/%d"), ())
 
 
 def _cutoff(context: Context) -> float | None:
-    """A midnight in UTC, as the archive's folders go by that."""
+    """The time before which files are old, or None if all are kept.
+
+    It is a midnight in UTC, as the archive's folders go by that.
+    """
     keep = context.config.store.retention
     return None if keep is None else (context.clock() - keep) // DAY * DAY
 

@@ -11,7 +11,7 @@ from gateway.store.tokens import SCOPES, Token
 
 
 async def create_token(context: Context, token: Token, who: str) -> str:
-    """Returns the secret, which is not kept."""
+    """Check and store a new access token. Returns the secret, which is not kept."""
     config = context.config
     if not re.fullmatch(r"\w[\w.@-]{0,63}", token.name):
         raise InputError("a token's name has up to 64 letters, digits and the signs . @ _ -")
@@ -42,7 +42,10 @@ async def revoke_token(context: Context, name: str, who: str) -> None:
 
 
 async def ensure_admin_token(context: Context) -> None:
-    """Once in a store's life. The file is written first, so that a crash cannot lock everyone out."""
+    """Make the first admin token and write it to `var/admin.token`, once in a store's life.
+
+    The file is written first, so that a crash cannot lock everyone out.
+    """
     async with context.database.write() as session:
         if await records.get_setting(session, "first token"):
             return

@@ -12,7 +12,7 @@ from gateway.store.sharing import shared_digest
 
 
 async def verify(context: Context, progress: Callable[[int], None]) -> AsyncIterator[str]:
-    """Yields each fault."""
+    """Check the store's invariants and the hashes of the archive's files, and yield each fault."""
     async for fault in violations(context.database):
         yield fault
     async for paths in archive_paths(context.database):

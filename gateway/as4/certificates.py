@@ -26,7 +26,7 @@ E = TypeVar("E", bound=x509.ExtensionType)
 
 
 def mp_id_of(certificate: x509.Certificate) -> str:
-    """The first OU, as phase4 reads it; empty if there is none."""
+    """The MP-ID that a certificate is issued for: its first OU, as phase4 reads it; empty if there is none."""
     return attribute_of(certificate, NameOID.ORGANIZATIONAL_UNIT_NAME)
 
 

@@ -23,6 +23,8 @@ _ISSUERS = {"99": "unregistered:BDEW", "98": "unregistered:DVGW", "19": "unregis
 
 
 class Purpose(NamedTuple):
+    """The ebMS service and action, which say what a message is for."""
+
     service: str
     action: str
 
@@ -35,6 +37,8 @@ PURPOSES = {"edifact": EDIFACT, "test": TEST, "requestSwitch": REQUEST_SWITCH, "
 
 
 class UserMessage(NamedTuple):
+    """The ebMS header of a message that is no receipt and no error."""
+
     id: str
     sender: str
     receiver: str
@@ -44,6 +48,8 @@ class UserMessage(NamedTuple):
 
 
 class Signal(NamedTuple):
+    """The answer to a user message: a receipt, or errors."""
+
     refers_to: str
     time: float | None
     #: None if it is no receipt.
@@ -113,7 +119,10 @@ def read_user_message(messaging: Element) -> UserMessage:
 
 
 def check_profile(messaging: Element, message: UserMessage) -> None:
-    """Only what decides how the message is handled. A partner's slip in anything else costs it no message."""
+    """Refuse a message whose agreement, service, action or number of payloads does not fit the BDEW profile.
+
+    Only what decides how the message is handled is checked. A partner's slip in anything else costs it no message.
+    """
     if [(each.text or "").strip() for each in xml.every(messaging, ".//eb:AgreementRef")] != [AGREEMENT]:
         raise As4Error(Ebms.ProcessingModeMismatch, f"AgreementRef must be {AGREEMENT}")
     if message.purpose not in PURPOSES.values():
@@ -139,7 +148,7 @@ def read_signal(messaging: Element) -> Signal:
 
 
 def _instant(text: str) -> float | None:
-    """ebMS times are UTC, with or without the Z."""
+    """Read an ebMS time, which is UTC with or without the Z. None if it cannot be read."""
     with suppress(ValueError, OverflowError):
         moment = datetime.fromisoformat(text.strip())
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

@@ -35,7 +35,10 @@ def wrapping_key(own: ec.EllipticCurvePrivateKey, other: ec.EllipticCurvePublicK
 
 
 def other_info(attributes: Mapping[str, str]) -> bytes:
-    """Each attribute is a bit string, whose first byte counts the padding and is not hashed."""
+    """The OtherInfo of the key derivation, joined from the attributes of ConcatKDFParams.
+
+    Each attribute is a bit string, whose first byte counts the padding and is not hashed.
+    """
     return b"".join(bytes.fromhex(attributes.get(name, ""))[1:] for name in _KDF_ATTRIBUTES)
 
 
@@ -49,7 +52,7 @@ def key_identifier(certificate: x509.Certificate) -> bytes:
 def encrypt(
     attachments: Mapping[str, bytes], recipient: x509.Certificate, by_reference: bool = False
 ) -> tuple[str, dict[str, bytes]]:
-    """The elements for wsse:Security, and the encrypted attachments."""
+    """Encrypt attachments for a recipient. Returns the elements for wsse:Security, and the encrypted attachments."""
     public = recipient.public_key()
     if not isinstance(public, ec.EllipticCurvePublicKey) or not isinstance(public.curve, ec.BrainpoolP256R1):
         raise Untrusted("the partner's encryption key is not on brainpoolP256r1")
@@ -100,7 +103,7 @@ def _encrypted_data(number: int, name: str) -> str:
 
 
 def decrypt(security: Element, attachments: Mapping[str, bytes], keys: Keys) -> dict[str, bytes]:
-    """Every attachment must be encrypted."""
+    """Decrypt a message's attachments with one of our keys. Every attachment must be encrypted."""
     listed = set()
     for data in xml.every(security, "xenc:EncryptedData"):
         xml.require_algorithm(data, "xenc:EncryptionMethod", AES_GCM)

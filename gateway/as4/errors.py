@@ -6,7 +6,7 @@ from gateway.errors import GatewayError
 
 
 class Ebms(Enum):
-    """Each is named as OASIS spells it, with its code and category."""
+    """The kinds of ebMS error, each named as OASIS spells it, with its code and category."""
 
     ValueInconsistent = ("EBMS:0003", "Content")
     Other = ("EBMS:0004", "Content")
@@ -32,5 +32,7 @@ class As4Error(GatewayError):
 
 
 class Untrusted(As4Error):
+    """A certificate, a CRL or a signature cannot be trusted."""
+
     def __init__(self, detail: str) -> None:
         super().__init__(Ebms.FailedAuthentication, detail)

@@ -17,18 +17,24 @@ _BODY = f'<S12:Body {xml.declare("S12", "wsu")} wsu:Id="body"/>'
 
 
 class Payload(NamedTuple):
+    """The content of an attachment, with its ebMS properties."""
+
     #: Compressed with gzip.
     content: bytes
     properties: Mapping[str, str]
 
 
 class Recipient(NamedTuple):
+    """The partner that a message is for, and the certificate to encrypt it for."""
+
     mp_id: str
     certificate: x509.Certificate
     by_reference: bool = False
 
 
 class Built(NamedTuple):
+    """A signed and encrypted message, ready to be posted."""
+
     id: str
     content_type: str
     body: bytes
@@ -54,7 +60,10 @@ def build(sender: str, signer: Signer, to: Recipient, purpose: Purpose, payload:
 def seal(
     header: str, signer: Signer | None, attachments: Mapping[str, bytes] | None = None, security: str = ""
 ) -> bytes:
-    """The envelope around an ebMS header. WSS4J works top down, so what is for decrypting stands first."""
+    """Wrap an ebMS header in a SOAP envelope, and sign it if there is a signer.
+
+    WSS4J works top down, so what is for decrypting stands first.
+    """
     if signer:
         security += signature.sign({ebms.MESSAGING_ID: header, "body": _BODY}, attachments or {}, signer)[0]
     if security:
@@ -88,7 +97,10 @@ class Received:
         return signature.verify(self._security, xml.by_id(self.root), self.messaging)
 
     def payloads(self, message: UserMessage, signed: Signature, keys: encryption.Keys) -> list[bytes]:
-        """Decrypted and verified, but still compressed. This uses a private key, so check the signer's trust first."""
+        """The message's payloads, decrypted and verified but still compressed.
+
+        This uses a private key, so check the signer's trust first.
+        """
         if message.parts.keys() != self.attachments.keys() or len(xml.one(self.root, "S12:Body")):
             raise As4Error(
                 Ebms.ExternalPayloadError, "the MIME parts are not those of PayloadInfo, or the body is not empty"
@@ -113,7 +125,10 @@ class Refused(As4Error):
 
 
 def check_receipt(sent_envelope: bytes, content_type: str, body: bytes) -> tuple[Signal, Signature, bytes]:
-    """Raises unless the answer is a signed receipt for exactly what was sent."""
+    """Read a partner's answer, and return its signal, signature and envelope.
+
+    Raises unless the answer is a signed receipt for exactly what was sent.
+    """
     answer = Received.read(content_type, body)
     signal = ebms.read_signal(answer.messaging)
     if signal.references is None:

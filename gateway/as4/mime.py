@@ -15,7 +15,10 @@ _MAX_HEADERS = 16 << 10
 
 
 def pack(envelope: bytes, attachments: Mapping[str, bytes]) -> tuple[str, bytes]:
-    """The content type and the body. It is multipart even without attachments, as many partners insist on that."""
+    """Pack an envelope and its attachments as MIME, and return the content type and the body.
+
+    It is multipart even without attachments, as many partners insist on that.
+    """
     boundary = f"----=_Part_{secrets.token_hex(16)}"
     head = f"--{boundary}\r\nContent-Transfer-Encoding: binary\r\nContent-Type: "
     pieces = [f"{head}{SOAP};charset=UTF-8\r\n\r\n".encode(), envelope]
@@ -26,7 +29,7 @@ def pack(envelope: bytes, attachments: Mapping[str, bytes]) -> tuple[str, bytes]
 
 
 def unpack(content_type: str, body: bytes) -> tuple[bytes, dict[str, bytes]]:
-    """The envelope, and the attachments by their Content-ID."""
+    """Split a MIME body into the envelope, and the attachments by their Content-ID."""
     header = Message()
     header["Content-Type"] = content_type if content_type.isascii() and content_type.isprintable() else ""
     if header.get_content_type() == SOAP:

@@ -68,7 +68,7 @@ class Holder:
 
     @property
     def chain(self) -> list[x509.Certificate]:
-        """Leaf first, without the root."""
+        """The certificate and its issuers, leaf first and without the root."""
         above = self.issuer.chain if self.issuer and self.issuer.issuer else []
         return [self.certificate, *above]
 
@@ -101,7 +101,7 @@ class Holder:
         indirect: bool = False,
         extensions: Sequence[Extension] = (),
     ) -> x509.CertificateRevocationList:
-        """By default it lasts as long as a leaf, as nobody renews the CRLs of a trial."""
+        """Issue a CRL. By default it lasts as long as a leaf, as nobody renews the CRLs of a trial."""
         issued = self.now - DAY if this_update is None else this_update
         builder = x509.CertificateRevocationListBuilder(
             issuer_name=self.certificate.subject,

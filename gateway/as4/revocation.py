@@ -94,7 +94,7 @@ class Crl:
 
 
 def parse_crls(data: bytes) -> list[Crl]:
-    """One in DER, or any number in PEM."""
+    """Parse CRLs: one in DER, or any number in PEM."""
     begin = b"-----BEGIN X509 CRL-----"
     with parsing("the CRL"):
         blocks = [x509.load_pem_x509_crl(begin + block) for block in data.split(begin)[1:]]
@@ -118,7 +118,7 @@ def newest_crl(
 
 
 def check_revocation(certificate: x509.Certificate, crl: Crl | None, now: float) -> Crl:
-    """`crl` is what `newest_crl` found."""
+    """Raise unless a current CRL shows that the certificate is not revoked. `crl` is what `newest_crl` found."""
     if crl is None:
         raise Untrusted(f"there is no valid CRL for {name_of(certificate)}")
     if (since := crl.revoked_at(certificate)) is not None:

@@ -28,13 +28,18 @@ _BAD = Ebms.FailedAuthentication
 
 
 class Signer(NamedTuple):
+    """A private key to sign with, and its certificate chain."""
+
     #: The leaf first.
     chain: Sequence[x509.Certificate]
     key: ec.EllipticCurvePrivateKey
 
 
 class Reference(NamedTuple):
-    """All that counts when a receipt's references are held against a signature's."""
+    """A signature's reference to one signed part, with its digest.
+
+    It has all that counts when a receipt's references are held against a signature's.
+    """
 
     uri: str
     transforms: tuple[str, ...]
@@ -57,7 +62,10 @@ class Reference(NamedTuple):
 
 
 def sign(elements: Mapping[str, str], attachments: Mapping[str, bytes], signer: Signer) -> tuple[str, list[Reference]]:
-    """The token and the signature for wsse:Security. Elements are given by ID, each with its own namespaces."""
+    """Sign elements and attachments, and return the XML for wsse:Security and the references.
+
+    That XML is the token and the signature. Elements are given by ID, each with its own namespaces.
+    """
     references = [Reference(f"#{key}", (C14N,), SHA256, _digest(_canonical(text))) for key, text in elements.items()]
     references += [Reference(f"cid:{key}", (ATTACHMENT,), SHA256, _digest(data)) for key, data in attachments.items()]
     info = (
@@ -97,7 +105,10 @@ class Signature:
 
 
 def verify(security: Element, ids: Mapping[str, Element], messaging: Element) -> Signature:
-    """`messaging` is the very element that the caller reads; a signature over any other does not count."""
+    """Check the signature of an envelope, which must cover `messaging`.
+
+    That is the very element that the caller reads; a signature over any other does not count.
+    """
     if not xml.every(security, "ds:Signature"):
         raise As4Error(Ebms.PolicyNoncompliance, "the message is not signed")
     signature = xml.one(security, "ds:Signature", _BAD)
@@ -142,7 +153,10 @@ def _check_value(certificate: x509.Certificate, value: bytes, signed: bytes) -> 
 
 
 def _chain(signature: Element, ids: Mapping[str, Element]) -> list[x509.Certificate]:
-    """The token's own type counts, as some partners give the reference a wrong one."""
+    """The signer's certificates from the envelope's token, leaf first.
+
+    The token's own type counts, as some partners give the reference a wrong one.
+    """
     uri = xml.one(signature, "ds:KeyInfo/wsse:SecurityTokenReference/wsse:Reference", _BAD).get("URI", "")
     if (token := ids.get(uri[1:])) is None:
         raise Untrusted("the signature's certificate is not in the envelope")
@@ -171,7 +185,10 @@ def _digest(data: bytes) -> str:
 
 
 def _der_sequence(content: bytes) -> bytes:
-    """Certificates are longer than 127 bytes, so the length always takes the long form."""
+    """Wrap bytes in a DER sequence.
+
+    Certificates are longer than 127 bytes, so the length always takes the long form.
+    """
     size = (len(content).bit_length() + 7) // 8
     return bytes([0x30, 0x80 | size]) + len(content).to_bytes(size) + content
 

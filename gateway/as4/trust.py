@@ -73,7 +73,11 @@ def find_chains(
 
 
 class _Search:
-    """Depth first, with the configured certificates before the presented, which thus cannot use up the budget first."""
+    """Searches for the paths from a certificate to a root.
+
+    It goes depth first, and tries the configured certificates before the presented, which thus cannot use up the budget
+    first.
+    """
 
     def __init__(self, roots: Sequence[x509.Certificate], others: Sequence[x509.Certificate], now: float) -> None:
         self._roots, self._now = set(roots), now

@@ -31,7 +31,7 @@ NS = {
 }
 SHA256 = f"{NS['xenc']}sha256"
 
-#: A real envelope has about 8 kB.
+#: The largest envelope that is read. A real one has about 8 kB.
 MAX_ENVELOPE = 1 << 20
 
 _ID_ATTRIBUTES = (f"{{{NS['wsu']}}}Id", "Id", "ID", "id", "{http://www.w3.org/XML/1998/namespace}id")
@@ -43,7 +43,7 @@ def declare(*prefixes: str) -> str:
 
 
 def quoted(text: str) -> str:
-    """For content and for attributes in double quotes."""
+    """Escape text for XML content, and for attributes in double quotes."""
     return escape(_NOT_XML.sub(" ", text), {'"': "&quot;"})
 
 

@@ -81,7 +81,10 @@ def _reject_clashes(folder: Path, parties: Sequence[_Party]) -> None:
 
 
 def _files(parties: Sequence[_Party]) -> dict[str, bytes]:
-    """The keys of the CAs are dropped, so that nobody can issue more under this root."""
+    """The files of each party's home, by path: certificates, keys, CRLs and the configuration.
+
+    The keys of the CAs are dropped, so that nobody can issue more under this root.
+    """
     from gateway.as4 import pki
 
     root = pki.root(time.time())

@@ -57,7 +57,7 @@ def in_context(home: Path, work: Callable[["Context"], Awaitable[T]]) -> T:
 
 
 def rulebook_of(home: Path) -> "Rulebook":
-    """With the overviews that were imported into the home, if it has been in use; else the shipped ones."""
+    """The rules, with the overviews imported into the home if it has been in use; else only the shipped ones."""
     from gateway.rules.book import Rulebook
 
     async def stored(context: "Context") -> Rulebook:
@@ -69,7 +69,7 @@ def rulebook_of(home: Path) -> "Rulebook":
 
 @contextmanager
 def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Yields a function that counts up. Only a terminal is shown the count."""
+    """Show a running count, on a terminal only. Yields the function that counts up."""
     done, shown = 0, 0.0
 
     def advance(steps: int) -> None:

@@ -38,7 +38,7 @@ class KeyPair(Section):
 
 
 class PartyAs4(Section):
-    """During a rollover each has the old and the new pair."""
+    """A party's AS4 key pairs, for signing, encryption and TLS. During a rollover each has the old and the new pair."""
 
     signing: Several[KeyPair] = Field(min_length=1)
     encryption: Several[KeyPair] = Field(min_length=1)

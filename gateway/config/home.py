@@ -6,6 +6,8 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Home:
+    """The folder that a gateway runs in, and the paths inside it."""
+
     root: Path
 
     @property

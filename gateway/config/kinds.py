@@ -50,11 +50,16 @@ OneOrMany = BeforeValidator(_listed)
 
 
 class Section(BaseModel):
+    """The base of all tables of the configuration: they are frozen, and refuse unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 def read_secret(home: Path, file: Path | None, variable: str | None) -> str | None:
-    """Secrets are never in the configuration itself. They are read at each use, so that they can be rotated."""
+    """Read a secret from an environment variable or a file; None if neither is named.
+
+    Secrets are never in the configuration itself. They are read at each use, so that they can be rotated.
+    """
     if variable:
         if not (secret := os.environ.get(variable)):
             raise ConfigError(f"the environment variable {variable} is not set")

@@ -35,7 +35,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _lookalike(text: str, error: str) -> str:
-    """Text copied from a web page or a letter has signs that look right in the line at fault, but are not."""
+    """A hint to add to a TOML error if its line holds an invisible space or typographic quotes.
+
+    Text copied from a web page or a letter has signs that look right in the line at fault, but are not.
+    """
     found = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     if re.search("[\u00a0\u202f\u200b]", line):
@@ -44,7 +47,10 @@ def _lookalike(text: str, error: str) -> str:
 
 
 def describe(error: ValidationError, model: type[BaseModel]) -> str:
-    """Each problem with its place. Values are left out, as one of them may be a secret."""
+    """Word a validation error, with one line for each problem and its place.
+
+    Values are left out, as one of them may be a secret.
+    """
     return "\n".join(f"{_place(problem)}{_cause(problem, model)}" for problem in error.errors())
 
 

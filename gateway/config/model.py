@@ -17,6 +17,8 @@ from gateway.market import Directory
 
 
 class Party(Section):
+    """One of our own market participants."""
+
     id: MpId
     role: Role
     sector: SectorName
@@ -25,6 +27,8 @@ class Party(Section):
 
 
 class Partner(Section):
+    """Another market participant, and how files are exchanged with it."""
+
     id: MpId
     role: Role | None = None
     sector: SectorName | None = None
@@ -34,6 +38,8 @@ class Partner(Section):
 
 
 class Http(Section):
+    """The settings of the listener for the API and the console."""
+
     host: str = "127.0.0.1"
     port: int = Field(8080, ge=0, le=65535)
     request_size: Size = 256 << 20
@@ -63,6 +69,8 @@ class Http(Section):
 
 
 class Inbox(Section):
+    """How files are taken from `inbox/` and `outbox/submit/`."""
+
     #: How long a file must stay unchanged before it is removed, or called faulty.
     settle: Duration = 1.0
     #: How long a file that is cut off may stay unchanged before it is called so.
@@ -74,6 +82,8 @@ class Inbox(Section):
 
 
 class Replies(Section):
+    """When rejections are sent, and whether the gateway runs in shadow mode."""
+
     rejections: Literal["hold", "send"] = "hold"
     grace: Duration = 600.0
     shadow: bool = False
@@ -107,13 +117,15 @@ class Deadline(Section):
 
 
 class Cases(Section):
+    """The settings for the deadlines of cases."""
+
     #: How long before its deadline a case is due soon.
     warning: Duration = 12 * 3600.0
     holidays: list[date] = []
 
 
 class Store(Section):
-    #: Empty for SQLite in `var/`.
+    #: The PostgreSQL address; empty for SQLite in `var/`.
     url: str = Field("", repr=False)
     #: How long finished files are kept. Without it, for good.
     retention: Annotated[Duration, Field(ge=86400)] | None = None

@@ -59,6 +59,8 @@ class RabbitMq(Section):
 
 
 class Queue(Section):
+    """How one queue retries, acknowledges and delivers its items."""
+
     attempts: int = Field(10, ge=1)
     backoff: Duration = 5.0
     max_backoff: Duration = 3600.0

@@ -14,7 +14,10 @@ KEY_TYPES = ("ssh-ed25519", "ecdsa-sha2-nistp256", "ecdsa-sha2-nistp384", "ecdsa
 
 
 def _host_key(line: str) -> str:
-    """Type and key, without the comment of a .pub file or the host name of a known_hosts line."""
+    """Reduce a host key's line to its type and key.
+
+    That drops the comment of a .pub file, or the host name of a known_hosts line.
+    """
     words = line.split()
     for kind, text in pairwise(words):
         if kind in KEY_TYPES:
@@ -37,7 +40,7 @@ class Sftp(Section):
     host: Text
     port: int = Field(22, ge=1, le=65535)
     user: Text
-    #: Several while the server changes its key.
+    #: The server's public key; several while it changes its key.
     host_key: Annotated[list[HostKey], OneOrMany, Field(min_length=1)]
     key_file: Path | None = None
     passphrase_file: Path | None = None
@@ -103,7 +106,7 @@ class Channel(NamedTuple):
 
 
 def reject_overlaps(channels: list[Channel]) -> None:
-    """No two channels may share a name, a partner's outgoing files, or a folder to fetch from."""
+    """Raise if two channels share a name, a partner's outgoing files, or a folder to fetch from."""
     owners: dict[str, Channel] = {}
     for channel in channels:
         sftp = channel.sftp

@@ -19,6 +19,8 @@ _DILIGENCE = 0.93
 
 
 class Actors:
+    """Plays our handler, the partners' systems and a clerk."""
+
     def __init__(self, context: Context, writer: Writer, random: Random) -> None:
         self._context, self._writer, self._random = context, writer, random
 
@@ -62,7 +64,10 @@ class Actors:
         return self._writer.file(partner, party, aperak)
 
     def _confirm(self, request: View) -> Iterator[File]:
-        """Visitors may submit what they like, so the parties need not be those of the demo."""
+        """Yield the confirmation of a request, if it is to get one.
+
+        Visitors may submit what they like, so the parties need not be those of the demo.
+        """
         pid = _CONFIRMATIONS.get(request["pid"])
         if pid and request["objects"] and request["partner"] in FIRMS and self._random.random() < _DILIGENCE:
             answer = self._writer.utilmd(pid, request["objects"][:1], request["transaction"])

@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 
 def with_check_digit(digits: str) -> str:
-    """BDEW's method for its own codes and for market locations: every second digit counts twice."""
+    """Append the check digit, by BDEW's method for its own codes and for market locations.
+
+    Every second digit counts twice.
+    """
     total = sum(int(digit) * (1 + place % 2) for place, digit in enumerate(digits))
     return f"{digits}{-total % 10}"
 

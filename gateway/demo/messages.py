@@ -46,6 +46,8 @@ def dtm(qualifier: int, instant: float) -> str:
 
 
 class Writer:
+    """Writes the demo's messages and files, each with a new number."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock, self._numbers = clock, count(100_001)
 

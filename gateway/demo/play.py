@@ -29,7 +29,7 @@ log = structlog.get_logger()
 
 
 class DemoClock:
-    """It stands at an instant, or without one it runs."""
+    """A clock that stands at `instant`, or runs in real time if that is None."""
 
     def __init__(self, instant: float | None = None) -> None:
         self.instant = instant
@@ -39,6 +39,8 @@ class DemoClock:
 
 
 class Demo:
+    """Makes the demo's traffic: first that of the past, then a trickle in real time."""
+
     def __init__(self, context: Context, clock: DemoClock) -> None:
         self._context, self._clock, self._random, self._writer = context, clock, Random(SEED), Writer(clock)
         self._actors = Actors(context, self._writer, self._random)
@@ -85,7 +87,10 @@ class Demo:
 
 
 async def run_demo(home: Home, ready: Callable[[], None]) -> None:
-    """Until a signal ends the daemon. `ready` is called once it listens."""
+    """Play the past, and then run the daemon with live traffic until a signal ends it.
+
+    `ready` is called once it listens.
+    """
     clock = DemoClock()
     async with open_context(home, clock=clock) as context:
         demo = Demo(context, clock)

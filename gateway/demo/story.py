@@ -27,7 +27,7 @@ def daily_values(writer: Writer, day: date) -> File:
 
 
 def episodes(writer: Writer, hours_ago: int, day: date) -> Iterator[File]:
-    """`day` is the one before, which values are about."""
+    """Yield the scripted files of one hour. `day` is the day before, which values are about."""
     yield from _chains(writer, hours_ago)
     yield from _deadlines(writer, hours_ago)
     yield from _clearing(writer, hours_ago, day)
@@ -35,7 +35,7 @@ def episodes(writer: Writer, hours_ago: int, day: date) -> Iterator[File]:
 
 
 def _chains(writer: Writer, hours_ago: int) -> Iterator[File]:
-    """An ESA subscribes to values, one meter is repaired, and another waits for it."""
+    """Yield the files of longer exchanges: an ESA subscribes to values, one meter is repaired, another waits."""
     place, (meter, other, _), supplier = (
         ["NAD+DP", f"LOC+172+{market.HOUSEHOLDS[0]}", "UNS+S"],
         market.METERS,
@@ -58,7 +58,10 @@ def _chains(writer: Writer, hours_ago: int) -> Iterator[File]:
 
 
 def _deadlines(writer: Writer, hours_ago: int) -> Iterator[File]:
-    """Nobody answers a termination, and the gas grid next door does not even acknowledge."""
+    """Yield the files whose deadlines are missed.
+
+    Nobody answers a termination, and the gas grid next door does not even acknowledge.
+    """
     if hours_ago in (48, 24, 3):
         customers = market.CUSTOMERS[hours_ago:]
         yield writer.file(SUPPLIERS[2], SALES, writer.utilmd("55016", customers[:3]))

@@ -37,7 +37,7 @@ class FolderTarget(Target):
             raise Unreachable(f"{self._folder} cannot be written")
 
     async def close(self) -> None:
-        """Nothing is held open."""
+        """Do nothing, as nothing is held open."""
 
     async def _write(self, files: dict[str, bytes]) -> None:
         try:
@@ -48,7 +48,10 @@ class FolderTarget(Target):
 
 
 def files_of(item: Item) -> dict[str, bytes]:
-    """In the order of writing. Names sort in the queue's order, and are the same in each attempt."""
+    """The files for an item, by name and in the order of writing.
+
+    Names sort in the queue's order, and are the same in each attempt.
+    """
     stem = f"{int(item['lease'].partition('.')[0]):012}_{safe_name(item.get('message_type') or item['kind'])}"
     stem += "_" + "-".join(map(safe_name, item["id"].split("-")))[:100]
     files = {f"{stem}.json": to_json(payload(item)).encode()}
@@ -62,7 +65,10 @@ def files_of(item: Item) -> dict[str, bytes]:
 
 
 def _sweep(folder: Path) -> None:
-    """Should this hit a file that another node is just writing, that node tries again at no cost to the item."""
+    """Remove the temporary files that other processes have left.
+
+    Should this hit a file that another node is just writing, that node tries again at no cost to the item.
+    """
     with suppress(OSError):
         for path in folder.glob(f"{_TEMPORARY}*.tmp"):
             if not path.name.startswith(_OWN):

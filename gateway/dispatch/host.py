@@ -60,7 +60,7 @@ def _handle(handler: Callable[[Item], object], item: Item, runner: asyncio.Runne
 
 
 def _follow(parent: int) -> None:
-    """End with the gateway, also in the middle of an item."""
+    """End this process when the gateway ends, even in the middle of an item."""
     while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)

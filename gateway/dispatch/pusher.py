@@ -20,6 +20,8 @@ LOOK_SECONDS = 0.1
 
 
 class Pusher:
+    """Leases a queue's items, delivers them to a target, and stores how each went."""
+
     def __init__(self, queue: Queue, target: Target) -> None:
         self.queue, self.target = queue, target
         self._running: dict[asyncio.Task[Delivered], Item] = {}
@@ -56,7 +58,10 @@ class Pusher:
             raise Failed(f"no answer within {self.queue.settings.timeout:g} seconds") from None
 
     async def _settle(self, tasks: list[asyncio.Task[Delivered]]) -> None:
-        """A task is forgotten only once its result is stored, so that none is delivered again for a busy store."""
+        """Store the results of finished deliveries.
+
+        A task is forgotten only once its result is stored, so that none is delivered again for a busy store.
+        """
         plain = [
             task for task in tasks if not task.cancelled() and not task.exception() and task.result() == Delivered()
         ]

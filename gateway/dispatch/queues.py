@@ -27,7 +27,7 @@ POLL_SECONDS = 0.5
 _SCAN = 200
 #: The longest lease or pause that a handler can ask for.
 _LONGEST_ASKED = 86400
-#: Covers a pusher's margin, and nodes whose clocks differ a little.
+#: Seconds added to the longest wait, for a pusher's margin and nodes whose clocks differ a little.
 _SLACK = 600
 
 
@@ -41,7 +41,7 @@ class Queue:
         self.settings: QueueSettings = context.config.queues[name]
 
     async def lease(self, limit: int, patience: float = 0, seconds: float | None = None) -> list[dict[str, Any]]:
-        """Up to `limit` items, no two of the same object or case. Waits for the first for `patience` seconds."""
+        """Lease up to `limit` items, no two of the same object or case. Waits for the first for `patience` seconds."""
         deadline = time.monotonic() + patience
         while True:
             woken = self.context.signals.watch(f"queue {self.name}")
@@ -76,7 +76,10 @@ class Queue:
     async def fail(
         self, leases: Sequence[str], error: str, retry_after: float | None = None, patient: bool = False
     ) -> None:
-        """With `patient`, the items do not become dead letters, however often they have failed."""
+        """Note a failed attempt for leased items, which are then tried again or become dead letters.
+
+        With `patient`, they do not become dead letters, however often they have failed.
+        """
         async with unit_of_work(self.context, partners=()) as unit:
             await self._fail(unit, await self._leased(unit, leases), error, retry_after, patient)
 
@@ -147,7 +150,10 @@ class Queue:
         return leased
 
     async def _leased(self, unit: Unit, leases: Sequence[str]) -> list[ItemRow]:
-        """A lease that has run out still counts, until the item is taken back for someone else."""
+        """The items of these leases; raises Conflict if one is not held.
+
+        A lease that has run out still counts, until the item is taken back for someone else.
+        """
         seqs = [int(seq) for lease in leases if (seq := lease.partition(".")[0][:18]).isascii() and seq.isdigit()]
         found = await queues.load(unit.session, seqs)
         items = {f"{i.seq}.{i.lease}": i for i in found if i.state == "leased" and self._mine(i)}

@@ -17,7 +17,7 @@ log = structlog.get_logger()
 
 @asynccontextmanager
 async def pushing(context: Context, supervisor: Supervisor) -> AsyncIterator[None]:
-    """The supervisor must be stopped before this ends."""
+    """Run the pushers for the length of the block. The supervisor must be stopped before this ends."""
     async with _pushers(context) as pushers:
         for pusher in pushers:
             name, health = f"queue {pusher.queue.name}", Health(transport=True, vital=False)
@@ -59,7 +59,10 @@ async def _pushers(context: Context) -> AsyncIterator[list[Pusher]]:
 
 
 def _target(queue: Queue) -> Target | None:
-    """Each kind is imported only where it is used."""
+    """The target that a queue pushes to, or None if handlers pull from it.
+
+    Each kind is imported only where it is used.
+    """
     settings, home = queue.settings, queue.context.home.root
     if settings.folder:
         from gateway.dispatch.folder import FolderTarget

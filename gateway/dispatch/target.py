@@ -14,7 +14,10 @@ class Unreachable(GatewayError):
 
 
 class Failed(GatewayError):
-    """This attempt has failed. With `patient`, the target has said that it is only busy, and the item never dies."""
+    """One attempt to deliver an item has failed.
+
+    With `patient`, the target has said that it is only busy, and the item never becomes a dead letter.
+    """
 
     def __init__(self, reason: str, retry_after: float | None = None, patient: bool = False) -> None:
         super().__init__(reason)
@@ -22,24 +25,31 @@ class Failed(GatewayError):
 
 
 class Delivered(NamedTuple):
+    """What a target answers for an item that it has handled: a rejection, interchanges to send, or nothing."""
+
     rejection: Finding | None = None
     #: Interchanges to send, in the same commit as the item's end.
     submitted: bytes = b""
 
 
 class Target(ABC):
+    """Where a queue pushes its items: a folder, a webhook, RabbitMQ or a Python function."""
+
     @abstractmethod
     async def deliver(self, item: Item) -> Delivered:
-        """Called for several items at once, and cancelled when the queue's time-out has passed."""
+        """Hand one item to the target.
+
+        It is called for several items at once, and cancelled when the queue's time-out has passed.
+        """
 
     @abstractmethod
     async def check(self) -> None:
-        """Raise a GatewayError that says what to mend. Delivers nothing."""
+        """Try the target without delivering anything. If it fails, raise a GatewayError that says what to mend."""
 
     @abstractmethod
     async def close(self) -> None: ...
 
 
 def payload(item: Item) -> Item:
-    """The lease is the gateway's own affair when it pushes."""
+    """An item as a target gets it: without the lease, which is the gateway's own affair when it pushes."""
     return {key: value for key, value in item.items() if key != "lease"}

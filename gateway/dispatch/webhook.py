@@ -73,7 +73,10 @@ class WebhookTarget(Target):
             await self._session.close()
 
     def _keys(self) -> list[bytes]:
-        """During a rotation there are several, separated by blanks or lines."""
+        """The keys to sign with, from the webhook's secret.
+
+        During a rotation there are several, separated by blanks or lines.
+        """
         try:
             words = (read_secret(self._home, self._settings.secret_file, self._settings.secret_env) or "").split()
             keys = [base64.b64decode(word.removeprefix("whsec_"), validate=True) for word in words]
@@ -101,7 +104,7 @@ class WebhookTarget(Target):
 
 
 def _seconds(retry_after: str, now: float) -> float | None:
-    """The header holds either seconds or a date."""
+    """The seconds to wait by a Retry-After header, which holds either seconds or a date."""
     if retry_after.isascii() and retry_after.isdigit():
         return float(retry_after)
     with suppress(ValueError, OverflowError):

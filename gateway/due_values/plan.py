@@ -18,7 +18,7 @@ def is_marked(rows: Sequence[ObjectRow]) -> bool:
 
 
 def duties_of(rows: Sequence[ObjectRow], party: str, role: str) -> dict[Duty, Intervals]:
-    """Each with the times in which the object is valid and the party assigned to it."""
+    """A party's duties for an object, each with the times in which the object is valid and the party assigned to it."""
     duties: dict[Duty, Intervals] = {}
     for row in rows:
         if row.category and row.owner in ("", party) and (not row.assigned or party in row.assigned.split()):
@@ -33,7 +33,10 @@ def market_location(rows: Sequence[ObjectRow]) -> str:
 
 
 def replan(track: Track, duties: dict[Duty, Intervals], now: float) -> None:
-    """The past can only lose duties: we do not know what arrived before we began to look."""
+    """Give a track its new duties, and drop the requests that no longer apply.
+
+    The past can only lose duties: we do not know what arrived before we began to look.
+    """
     ahead = [(ceil(now / _QUARTER_HOUR) * _QUARTER_HOUR, FOREVER)]
     track.duties = {
         duty: spans
@@ -45,7 +48,10 @@ def replan(track: Track, duties: dict[Duty, Intervals], now: float) -> None:
 
 
 def requests_for(duties: dict[Duty, Intervals], tx: int, day: date, sent_at: float) -> Iterator[Request]:
-    """A request for a day in the past counts from the day on which it was sent."""
+    """Yield what a request for an interim reading makes us expect.
+
+    A request for a day in the past counts from the day on which it was sent.
+    """
     start = midnight(day)
     for duty, valid in duties.items():
         if duty.kind.startswith("interim") and _valid_for(valid, start):
@@ -53,7 +59,7 @@ def requests_for(duties: dict[Duty, Intervals], tx: int, day: date, sent_at: flo
 
 
 def _valid_for(valid: Intervals, reading: int) -> bool:
-    """A reading closes the time before it."""
+    """Whether a reading falls into the valid times. A reading closes the time before it, so that time counts."""
     return holds(valid, reading - 1)
 
 

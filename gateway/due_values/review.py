@@ -15,7 +15,7 @@ Alert = tuple[str, str, int]
 
 
 class Review:
-    """Looks at the deadlines before `track.checked`."""
+    """Works out a track's gaps, alerts and next alarm from the deadlines before `track.checked`."""
 
     def __init__(self, track: Track, calendar: Calendar) -> None:
         self._track, self._calendar = track, calendar
@@ -45,7 +45,10 @@ class Review:
                 return
 
     def _day(self, rule: Rule, start: int, anchor: date, got: Intervals, provisional: Intervals) -> bool:
-        """Returns whether the values are still to come, in which case no later day can be overdue."""
+        """Note a gap if the values of one day are overdue.
+
+        Returns whether they are still to come, in which case no later day can be overdue.
+        """
         missing = not holds(got, start)
         if not missing and not holds(provisional, start):
             return False
@@ -82,7 +85,7 @@ class Review:
                 self.alerts.add((rule.kind, state, due(deadline, anchor, self._calendar)))
 
     def _passed(self, deadline: int) -> bool:
-        """One that has not passed sets the alarm."""
+        """Whether a deadline has passed. One that has not sets the alarm."""
         if deadline < self._track.checked:
             return True
         self.alarm = min(deadline, self.alarm or deadline)
@@ -110,7 +113,11 @@ def _horizon(daily: bool, deadline: Deadline, checked: float, calendar: Calendar
 
 
 def _reading_days(reading_dates: str, spans: Intervals) -> Iterator[date]:
-    """Without dates, the first of each month. A reading closes the time before it, so a span's end is one too."""
+    """Yield the days within the spans on which a reading is due.
+
+    Without dates, that is the first of each month. A reading closes the time before it, so a span's end can be such a
+    day too.
+    """
     for start, end in spans:
         days = (day for year in count(day_of(start).year) for day in _days_in(year, reading_dates))
         for day in days:

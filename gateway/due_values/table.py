@@ -18,6 +18,8 @@ _DEADLINE = re.compile(r"(day|month) (\d+)(?: (\d\d:\d\d)| -(\d+) WT)?")
 
 
 class Deadline(NamedTuple):
+    """When values are due, counted in days from the end of their period or its month."""
+
     monthly: bool
     days: int
     clock: time | None
@@ -25,6 +27,8 @@ class Deadline(NamedTuple):
 
 
 class Rule(NamedTuple):
+    """One kind of delivery: which values it brings, and when the first and the final ones are due."""
+
     #: Its first word is the interval.
     kind: str
     values: str
@@ -46,7 +50,7 @@ class _Row(NamedTuple):
 
 @lru_cache(maxsize=8192)
 def due(deadline: Deadline, anchor: date, calendar: Calendar) -> int:
-    """`anchor` is the day at whose start the period ends or the meter is read."""
+    """The instant at which a deadline ends. `anchor` is the day at whose start the period ends or the meter is read."""
     day = next_month(anchor - DAY) + (deadline.days - 1) * DAY if deadline.monthly else anchor + deadline.days * DAY
     if deadline.workdays_before:
         day = calendar.add(day + DAY, -deadline.workdays_before)
@@ -59,7 +63,7 @@ def next_month(day: date) -> date:
 
 @cache
 def rules_for(role: str, category: str, location: str, relation: str) -> dict[str, Rule]:
-    """By their kind."""
+    """The rules for the values that a role expects for such a location, by their kind."""
     return {
         row.rule.kind: row.rule
         for row in _rows()

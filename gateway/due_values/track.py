@@ -18,7 +18,10 @@ OF_A_DAY = ("reading", "quantity")
 
 
 class Duty(NamedTuple):
-    """Names a row of the table without copying it, so that a corrected table holds for what is stored."""
+    """One kind of values that is owed for an object.
+
+    It names a row of the table without copying it, so that a corrected table holds for what is stored.
+    """
 
     role: str
     category: str
@@ -33,6 +36,8 @@ class Duty(NamedTuple):
 
 
 class Request(NamedTuple):
+    """An interim reading that we have asked for."""
+
     tx: int
     duty: Duty
     #: The start of the reading's day, and of the day that the deadline counts from.
@@ -41,13 +46,15 @@ class Request(NamedTuple):
 
 
 class Gap(NamedTuple):
+    """A stretch of time whose values are overdue."""
+
     kind: str
     #: missing or provisional.
     state: str
     start: int
     #: One second after the start for the values of a day.
     end: int
-    #: That of its oldest part.
+    #: The deadline of its oldest part.
     due: int
 
     @property
@@ -58,19 +65,21 @@ class Gap(NamedTuple):
 
 @dataclass(slots=True)
 class Track:
+    """The values that one of our parties expects for one object, those that it has got, and those that are overdue."""
+
     #: Deadlines before this have been looked at.
     checked: float
     #: The market location of a metering location.
     parent: str = ""
     duties: dict[Duty, Intervals] = field(default_factory=dict)
     requests: list[Request] = field(default_factory=list)
-    #: By (values, quality, register).
+    #: The times that have been delivered, by (values, quality, register).
     got: dict[tuple[str, str, str], Intervals] = field(default_factory=dict)
     #: What is overdue, with the number of its row in the list.
     gaps: dict[Gap, int] = field(default_factory=dict)
 
     def receive(self, pid: str, line: Mapping[str, Any]) -> None:
-        """`line` is one of the `values` in a transaction's fields."""
+        """Note delivered values. `line` is one of the `values` in a transaction's fields."""
         for key, intervals in _delivered(pid, line).items():
             self.got[key] = union(self.got.get(key, ()), intervals)
         for values in DELIVERS[pid]:

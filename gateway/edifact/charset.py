@@ -21,7 +21,10 @@ _ACCIDENTS = re.compile("[\u05a0-\u05bf\u0720-\u073f\u07e0-\u07ff]")
 
 
 def recode(segment: str, codec: str) -> tuple[str, str]:
-    """The text, and a warning if it is not in the declared character set."""
+    """Decode a segment that was read as Latin-1.
+
+    Returns the text, and a warning if it is not in the declared character set.
+    """
     raw = segment.encode("latin-1")
     try:
         text = raw.decode("utf-8")

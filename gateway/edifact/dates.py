@@ -29,7 +29,10 @@ class Span(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def parse_dtm(value: str, format_code: str, zone: tzinfo = GERMANY) -> Span | None:
-    """None if the format is unknown or the value does not fit it. `zone` holds for formats that name none."""
+    """Read a DTM value as a span of time.
+
+    None if the format is unknown or the value does not fit it. `zone` holds for formats that name none.
+    """
     if format_code not in FORMATS:
         return None
     digits, zoned, paired = FORMATS[format_code]

@@ -14,7 +14,10 @@ _PARTY_PARTS = ((2, 0, "sender"), (3, 0, "recipient"), (5, 0, "interchange refer
 
 
 def read_unb(segment: str, separators: Separators) -> tuple[Envelope | None, str, list[Fault]]:
-    """The envelope if it names both parties and a reference, the character set's codec, and the faults."""
+    """Read a UNB, and return the envelope, the character set's codec and the faults.
+
+    The envelope is None unless the UNB names both parties and a reference.
+    """
     if not segment.startswith("UNB+"):
         return None, "latin-1", [Fault(Code.MISSING, "UNB is missing after UNA", "UNB")]
     codec = CHARSETS.get(segment[4:8], "latin-1")
@@ -87,7 +90,7 @@ def unh_faults(head: MessageHead, seen: set[str]) -> Iterator[Fault]:
 
 
 def trailer_faults(segment: str, count: int, reference: str, head: MessageHead | None) -> Iterator[Fault]:
-    """Hold UNT (with `head`) or UNZ against what was read."""
+    """Yield the faults of a UNT (with `head`) or a UNZ whose count or reference is not what was read."""
     elements = split(segment)
     tag, stated, repeated = segment[:3], pick(elements, 1).strip(), pick(elements, 2)
     if stated.lstrip("0") != str(count).lstrip("0") or not stated:

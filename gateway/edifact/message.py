@@ -24,7 +24,7 @@ _USUAL_HEADER = 4096
 
 
 def service_tag(segment: str) -> str:
-    """Empty for any other segment."""
+    """The tag of a service segment such as UNH; empty for any other segment."""
     return segment[:3] if segment.startswith(SERVICE_TAGS) and segment[3:4] in ("+", "") else ""
 
 
@@ -33,6 +33,8 @@ def head_of(unh: list[list[str]]) -> MessageHead:
 
 
 class Message:
+    """Takes the segments of one message as they are read, and yields its transactions."""
+
     def __init__(self, header: str, envelope: Envelope, report: Interchange, max_size: int) -> None:
         elements = split(header)
         self.head = head_of(elements)
@@ -54,7 +56,7 @@ class Message:
 
     @property
     def position(self) -> int:
-        """That of the last segment taken."""
+        """The position in the message of the last segment taken."""
         return self._done + len(self._segments)
 
     def take(self, stream: Iterator[str]) -> Generator[Transaction, None, str | None]:
@@ -77,7 +79,7 @@ class Message:
         return None
 
     def finish(self) -> Transaction | None:
-        """The last transaction, at UNT."""
+        """End the message at its UNT, and return its last transaction."""
         if self._structure.divided and not self._header:
             self._fail(Code.MISSING, f"the {self.type} message holds no transaction", self.position)
             return None
@@ -184,7 +186,10 @@ class Message:
             self._fail(Code.MISSING, text, self._done + self._before_pid(transaction.places) + 1)
 
     def _before_pid(self, places: list[Place]) -> int:
-        """The last segment after which an RFF could have followed, in the first stretch where that is so."""
+        """The position after which the missing RFF with the PID was due.
+
+        That is the last segment after which an RFF could have followed, in the first stretch where that is so.
+        """
         last, due = self._header, None
         for position in range(self._header, len(places)):
             follower = places[position].follows.get("RFF+")

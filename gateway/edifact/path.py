@@ -51,6 +51,8 @@ _PATH = re.compile(
 
 @dataclass(frozen=True, slots=True)
 class Path:
+    """A parsed path, which selects segments or one of their values."""
+
     text: str
     group: str | None
     tag: str

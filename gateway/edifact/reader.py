@@ -26,7 +26,10 @@ _ANY_LENGTH = ("FTX", "IMD", "COM", "CTA", "UNB", "UNT", "UNZ")
 
 
 def read(chunks: Iterable[bytes], limits: Limits | None = None) -> Iterator[Event]:
-    """Raises InputError only for what no CONTRL can express: damaged compression, or an exceeded limit."""
+    """Read EDIFACT bytes, and yield each interchange's transactions and then the verdict on it.
+
+    Raises InputError only for what no CONTRL can express: damaged compression, or an exceeded limit.
+    """
     limits = limits or Limits()
     marked, content = without_bom(unpack(chunks, limits.unpacked_size))
     transactions = interchanges = 0
@@ -172,7 +175,10 @@ class _Reader:
         return report
 
     def _decode(self, segment: str) -> str:
-        """UNB is left to `_begin`, as it names its own character set."""
+        """Decode and check a segment of the open interchange.
+
+        UNB is left to `_begin`, as it names its own character set.
+        """
         if self._report is None or segment.startswith("UNB+"):
             return segment
         return self._readable(segment, self._report)
@@ -210,7 +216,7 @@ class _Reader:
         return self._located(fault, segment)
 
     def _located(self, fault: Fault, segment: str) -> Fault:
-        """A fault in the segment that is about to be taken."""
+        """Add its place to a fault in the segment that is about to be taken."""
         tag = service_tag(segment)
         fault = fault._replace(tag=tag)
         if tag == "UNH":

@@ -30,6 +30,8 @@ class Place:
 
 @dataclass(frozen=True, slots=True)
 class Structure:
+    """The segment groups of one message type, as the place where its state machine starts."""
+
     start: Place
     #: Whether a message holds many transactions.
     divided: bool

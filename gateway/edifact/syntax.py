@@ -19,7 +19,7 @@ def split_segments(text: str) -> list[str]:
 
 
 def split(segment: str) -> list[list[str]]:
-    """The components of each element, without release characters. Element 0 is the tag."""
+    """Split a segment into its elements and their components, without release characters. Element 0 is the tag."""
     if "?" not in segment:
         return [element.split(":") for element in segment.split("+")]
     # Control characters are a syntax error in data, so they are free to stand in for released ones.
@@ -39,7 +39,7 @@ def pick(elements: Sequence[Sequence[str]], element: int, component: int = 0) ->
 
 
 def escape(text: str) -> str:
-    """Text as data: separators are released and control characters become blanks."""
+    """Make text safe to stand in a segment: separators are released and control characters become blanks."""
     return text if text.isalnum() else text.translate(_ESCAPES)
 
 

@@ -13,7 +13,7 @@ from gateway.edifact.syntax import escape, split_segments
 from gateway.errors import LimitExceeded
 
 PADDING = " \t\0\x1a\x0c"
-#: Bytes of a value other than free text. The market's longest have 70, and PostgreSQL indexes about 2,700 in a key.
+#: The most bytes in a value other than free text. The market's longest have 70; PostgreSQL indexes about 2,700.
 MAX_VALUE = 256
 
 _CONTROLS = bytes([*range(9), *range(10, 32), 127])
@@ -25,6 +25,8 @@ _SHOWN = 20
 
 
 class Separators(NamedTuple):
+    """The six service characters of an interchange, in the order of UNA."""
+
     component: str = ":"
     element: str = "+"
     decimal: str = "."
@@ -124,7 +126,11 @@ def _open(text: str, position: int) -> tuple[Separators | None, int]:
 
 
 def _block_end(text: str, start: int, separators: Separators) -> tuple[int, bool]:
-    """The last terminator in sight that belongs to this interchange, or -1; and whether the interchange ends there."""
+    """Find where a block of complete segments ends.
+
+    Returns the last terminator in sight that belongs to this interchange, or -1; and whether the interchange ends
+    there.
+    """
     for found in _BOUNDARY.finditer(text, start):
         before = _run_start(text, start, found.start(), PADDING) - 1
         if before >= start and (text[before] != separators.terminator or _released(text, start, before, separators)):
@@ -177,7 +183,10 @@ def _split(text: str, separators: Separators, max_segment: int) -> tuple[list[st
 
 
 def _without_dangling_release(segment: str) -> str:
-    """A release character that stood before padding would now release the terminator."""
+    """Drop a release character left at a segment's end.
+
+    It stood before padding, and would now release the terminator.
+    """
     return segment[:-1] if (len(segment) - len(segment.rstrip("?"))) % 2 else segment
 
 

@@ -21,6 +21,8 @@ _UTC_DECLARED = parse_path("top DTM+Z05")
 
 @dataclass(slots=True)
 class Transaction:
+    """The segments of one transaction and of its message's header, searchable by path."""
+
     envelope: Envelope
     #: SSQNOT for DVGW's message, which calls itself ORDRSP.
     message_type: str

@@ -40,7 +40,7 @@ def unpack(chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
 
 
 def without_bom(chunks: Iterable[bytes]) -> tuple[bool, Iterator[bytes]]:
-    """Whether there was a byte-order mark, and the bytes after it. UTF-16 becomes UTF-8."""
+    """Strip a byte-order mark, and return whether there was one and the bytes after it. UTF-16 becomes UTF-8."""
     head, rest = peek(chunks, 3)
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return True, _from_utf16(chain([head], rest))

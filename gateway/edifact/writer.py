@@ -14,9 +14,10 @@ _NAME_PART = 42
 
 
 def write_interchange(envelope: Envelope, messages: Iterable[Sequence[str]], exact: bool = False) -> bytes:
-    """Each message is its segments from UNH on, without UNT.
+    """Write messages as one interchange, with UNA, UNB and the trailers.
 
-    UNOC is Latin-1. A character outside of it becomes a full stop, or with `exact` makes the interchange UTF-8 (UNOW).
+    Each message is its segments from UNH on, without UNT. UNOC is Latin-1. A character outside of it becomes a full
+    stop, or with `exact` makes the interchange UTF-8 (UNOW).
     """
     parts = []
     for segments in messages:
@@ -44,14 +45,17 @@ def agency_of(party: str, qualifier: str = "") -> str:
 
 
 def file_name(message_type: str, envelope: Envelope) -> str:
-    """The market's convention. Partners choose these values, so only harmless characters are kept."""
+    """The name of an interchange's file, by the market's convention.
+
+    Partners choose these values, so only harmless characters are kept.
+    """
     date = "20" + re.sub("[^0-9]", "", envelope.prepared[:6])
     parts = (message_type, envelope.application, envelope.sender, envelope.receiver, date, envelope.reference)
     return "_".join(map(safe_name, parts)) + ".txt"
 
 
 def safe_name(text: str) -> str:
-    """A part of a file name. Different texts stay different."""
+    """Make text safe as a part of a file name. Different texts stay different."""
     name = "".join(
         char if char.isascii() and char.isalnum() else f"-{ord(char):02x}" for char in text[: _NAME_PART + 1]
     )

@@ -15,7 +15,7 @@ LANGUAGES = ("en", "de")
 
 @cache
 def catalogue() -> dict[str, tsv.Row]:
-    """By key, the pattern for each language."""
+    """The wording of all sentences: by key, the pattern for each language."""
     rows: dict[str, tsv.Row] = {}
 
     def add(row: tsv.Row) -> None:

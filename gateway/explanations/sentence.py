@@ -10,10 +10,10 @@ Stored = str | list[Any]
 
 
 class Sentence(str):
-    """A key with its arguments, which are texts, numbers or other sentences.
+    """A translatable text: a key with its arguments, which are texts, numbers or other sentences.
 
-    It is also the English text, as programs read notes and findings as strings. Cutting or joining it as a string
-    loses the key, so put it into another sentence instead.
+    It is also the English text, as programs read notes and findings as strings. Cutting or joining it as a string loses
+    the key, so put it into another sentence instead.
     """
 
     __slots__ = ("arguments", "key")
@@ -29,7 +29,7 @@ class Sentence(str):
         return (self.key,), self.arguments
 
     def __getstate__(self) -> None:
-        """The arguments of `__new__` are all that pickling needs."""
+        """Pickle no state, as the arguments of `__new__` are all that is needed."""
 
 
 def joined(parts: Sequence[str], by: Literal["blank", "semicolon", "and", "or"]) -> str:

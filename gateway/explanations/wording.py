@@ -12,7 +12,7 @@ _DATE_FORMATS = {"time": "%d.%m.%Y %H:%M", "day": "%d.%m.%Y"}
 
 
 def worded(text: str, language: str) -> str:
-    """Plain text has no key, and is shown as it is."""
+    """A sentence in the given language. Plain text has no key, and is shown as it is."""
     if not isinstance(text, Sentence) or language == "en":
         return text
     arguments = {

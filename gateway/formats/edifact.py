@@ -43,7 +43,7 @@ class Edifact(Format[Envelope, Transaction]):
     code_name = "APERAK"
 
     def recognises(self, start: bytes) -> bool:
-        """Whatever no other format claims: its reader says best what is wrong with a stray file."""
+        """Take any file that no other format claims, as this reader says best what is wrong with a stray file."""
         return True
 
     def read(self, file: BinaryIO, start: bytes, limits: Limits) -> Iterator[Transaction | Report]:

@@ -19,5 +19,5 @@ class FactReader:
         return format_of(transaction.envelope).facts(transaction, parties, self._extractor)
 
     def stored_facts(self, envelope: AnyEnvelope, body: bytes, parties: Parties) -> Facts:
-        """Of a transaction from the store, whose text is compressed."""
+        """The facts of a transaction from the store, whose text is compressed."""
         return self.facts(format_of(envelope).restore(envelope, zlib.decompress(body)), parties)

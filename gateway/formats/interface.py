@@ -33,16 +33,16 @@ class AnyTransaction(Protocol):
     def envelope(self) -> AnyEnvelope: ...
     @property
     def text(self) -> bytes:
-        """The form in which it is stored."""
+        """The transaction in the form in which it is stored."""
 
 
 class Report(NamedTuple):
-    """Follows the transactions of an interchange, and says whether they count."""
+    """What reading an interchange has found. It follows the interchange's transactions, and says whether they count."""
 
     #: None if not even the sender can be read.
     envelope: AnyEnvelope | None
     message_type: str
-    #: Of the content, so that it is the same however the file was saved.
+    #: A hash of the content, so that it is the same however the file was saved.
     digest: str
     faults: Sequence[Fault] = ()
     #: The faults in one text.
@@ -79,12 +79,15 @@ class Bundle(ABC, Generic[E]):
 
 
 class Format(ABC, Generic[E, T]):
-    """The methods that are not abstract suit a format that has one interchange to a file, and only refusals."""
+    """A kind of file that the gateway can read, answer and send.
 
-    #: Stored with each interchange.
+    The methods that are not abstract suit a format that has one interchange to a file, and only refusals.
+    """
+
+    #: The format's name, which is stored with each interchange.
     name: str
     envelope_type: type[E]
-    #: Without one, only time tells that a file is complete.
+    #: Whether a file shows where it ends. If not, only time tells that a file is complete.
     has_end_mark = False
     #: Whether a sender may use a transaction's number only once. If so, override `with_used_number`.
     has_unique_numbers = False
@@ -101,7 +104,10 @@ class Format(ABC, Generic[E, T]):
 
     @abstractmethod
     def read(self, file: BinaryIO, start: bytes, limits: Limits) -> Iterator[T | Report]:
-        """`start` has been read from the file already. Raises InputError if the file as a whole cannot be read."""
+        """Yield each interchange's transactions, and then the report on it.
+
+        `start` has been read from the file already. Raises InputError if the file as a whole cannot be read.
+        """
 
     @abstractmethod
     def facts(self, transaction: T, parties: Parties, extractor: Extractor) -> Facts: ...
@@ -111,7 +117,7 @@ class Format(ABC, Generic[E, T]):
         return facts
 
     def in_its_terms(self, decision: Decision, facts: Facts) -> Decision:
-        """The router decides in the APERAK's codes. A format that has others translates them here."""
+        """Translate a decision into this format's codes, if they are not the APERAK's, in which the router decides."""
         return decision
 
     # Restoring from the store
@@ -151,7 +157,10 @@ class Format(ABC, Generic[E, T]):
 
     @abstractmethod
     def is_answer(self, facts: Facts) -> bool:
-        """An answer is never answered, or two gateways could refuse each other without end."""
+        """Whether a transaction is itself an answer.
+
+        An answer is never answered, or two gateways could refuse each other without end.
+        """
 
     @abstractmethod
     def check_refusal(self, finding: Finding, facts: Facts) -> None:
@@ -175,7 +184,7 @@ class Format(ABC, Generic[E, T]):
         return ""
 
     def cut_out(self, file: BinaryIO, report: Report, limits: Limits) -> Iterator[bytes]:
-        """One interchange of a file that holds several."""
+        """The bytes of one interchange of a file that holds several."""
         return chunks_of(file)
 
 

@@ -46,7 +46,10 @@ class MsbMdl(Format[TableEnvelope, Row]):
         return restore_row(envelope, text)
 
     def envelope_view(self, envelope: TableEnvelope) -> dict[str, Any]:
-        """Handlers find the same keys in every item. The category stands under `application`."""
+        """The field `envelope` of an item, with the same keys as for EDIFACT, so that handlers find them in every item.
+
+        The category stands under `application`.
+        """
         return {
             "sender": envelope.sender,
             "receiver": envelope.receiver,

@@ -18,7 +18,10 @@ FORMATS: list[AnyFormat] = [
 
 
 def read_file(file: BinaryIO, limits: Limits) -> Iterator[AnyTransaction | Report]:
-    """Each interchange's transactions, and then the report on it. The content tells the format."""
+    """Read a file of any format, and yield each interchange's transactions and then the report on it.
+
+    The content tells the format.
+    """
     start = file.read(CHUNK)
     return next(each for each in FORMATS if each.recognises(start)).read(file, start, limits)
 

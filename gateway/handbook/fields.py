@@ -40,7 +40,10 @@ def _beside(
 
 
 def _agreed(transaction: Transaction, positions: list[int], element: Element) -> Any:
-    """None where the segments differ, as a handler that took the first would book to the wrong account."""
+    """The value that all these segments have, or None if they differ.
+
+    A handler that took the first would book to the wrong account.
+    """
     values = [_value(transaction, position, element) for position in positions]
     return values[0] if values and values.count(values[0]) == len(values) else None
 

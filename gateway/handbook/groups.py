@@ -6,12 +6,14 @@ from gateway.edifact.transaction import Transaction
 
 
 class Groups:
+    """Finds the instances of one transaction's segment groups, and remembers them."""
+
     def __init__(self, transaction: Transaction) -> None:
         self._transaction = transaction
         self._instances = {"": [range(len(transaction.segments))]}
 
     def instances(self, group: str) -> list[range]:
-        """The group without a name is the whole transaction."""
+        """The range of positions of each instance of a group. The group without a name is the whole transaction."""
         if group not in self._instances:
             self._instances[group] = [range(found[0], found[-1] + 1) for found in self._transaction.groups(group)]
         return self._instances[group]

@@ -16,6 +16,8 @@ _REQUIRED = {"Muss": True, "X": True, "Kann": False}
 
 @dataclass(frozen=True, slots=True)
 class Element:
+    """What a handbook table asks of one data element, and the fields that it fills."""
+
     name: str
     position: tuple[int, int]
     required: bool
@@ -29,6 +31,8 @@ class Element:
 
 @dataclass(slots=True)
 class Segment:
+    """What a handbook table asks of one segment and its data elements."""
+
     path: Path
     #: The group in each instance of which the segment is looked for; empty for the whole transaction.
     each: str
@@ -44,7 +48,7 @@ UseCase = list[Segment]
 
 @cache
 def use_cases() -> dict[tuple[str, str | None], UseCase]:
-    """Those of all shipped tables, by message type and PID."""
+    """The use cases of all shipped tables, by message type and PID."""
     found: dict[tuple[str, str | None], UseCase] = {}
     for name in sorted(file.name for file in (files("gateway.handbook") / "data").iterdir()):
         if name.endswith(".tsv"):
@@ -55,7 +59,10 @@ def use_cases() -> dict[tuple[str, str | None], UseCase]:
 
 
 def read_table(text: str, name: str) -> dict[tuple[str, str], UseCase]:
-    """The file's name starts with the message type: `ssqnot.tsv`, `utilmd-gas.tsv`."""
+    """Parse a handbook table into its use cases, by message type and PID.
+
+    The file's name starts with the message type: `ssqnot.tsv`, `utilmd-gas.tsv`.
+    """
     message_type = name.removesuffix(".tsv").partition("-")[0].upper()
     places = _places(message_type)
     named = sorted({pid for pids in tsv.load(text, name, lambda row: row["pids"].split()) for pid in pids})

@@ -44,7 +44,7 @@ def damage_of(cell: Cell, kind: str) -> str:
 
 
 def value_of(text: str, kind: str) -> str:
-    """Raises BadValue."""
+    """Read a cell's text as a value of its column's kind. Raises BadValue."""
     if kind != "text" and not text.isascii():
         text = unicodedata.normalize("NFKC", text)
     if reader := _READERS.get(kind):
@@ -66,7 +66,10 @@ def party_of(text: str) -> str:
 
 
 def _recoded(pair: re.Match[str]) -> str:
-    """One stray byte has a whole file of UTF-8 read as Windows-1252, which makes "Ã¼" of "ü"."""
+    """Repair a character of UTF-8 that was read as Windows-1252.
+
+    One stray byte has a whole file of UTF-8 read as Windows-1252, which makes "Ã¼" of "ü".
+    """
     with suppress(UnicodeError):
         return pair[0].encode("cp1252").decode()
     return pair[0]

@@ -10,12 +10,14 @@ from gateway.msb_mdl.tables import ANSWER, MUST, UNUSED, Column, letter_of, refu
 from gateway.objects.cell_readers import BadValue
 from gateway.routing.facts import Finding
 
-#: A refusal can only repeat what the refused row held, so it is held to these alone.
+#: The only fields that a refusal must fill, as it can only repeat what the refused row held.
 _IN_A_REFUSAL = ("number", "reference", "answer")
 
 
 @dataclass(slots=True)
 class Checked:
+    """The values, faults and warnings that checking one row has found."""
+
     #: By field, the cells that are filled and readable.
     values: dict[str, str] = field(default_factory=dict)
     faults: list[Finding] = field(default_factory=list)
@@ -57,7 +59,10 @@ def _read(row: Row, column: Column, text: str, checked: Checked) -> None:
 
 
 def _fault(row: Row, column: Column, what: str) -> Finding:
-    """It has no code: the contract has none for a faulty cell, so an operator chooses one."""
+    """The finding for a faulty cell.
+
+    It has no code: the contract has none for a faulty cell, so an operator chooses one.
+    """
     cell = f"{column.letter}{row.number}"
     text = Sentence("row.fault", cell=cell, title=column.title, problem=what)
     return Finding(None, text, location=(cell, column.title))

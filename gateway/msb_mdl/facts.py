@@ -57,7 +57,7 @@ def repeated(facts: Facts, earlier: str) -> Facts:
 
 
 def translated(decision: Decision, facts: Facts) -> Decision:
-    """With the contract's codes, and with all that is wrong with the row, also where it was not judged."""
+    """Put a decision into the contract's codes, and add all that is wrong with the row, even if it was not judged."""
     no_time = Sentence("object.no_time")
     notes = [Sentence("row.left_to_handler") if note == no_time else note for note in decision.notes]
     notes += [finding.text for finding in facts.findings] + facts.fields.get("warnings", [])
@@ -66,7 +66,7 @@ def translated(decision: Decision, facts: Facts) -> Decision:
 
 
 def _key(number: str) -> str:
-    """A spreadsheet drops leading zeros on the way back."""
+    """A row's number as it is matched: without leading zeros, which a spreadsheet drops on the way back."""
     return number.lstrip("0") or "0"
 
 

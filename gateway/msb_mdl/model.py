@@ -19,13 +19,15 @@ class TableEnvelope(NamedTuple):
 
     @property
     def test(self) -> bool:
-        """The contract knows no test files."""
+        """Always False, as the contract knows no test files."""
         return False
 
 
 class Row(NamedTuple):
+    """One row of an MSB/MDL file, which is one transaction."""
+
     envelope: TableEnvelope
-    #: As a spreadsheet shows it.
+    #: The row's number, as a spreadsheet shows it.
     number: int
     sender_name: str
     receiver_name: str
@@ -39,14 +41,14 @@ class Row(NamedTuple):
 
     @property
     def text(self) -> bytes:
-        """The form in which it is stored."""
+        """The row in the form in which it is stored."""
         damage = {letter: to_stored(text) for letter, text in self.damage.items()}
         values = [self.number, self.sender_name, self.receiver_name, self.cells, damage]
         return json.dumps(values, ensure_ascii=False).encode()
 
 
 class TableEnd(NamedTuple):
-    """Follows the last row."""
+    """What is known of a whole file once it is read. It follows the last row."""
 
     envelope: TableEnvelope
     message_type: str

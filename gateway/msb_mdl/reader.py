@@ -31,6 +31,8 @@ _ILN = re.compile(r"[0-9]{13}")
 
 
 class Head(NamedTuple):
+    """The row at the top of a file that names its sender, receiver and category."""
+
     sender: str
     sender_name: str
     receiver: str
@@ -59,10 +61,10 @@ def is_table(start: bytes) -> bool:
 
 
 def read_rows(file: BinaryIO, limits: Limits) -> Iterator[Row | TableEnd]:
-    """The rows, and then the end. Raises InputError if the head is faulty, or the file no table.
+    """Read an MSB/MDL file, and yield its rows and then its end.
 
-    The file has no reference of its own. A first pass makes one from the cells, so that the same table counts as a
-    duplicate however it was saved.
+    Raises InputError if the head is faulty, or the file no table. The file has no reference of its own. A first pass
+    makes one from the cells, so that the same table counts as a duplicate however it was saved.
     """
     file.seek(0)
     if file.read(4) == b"PK\x03\x04" and unpacked_size(file) > limits.unpacked_size:
@@ -139,7 +141,10 @@ def _category_in(texts: Sequence[str]) -> str | None:
 
 
 def _is_head(texts: list[str]) -> bool:
-    """Two of its three values are enough, so that the third can be reported by its cell."""
+    """Whether a row is the file's head.
+
+    Two of its three values are enough, so that the third can be reported by its cell.
+    """
     parties = sum(bool(_ILN.fullmatch(text)) for text in texts[:6])
     has_category = bool(_category_in(texts[4:6]))
     return parties + has_category >= 2 or (has_category and len(texts) == len(HEAD_TITLES))
@@ -150,7 +155,10 @@ def _is_head_titles(texts: list[str]) -> bool:
 
 
 def _is_note(texts: list[str]) -> bool:
-    """A lone cell of prose. One with a delimiter in it may be a whole row that was saved another way."""
+    """Whether a row is only a note: a lone cell of prose.
+
+    One with a delimiter in it may be a whole row that was saved another way.
+    """
     return len(texts) == 1 and not texts[0][0].isdigit() and not re.search("[;,]", texts[0])
 
 
@@ -174,7 +182,10 @@ def _category(text: str) -> str:
 
 
 def _is_headings(number: int, texts: list[str], category: Category, expected: bool) -> bool:
-    """Columns count by their place. Headings that show another order stop the file, as its rows would be misread."""
+    """Whether a row holds the columns' headings.
+
+    Columns count by their place. Headings that show another order stop the file, as its rows would be misread.
+    """
     if texts[0][:1].isdigit():
         return False
     places = _places(category)

@@ -19,6 +19,8 @@ _PLAIN_KINDS = ("text", "id", "number", "postcode", "date")
 
 
 class Column(NamedTuple):
+    """One column of a category: its place, its kind of value, and whether it must be filled."""
+
     letter: str
     field: str
     title: str
@@ -27,6 +29,8 @@ class Column(NamedTuple):
 
 
 class Category(NamedTuple):
+    """One kind of MSB/MDL file: who sends it, what its rows refer to, and its columns."""
+
     #: Such as MSB02.
     code: str
     name: str
@@ -79,7 +83,7 @@ def refusal_codes() -> tuple[str, ...]:
 
 
 def folded(text: str) -> str:
-    """Without case, blanks and punctuation."""
+    """Text without case, blanks and punctuation, for comparing."""
     return re.sub(r"[\W_]+", "", text.casefold())
 
 

@@ -24,14 +24,14 @@ def answer_envelope(answered: TableEnvelope, reference: str) -> TableEnvelope:
 
 
 def refusal(facts: Facts, findings: Sequence[Finding], number: str) -> Values:
-    """The refused row's readable values, and why it is refused."""
+    """The values of a row that refuses another: that row's readable values, and why it is refused."""
     reasons = [finding.text for finding in findings if finding.text] or [finding.text for finding in facts.findings]
     own = {"number": number, "reference": facts.number, "answer": findings[0].code}
     return {**facts.fields, **own, "answer_remark": " ".join(reasons)[:_REMARK], "remarks": ""}
 
 
 def write_answers(envelope: TableEnvelope, rows: Sequence[Values]) -> bytes:
-    """As a German Excel opens it: semicolons, and UTF-8 with a byte-order mark."""
+    """Write answers as a CSV file that a German Excel opens: semicolons, and UTF-8 with a byte-order mark."""
     columns = categories()[envelope.category].columns
     # The names are those of the refused file, in which we were the receiver.
     our_name, their_name = rows[0].get("receiver_name", ""), rows[0].get("sender_name", "")

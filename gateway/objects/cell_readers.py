@@ -100,7 +100,11 @@ def _intact(found: str) -> str:
 
 
 def location(found: str) -> str:
-    """Of any length and check digit, since test data has both wrong; but no transaction could match other signs."""
+    """Check a location's ID, and return it without the blanks of a number format.
+
+    Any length and check digit will do, since test data has both wrong; but no transaction could match other signs than
+    an ID's.
+    """
     if found.isascii() and found.isalnum():
         return found
     if _GROUPED.fullmatch(found):

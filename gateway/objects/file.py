@@ -58,7 +58,10 @@ class _Faults:
 
 
 def read_objects(path: Path, owners: Collection[str] | None = None) -> Iterator[ObjectRow]:
-    """Yield the good rows. If there were others, raise one InputError at the end: the caller has to roll back."""
+    """Read an objects file, and yield its good rows.
+
+    If there were others, raise one InputError at the end: the caller has to roll back.
+    """
     faults = _Faults(path.name)
     try:
         for sheet, headings in _object_sheets(path):
@@ -85,7 +88,10 @@ def parse_object(fields: Mapping[str, object], owners: Collection[str] | None = 
 
 
 def _object_sheets(path: Path) -> Iterator[tuple[Sheet, _Headings]]:
-    """The one sheet with objects. A second may be an old copy or a continuation, and only its author knows."""
+    """Yield the one sheet with objects, and raise if there is none or a second.
+
+    A second may be an old copy or a continuation, and only its author knows.
+    """
     taken: Sheet | None = None
     titles: list[_Headings] = []
     with closing(read_sheets(path, is_heading_row)) as sheets:
@@ -160,7 +166,7 @@ def _strays(cells: list[Cell], gaps: list[int], width: int) -> list[int]:
 
 
 def _repeats(cells: list[Cell], layout: Layout) -> bool:
-    """Exports that were joined end to end repeat their headings."""
+    """Whether a row repeats the headings, as it does in exports that were joined end to end."""
     return all(column_of(cells[at]) == name for name, at in layout.items())
 
 

@@ -6,7 +6,10 @@ from gateway.objects.model import ObjectRow
 
 
 def merge(stored: list[ObjectRow], new: ObjectRow) -> list[ObjectRow]:
-    """The new row replaces the period that starts with it, and takes its time from any other that it overlaps."""
+    """An object's rows with a new one merged in.
+
+    The new row replaces the period that starts with it, and takes its time from any other that it overlaps.
+    """
     rows = []
     start, end = _bounds(new)
     for row in stored:
@@ -32,7 +35,10 @@ def end(stored: list[ObjectRow], instant: float, owners: list[str]) -> list[Obje
 
 
 def _same_object(row: ObjectRow, new: ObjectRow) -> bool:
-    """A metering location may serve several market locations, but to name the first makes it no second object."""
+    """Whether two rows are about the same object.
+
+    A metering location may serve several market locations, but to name the first makes it no second object.
+    """
     same_parent = row.parent == new.parent or (row.kind == "melo" and not (row.parent and new.parent))
     return same_parent and (row.kind, row.id, row.owner) == (new.kind, new.id, new.owner)
 

@@ -22,6 +22,8 @@ TUPLE_KINDS = {
 
 
 class ObjectRow(NamedTuple):
+    """One object of the master data in one period."""
+
     kind: str
     id: str
     parent: str = ""

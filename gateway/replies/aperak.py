@@ -37,7 +37,7 @@ class Subject(NamedTuple):
 
 
 def aperak(subject: Subject, findings: Sequence[Finding], reference: int, document: str, now: float) -> list[str]:
-    """An acknowledgement (312), or with findings a rejection (313)."""
+    """The segments of an APERAK: an acknowledgement (312), or with findings a rejection (313)."""
     version, dated, about, parties = _common(subject.envelope, subject.received_at // 60 * 60, now // 60 * 60)
     segments = [
         f"UNH+{reference}+APERAK:D:07B:UN:{version}",

@@ -15,7 +15,10 @@ def is_owed(message_type: str, sector: str, faults: Sequence[Fault]) -> bool:
 
 
 def contrl(envelope: Envelope, faults: Sequence[Fault]) -> list[str]:
-    """The answer to an interchange. An error in its envelope hides all others, as one in UNH or UNT does its body's."""
+    """The segments of the CONTRL that answers an interchange.
+
+    An error in the envelope hides all others, as one in UNH or UNT hides those of that message's body.
+    """
     subject = (
         envelope.reference[:14],
         [envelope.sender, envelope.sender_qualifier[:4] or qualifier_of(envelope.sender)],

@@ -11,7 +11,10 @@ SATURDAY = 5
 
 
 def aperak_due(message_type: str, sector: str, received_at: float, calendar: Calendar) -> float:
-    """In Gas, initial processes have three Werktage; we keep to the shorter deadline of the others for all."""
+    """By when the APERAK for a transaction is due.
+
+    In Gas, initial processes have three Werktage; we keep to the shorter deadline of the others for all.
+    """
     day = german(received_at).date()
     if sector == "strom" and message_type in ("UTILMD", "ORDERS"):
         return at(day + timedelta(days=1), 12) if day.weekday() == SATURDAY else received_at + URGENT_SECONDS

@@ -29,7 +29,10 @@ def read_contrl(transaction: Transaction) -> dict[str, Any]:
 
 
 def read_aperak(transaction: Transaction) -> dict[str, Any]:
-    """The references to our transaction stand below each error, or, in the consultation draft's layout, in the head."""
+    """Read a partner's APERAK into fields: whether it accepts, what it answers, and its errors.
+
+    The references to our transaction stand below each error, or, in the consultation draft's layout, in the head.
+    """
     head: dict[str, str] = {}
     errors: list[dict[str, str]] = []
     for position, segment in enumerate(transaction.segments):

@@ -79,7 +79,7 @@ def decide(facts: Facts, parties: Parties, known: Known) -> Decision:
 
 
 def link(facts: Facts, parties: Parties, known: Known) -> Decision:
-    """For transactions that we do not judge: find what they refer to and name. Findings are unknown references."""
+    """Find what a transaction refers to and names, without judging it. Findings are unknown references."""
     decision = Decision()
     checks = {c.tuple_id: c for option in facts.options for c in option.checks}
     for check in checks.values():

@@ -34,7 +34,10 @@ def holds(condition: Condition, transaction: Transaction) -> bool:
 
 
 def occurrences(paths: Sequence[Path], transaction: Transaction) -> list[Occurrence]:
-    """Each set of values. Parts that repeat equally often go together; a rarer part holds until its next one."""
+    """Each set of values that a tuple's paths find in a transaction.
+
+    Parts that repeat equally often go together; a rarer part holds until its next one.
+    """
     if len(paths) == 1:
         return [Occurrence((value,), (position,)) for position, value in transaction.values(paths[0])]
     parts = []

@@ -17,6 +17,8 @@ MAX_LINKS = 100
 
 
 class Extractor:
+    """Reads the facts of EDIFACT transactions by the rules of a rulebook."""
+
     def __init__(self, rulebook: Rulebook) -> None:
         self.rulebook = rulebook
         self._candidates: dict[tuple[object, ...], Candidates] = {}

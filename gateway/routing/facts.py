@@ -18,7 +18,7 @@ class Occurrence(NamedTuple):
 
 
 class Check(NamedTuple):
-    """One link of a chain."""
+    """One tuple to look up: a link in the chain that a rule asks for."""
 
     tuple_id: str
     where: str
@@ -64,7 +64,7 @@ class Finding(NamedTuple):
 
     @classmethod
     def stated(cls, code: str, text: str = "", value: str = "", segment: str = "", successor: str = "") -> "Finding":
-        """As a handler or an operator gives it."""
+        """Make a finding from what a handler or an operator gives."""
         return cls(code, text, (value,), (segment,) if segment else (), successor=successor)
 
 

@@ -163,7 +163,7 @@ def unless_exempt(misses: list[Finding], facts: Facts, notes: list[str]) -> list
 
 
 def listed(values: Sequence[str]) -> str:
-    """The first five, and how many more there are."""
+    """Join values for a message: the first five, and how many more there are."""
     first = ", ".join(values[:5])
     return Sentence("and_more", first=first, count=len(values) - 5) if len(values) > 5 else first
 
@@ -197,7 +197,10 @@ def _has_property(row: ObjectRow, wanted: str) -> bool | None:
 
 @lru_cache(maxsize=4096)
 def _gas_end(valid_to: float) -> float:
-    """Counted on the clock, as the night in which it changes has five or seven hours."""
+    """Move an end at midnight to the end of the gas day.
+
+    It is counted on the clock, as the night in which the clock changes has five or seven hours.
+    """
     day = german(valid_to).date()
     return at(day, GAS_DAY // 3600) if valid_to == at(day) else valid_to
 

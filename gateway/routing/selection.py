@@ -27,6 +27,8 @@ CODED_PROPERTIES = {"ZW3": "erzeugend", "ZW4": "verbrauchend", "ZW5": "tranche",
 
 @dataclass(slots=True)
 class Selection:
+    """The ways in which a transaction may match and the values of their tuples, or why no row applies."""
+
     options: list[Option] = field(default_factory=list)
     tuples: dict[str, list[Occurrence]] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
@@ -88,7 +90,10 @@ class Candidates:
         return selection
 
     def _ranked(self, options: list[Option], unchecked: bool) -> list[Option]:
-        """In the order of trying. `unchecked`: a further row applies, but has nothing that could be checked."""
+        """Sort the options in the order of trying, and mark the doubtful ones.
+
+        `unchecked` says that a further row applies, but has nothing that could be checked.
+        """
         if len(options) > 1:
             options.sort(key=lambda option: (not option.refers(), -len(option.checks)))
         if self._unclear:

@@ -11,18 +11,24 @@ from gateway.rules.model import TupleRule
 
 
 class ObjectMeaning(NamedTuple):
+    """The kind of object that a ZO tuple names, and the error code if it is unknown."""
+
     kind: str
     code: str
     under: str = ""
 
 
 class ReferenceMeaning(NamedTuple):
+    """Which earlier transactions a reference may point to, and whether any, all or none must be found."""
+
     #: (whether the same sender sent it, kind of number), best first. An empty kind is any.
     targets: tuple[tuple[bool, str], ...]
     needs: str
 
 
 class PeriodPaths(NamedTuple):
+    """Where a message type states its period or instant."""
+
     start: Path | None
     end: Path | None
     instant: Path | None
@@ -30,6 +36,8 @@ class PeriodPaths(NamedTuple):
 
 
 class Exemption(NamedTuple):
+    """Error codes that are no reason to reject a transaction that meets these conditions."""
+
     codes: frozenset[str]
     message_type: str
     sector: str

@@ -36,6 +36,8 @@ class Edition(NamedTuple):
 
 
 class Correction(NamedTuple):
+    """One of our fixes to BDEW's overview, with the reason for it."""
+
     pids: tuple[str, ...]
     tuple_id: str
     action: str
@@ -67,6 +69,8 @@ class Rule:
 
 
 class Rulebook:
+    """Finds the corrected rules of a PID in the shipped and the imported overviews."""
+
     def __init__(self, imported: Iterable[Edition] = ()) -> None:
         self.imported = tuple(imported)
         editions = [*_shipped(), *((e.valid_from, parse_overview(e.version, e.tables)) for e in self.imported)]
@@ -121,7 +125,10 @@ def corrections() -> list[Correction]:
 
 
 def parse_correction(row: tsv.Row) -> Correction:
-    """The value is checked now, so that a slip shows with its line and not when the PID first arrives."""
+    """Read one row of the table of corrections.
+
+    The value is checked now, so that a slip shows with its line and not when the PID first arrives.
+    """
     fix = Correction(tuple(row["pids"].split()), row["tuple"], row["action"], row["value"], row["reason"])
     if fix.action not in ("paths", "replace", "drop", "optional", "add"):
         raise RuleError(f"{fix.action!r} is no action")

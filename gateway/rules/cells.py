@@ -42,7 +42,10 @@ class _Word(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """One line, with plain dashes. Narrow columns break words anywhere, so breaks between small letters are closed."""
+    """A cell's text on one line, with plain dashes.
+
+    Narrow columns break words anywhere, so breaks between small letters are closed.
+    """
     text = re.sub(r"[\u2010-\u2015\u2212]", "-", text)
     return " ".join(re.sub(r"(?<=[a-zäöü])-?\r?\n(?=[a-zäöü])", "", text).split())
 
@@ -63,7 +66,7 @@ def misspelt_tuples(text: str) -> dict[str, str]:
 
 
 def read_reference(text: str, prefix: str) -> str:
-    """A cell that names one row of the EZ or OE table, or none."""
+    """Read a cell that names one row of the EZ or OE table, or none."""
     if is_blank(text):
         return ""
     found = re.fullmatch(rf"{prefix} ?- ?([0-9]{{1,3}})", tidy(text))
@@ -73,7 +76,7 @@ def read_reference(text: str, prefix: str) -> str:
 
 
 def read_plan(text: str) -> str:
-    """A cell of the columns "Zuordnung zu einem Objekt" and "Zuordnung zu einem Geschäftsvorfall"."""
+    """Read a cell of "Zuordnung zu einem Objekt" or "Zuordnung zu einem Geschäftsvorfall" as a plan."""
     if is_blank(text):
         return ""
     words = _words(text)
@@ -97,7 +100,10 @@ def write_plan(branches: Sequence[tuple[Sequence[str], Sequence[str]]]) -> str:
 
 
 def read_paths(text: str) -> str:
-    """The "Segmentangabe" of a tuple. A segment that BDEW gives without a group stands outside of all groups."""
+    """Read the "Segmentangabe" of a tuple as paths.
+
+    A segment that BDEW gives without a group stands outside of all groups.
+    """
     if found := re.fullmatch(r"SG5 LOC DE3225,? (SG[0-9]+) SEQ\+(\w+) ?/ ?(.+)", tidy(text)):
         return _marked_location(found[1], found[2], found[3])
     words = _words(text)
@@ -182,7 +188,7 @@ def _value_path(text: str) -> str:
 
 
 def _marked_location(group: str, sequence: str, mark: str) -> str:
-    """Of several locations, the one whose own group holds the marking segment (ZO-T28)."""
+    """The path to that one of several locations whose own group holds the marking segment (ZO-T28)."""
     if sequence not in _LOCATION_REFERENCES:
         raise RuleError(f"it is not known how SEQ+{sequence} refers to its location")
     return parse_path(f"{group} RFF+{_LOCATION_REFERENCES[sequence]} DE1154 with {_path(mark)}").text

@@ -10,13 +10,18 @@ T = TypeVar("T")
 
 
 class Change(NamedTuple):
+    """One difference between two versions of the overview."""
+
     subject: str
     change: Literal["added", "removed", "changed"]
     detail: str
 
 
 def compare(old: Overview, new: Overview) -> list[Change]:
-    """PIDs first, then tuples, EZ and OE rows, each in the order of their numbers."""
+    """List what differs between two overviews.
+
+    PIDs come first, then tuples, EZ and OE rows, each in the order of their numbers.
+    """
     return [
         *_changes(_by_pid(old), _by_pid(new), _describe_steps, _step_differences),
         *_changes(old.tuples, new.tuples, _describe_tuple),
@@ -51,7 +56,10 @@ def _by_pid(overview: Overview) -> dict[str, list[Step]]:
 
 
 def _facts(steps: list[Step]) -> list[dict[str, str]]:
-    """One entry for each pair of roles, so that splitting or joining rows is no change."""
+    """What counts for the routing in a PID's rows.
+
+    There is one entry for each pair of roles, so that splitting or joining rows is no change.
+    """
     return [
         {
             "roles": f"{sender} to {receiver}",

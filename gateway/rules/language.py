@@ -24,18 +24,24 @@ _BRANCH = re.compile(r"(?:if (?P<condition>.+): )?(?P<chain>[^:]+)")
 
 @dataclass(frozen=True, slots=True)
 class Has:
+    """The condition that a segment is there, or that it is not."""
+
     path: Path
     wanted: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Length:
+    """The condition that a value has a given length."""
+
     path: Path
     length: int
 
 
 @dataclass(frozen=True, slots=True)
 class Dated:
+    """The condition that the message is dated from a given minute on, or before it."""
+
     minute: str
     since: bool
 
@@ -46,12 +52,16 @@ Condition = tuple[Term, ...]
 
 @dataclass(frozen=True, slots=True)
 class Branch:
+    """One alternative of a plan: a condition, and the tuples that must then match in order."""
+
     condition: Condition
     chain: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """Which tuples a rule asks for: branches, of which the first whose condition holds is taken."""
+
     text: str
     branches: tuple[Branch, ...]
 

@@ -70,6 +70,8 @@ class PropertyRule:
 
 @dataclass(frozen=True, slots=True)
 class Overview:
+    """One version of BDEW's overview of the Prüfidentifikatoren, parsed."""
+
     version: str
     steps: tuple[Step, ...]
     tuples: Mapping[str, TupleRule]

@@ -19,7 +19,10 @@ _REMARK = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
 def read_roles(text: str) -> str:
-    """The codes, separated by blanks, or `*` for any role. Raises RuleError if a part of the cell is no role."""
+    """Read a cell as role codes, separated by blanks, or as `*` for any role.
+
+    Raises RuleError if a part of the cell is no role.
+    """
     text = " ".join(_REMARK.sub(" ", _REMARK.sub(" ", text)).split())
     if _ANYONE.search(text):
         return ANY_ROLE

@@ -35,6 +35,8 @@ class Layout:
 
 @dataclass(frozen=True, slots=True)
 class SheetRow:
+    """One row of a workbook's table, whose cells are read by the keys of its layout."""
+
     sheet: str
     number: int
     cells: Sequence[str]

@@ -76,7 +76,9 @@ _NO_CHECK = "--"
 
 @dataclass(frozen=True, slots=True)
 class Imported:
-    #: From the cover sheet; empty if it names none.
+    """What reading BDEW's workbook has yielded: the overview's tables, and the problems with its cells."""
+
+    #: The version on the cover sheet; empty if it names none.
     version: str
     tables: Tables
     #: One line for each cell that was not read, or not read as it stands.
@@ -86,7 +88,10 @@ class Imported:
 
 
 def read_workbook(path: Path) -> Imported:
-    """Raises RuleError if the file is no overview. Single cells that cannot be read are listed in the result."""
+    """Read BDEW's workbook into the tables of an overview.
+
+    Raises RuleError if the file is no overview. Single cells that cannot be read are listed in the result.
+    """
     sheets = read_sheets(path)
     rows = _required_rows(path, sheets, _STEPS)
     reader = _Reader()
@@ -109,7 +114,10 @@ class _Reader:
         self.defined: dict[str, dict[str, tsv.Row]] = {}
 
     def define(self, table: str, rows: list[SheetRow], read: Callable[[SheetRow], tsv.Row | None]) -> None:
-        """What is unreadable or defined in two ways is left out, so that no guess can lead to a rejection."""
+        """Read the rows of a table of definitions into `defined`.
+
+        What is unreadable or defined in two ways is left out, so that no guess can lead to a rejection.
+        """
         found: dict[str, tsv.Row] = {}
         disputed = set()
         for row in rows:
@@ -216,7 +224,10 @@ def _description(row: SheetRow) -> tsv.Row:
 
 
 def _message_type(pid: str, handbook: str) -> str:
-    """The range decides, since one handbook covers INVOIC and REMADV. A new range takes its handbook's type."""
+    """The message type of a PID.
+
+    The PID's range decides, since one handbook covers INVOIC and REMADV. A new range takes its handbook's type.
+    """
     named = re.findall(r"\b[A-Z]{6}\b", handbook)
     return _TYPES.get(pid[:2]) or _TYPES.get(pid[:4]) or (named[0] if len(named) == 1 else "")
 

@@ -162,7 +162,7 @@ def _evident_encoding(head: bytes) -> str | None:
 
 
 def _is_utf8(file: BinaryIO) -> bool:
-    """Looks at the whole file, because the first umlaut may stand in the last row."""
+    """Whether a file is valid UTF-8. It looks at the whole file, because the first umlaut may stand in the last row."""
     file.seek(0)
     try:
         for _ in codecs.iterdecode(iter(partial(file.read, 1 << 20), b""), "utf-8"):
@@ -173,7 +173,10 @@ def _is_utf8(file: BinaryIO) -> bool:
 
 
 def _has_utf8_letters(file: BinaryIO) -> bool:
-    """A file that was edited or joined in both encodings. As Windows-1252, its umlauts would become "Ã¤"."""
+    """Whether a file holds letters in UTF-8, as one does that was edited or joined in both encodings.
+
+    As Windows-1252, its umlauts would become "Ã¤".
+    """
     file.seek(0)
     return any(map(_UTF8_LETTER.search, iter(partial(file.read, 1 << 20), b"")))
 
@@ -206,14 +209,20 @@ def _csv_rows(lines: Iterator[str], is_heading: HeadingTest | None, lenient: boo
 
 
 def _records(lines: Iterable[str], delimiter: str, strict: bool) -> Iterator[list[str]]:
-    """Without `strict`, a stray quotation mark swallows the rows after it. Blanks after a closing one are harmless."""
+    """Split CSV lines into records.
+
+    Without `strict`, a stray quotation mark swallows the rows after it. Blanks after a closing one are harmless.
+    """
     padding = re.compile(rf'(?<!")" +(?={re.escape(delimiter)}|[\r\n]|$)')
     unpadded = (padding.sub('"', line) if '" ' in line else line for line in lines)
     return csv.reader(unpadded, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
 
 
 def _lenient_records(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
-    """A record that cannot be read ends with its first line, and the lines that it swallowed are read again."""
+    """Split CSV lines into records, and go on after a stray quotation mark.
+
+    A record that cannot be read ends with its first line, and the lines that it swallowed are read again.
+    """
     again: deque[str] = deque()
     taken: list[str] = []
 
@@ -241,7 +250,10 @@ def _literal(cell: str) -> str:
 
 
 def _fit(sample: list[str], delimiter: str, is_heading: HeadingTest | None) -> tuple[bool, int]:
-    """Whether the delimiter brings out the headings, and how many rows it splits, those of equal width twice."""
+    """Score a delimiter: whether it brings out the headings, and how many rows it splits.
+
+    Rows of equal width count twice.
+    """
     headed = False
     with suppress(csv.Error):
         headed = is_heading is not None and any(map(is_heading, _records(sample, delimiter, strict=False)))

@@ -27,14 +27,14 @@ Cell = str | int | float | bool | datetime | date | time | timedelta
 Rows = Iterator[tuple[int, list[Cell]]]
 _Attributes = dict[str, str]
 
-#: Unpacked bytes. A full sheet has some hundred MB, and a small archive can claim far more.
+#: The most unpacked bytes in one part. A full sheet has some hundred MB, and a small archive can claim far more.
 MAX_PART = 2 << 30
 #: Real workbooks unpack to 5 to 30 times their size. Small ones may do as they like.
 MAX_RATIO, _RATIO_FROM = 100, 4 << 20
 #: What has to be in memory at once: the texts that all sheets share, a part such as the styles, and a row's XML.
 MAX_STRINGS, MAX_SMALL_PART, MAX_ROW = 256 << 20, 16 << 20, 4 << 20
 MAX_ELEMENTS = 300_000
-#: Excel's own limit.
+#: The most characters in a cell, which is Excel's own limit.
 MAX_CELL = 32_767
 #: Excel keeps 15 digits of a number and fills the rest with zeros.
 EXACT_BELOW = 10**15
@@ -64,7 +64,10 @@ def unpacked_size(file: BinaryIO) -> int:
 
 
 def _unpacked(archive: ZipFile) -> int:
-    """The sizes that an archive states can be relied on, as zipfile reads no further."""
+    """The unpacked size of an archive.
+
+    The sizes that an archive states can be relied on, as zipfile reads no further.
+    """
     return sum(part.file_size for part in archive.infolist())
 
 
@@ -103,7 +106,10 @@ def _parser() -> expat.XMLParserType:
 
 
 def _parse(parser: expat.XMLParserType, archive: ZipFile, part: str) -> Iterator[None]:
-    """Pauses after each chunk, so that the caller can take what the handlers have collected."""
+    """Feed a part of the workbook to an XML parser.
+
+    It pauses after each chunk, so that the caller can take what the handlers have collected.
+    """
     for chunk in _chunks(archive, part):
         parser.Parse(chunk)
         yield
@@ -200,7 +206,7 @@ class _Workbook:
 
 
 def _padded(width: int, number: float) -> Cell:
-    """The leading zeros that a format shows belong to the number for whoever reads the sheet."""
+    """A number with the leading zeros that its format shows, as they belong to it for whoever reads the sheet."""
     exact = isinstance(number, int) and number < EXACT_BELOW
     return f"{number:0{width}}" if exact and len(str(number)) < width else number
 
@@ -302,7 +308,10 @@ def _rows(book: _Workbook, part: str) -> Rows:
 
 
 def _merged_downwards(archive: ZipFile, part: str) -> dict[int, dict[int, int]]:
-    """First row -> column index -> last row. The file lists these after the rows, so it takes a pass of its own."""
+    """Find the cells that are merged over several rows, as first row -> column index -> last row.
+
+    The file lists these after the rows, so it takes a pass of its own.
+    """
     merged: dict[int, dict[int, int]] = {}
     tail = b""
     for chunk in _chunks(archive, part):
@@ -315,7 +324,7 @@ def _merged_downwards(archive: ZipFile, part: str) -> dict[int, dict[int, int]]:
 
 
 def _fill_down(rows: Rows, merged: dict[int, dict[int, int]]) -> Rows:
-    """A cell merged over several rows counts for each of them that has anything of its own."""
+    """Copy the value of a cell merged over several rows into each of them that has anything of its own."""
     running: dict[int, tuple[int, Cell]] = {}
     for number, cells in rows:
         running = {column: held for column, held in running.items() if held[0] >= number}

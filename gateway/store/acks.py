@@ -10,6 +10,8 @@ from gateway.store.database import Row, Session
 
 
 class Sent(NamedTuple):
+    """A transaction that we sent, with the references by which a reply may name it."""
+
     seq: int
     id: str
     interchange: str
@@ -42,7 +44,10 @@ async def by_numbers(session: Session, local: str, partner: str, values: list[st
 
 
 async def by_interchange(session: Session, local: str, partner: str, reference: str) -> list[Sent] | None:
-    """None if we sent no such interchange. Our own replies are interchanges without transactions."""
+    """The transactions of the interchange that we sent under this reference.
+
+    None if we sent no such interchange. Our own replies are interchanges without transactions.
+    """
     seq = await session.value(
         "SELECT MAX(seq) FROM interchanges WHERE reference = ? AND direction = 'out' AND local = ? AND partner = ?"
         " AND status IN ('accepted', 'reply')",
@@ -57,7 +62,10 @@ async def by_interchange(session: Session, local: str, partner: str, reference: 
 
 
 async def set_acks(session: Session, rows: Sequence[tuple[Acknowledgement, int | None, int]]) -> None:
-    """Each is (state, the reply's interchange, transaction). A refusal is final."""
+    """Store how partners have answered our transactions.
+
+    Each row is (state, the reply's interchange, transaction). A refusal is final.
+    """
     await session.execute_many(
         "UPDATE transactions SET ack = ?, reply = ? WHERE seq = ? AND (ack IS NULL OR ack <> 'refused')", rows
     )

@@ -19,7 +19,7 @@ async def next_cases(session: Session, waiting_for: str, parties: Sequence[str],
 
 
 async def next_rejections(session: Session, now: float, parties: Sequence[str], limit: int) -> Sequence[Row]:
-    """Those whose deadline can still be kept come first."""
+    """The rejections in clearing that are due next. Those whose deadline can still be kept come first."""
     only, arguments = _only(parties)
     return await session.fetch(
         "SELECT t.id, t.name, t.message_type, c.partner, c.code, c.subject, c.due, c.send_at"
@@ -38,7 +38,10 @@ async def faulty_files(session: Session, first_hour: int, parties: Sequence[str]
 
 
 async def last_contacts(session: Session, parties: Sequence[str]) -> dict[str, float]:
-    """The recursion hops through the index from one partner to the next, where DISTINCT would read all of it."""
+    """The time of the latest transaction with each partner.
+
+    The recursion hops through the index from one partner to the next, where DISTINCT would read all of it.
+    """
     only, arguments = _only(parties)
     rows = await session.fetch(
         "WITH RECURSIVE seen (id) AS (SELECT MIN(partner) FROM transactions UNION ALL"

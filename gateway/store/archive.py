@@ -14,6 +14,8 @@ __all__ = ["CHUNK", "Archive", "Archived", "chunks_of", "make_folder", "sync"]
 
 
 class Archived(NamedTuple):
+    """A file's place in the archive, with its hash and size."""
+
     #: Relative to the archive.
     path: str
     sha256: str
@@ -21,7 +23,10 @@ class Archived(NamedTuple):
 
 
 class Archive:
-    """Files are first staged, then kept in a batch, which shares the cost of the fsyncs."""
+    """The folder that keeps the original files.
+
+    Files are first staged, then kept in a batch, which shares the cost of the fsyncs.
+    """
 
     def __init__(self, var: Path) -> None:
         self.root, self.scratch = var / "archive", var / "tmp"
@@ -31,7 +36,10 @@ class Archive:
         return self.scratch / f"{owner or os.getpid()}-{secrets.token_hex(8)}"
 
     def clear_scratch(self) -> None:
-        """Remove what processes that are gone have left. Our own ID can only be that of an earlier process."""
+        """Remove the scratch files of processes that are gone.
+
+        A file with our own ID can only be an earlier process's.
+        """
         for path in self.scratch.iterdir():
             owner = path.name.partition("-")[0]
             if owner.isdigit() and (int(owner) == os.getpid() or not _is_running(int(owner))):

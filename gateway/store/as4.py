@@ -8,6 +8,8 @@ from gateway.store.database import Row, Session
 
 
 class MessageRow(NamedTuple):
+    """An AS4 message that we sent or received, with its receipt once there is one."""
+
     direction: str
     local: str
     partner: str

@@ -20,7 +20,7 @@ class EntryRow(NamedTuple):
     entry: str
 
 
-#: All but `data`, which is stored as JSON.
+#: The fields of a case that have a plain column: all but `data`, which is stored as JSON.
 _PLAIN = [field.name for field in fields(Case) if field.name != "data"]
 _COLUMNS = [*_PLAIN, "data"]
 _CHANGING = [name for name in _COLUMNS if name not in ("id", "local", "partner")]

@@ -13,6 +13,8 @@ VERDICT = -1
 
 
 class ClearingRow(NamedTuple):
+    """A transaction in clearing: why it is there, since when, and when it must be answered."""
+
     tx: int
     local: str
     partner: str
@@ -70,7 +72,7 @@ async def waiting_for(session: Session, keys: list[str]) -> list[int]:
 
 
 async def mark_for_retry(session: Session, keys: list[str] | None) -> None:
-    """Those that wait for one of the keys, or with None all."""
+    """Mark transactions in clearing to be decided again: those that wait for one of the keys, or with None all."""
     if keys is None:
         await session.execute("UPDATE clearing SET retry = 1 WHERE retry = 0")
     else:

@@ -23,7 +23,7 @@ class Table(NamedTuple):
 
 @cache
 def tables() -> list[Table]:
-    """As the migrations make them, so that none can be forgotten here."""
+    """All tables of the store. They are read from what the migrations make, so that none can be forgotten here."""
     with closing(sqlite3.connect(":memory:")) as model:
         for statement in (statement for script in migrations() for statement in script):
             model.execute(translate(statement))
@@ -42,7 +42,10 @@ async def require_empty(session: Session) -> None:
 
 
 async def copy_store(source: Database, target: Database, progress: Callable[[int], None]) -> dict[str, int]:
-    """From one snapshot, in one transaction that commits only if each table reads back the same."""
+    """Copy the tables to an empty store, and return the number of rows of each.
+
+    It reads one snapshot, and writes in one transaction that commits only if each table reads back the same.
+    """
     counts = {}
     async with source.read() as reading, target.write() as writing:
         await require_empty(writing)

@@ -34,6 +34,8 @@ def _plain_tuple(value: object) -> tuple[object, ...]:
 
 
 class Row(Protocol):
+    """A row of a query's result, read by position or by column name."""
+
     def __getitem__(self, key: int | str, /) -> Any: ...
     def keys(self) -> Iterable[str]: ...
 
@@ -56,7 +58,7 @@ class Session(ABC):
 
     @abstractmethod
     async def lock(self, name: str) -> None:
-        """Until the commit, for what the writers of different partners have in common."""
+        """Take a named lock until the commit, for what the writers of different partners have in common."""
 
     @abstractmethod
     async def announce(self, topics: Collection[str]) -> None:
@@ -70,7 +72,7 @@ class Session(ABC):
         await self.execute_many(f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks})", rows)
 
     async def allocate(self, name: str, count: int = 1) -> range:
-        """Numbers that are never given twice, also after their rows are deleted."""
+        """Take the next `count` numbers of a counter. They are never given twice, even after their rows are deleted."""
         if not count:
             return range(0)
         last = await self.value(
@@ -83,7 +85,7 @@ class Session(ABC):
 
 
 class Database(ABC):
-    """Driver errors come out as StoreError."""
+    """The store's database, of either engine. Driver errors come out as StoreError."""
 
     #: Whether several nodes may use it.
     shared = False
@@ -99,20 +101,21 @@ class Database(ABC):
         yield True
 
     def reign(self) -> asyncio.Event | None:
-        """None unless this node leads. The event is set when it no longer does."""
+        """An event that is set when this node loses the lead, or None if it does not lead."""
         return self._reign
 
     @abstractmethod
     def write(self, partners: Iterable[str] | None = None) -> AbstractAsyncContextManager[Session]:
-        """The block commits, or rolls back on any exception, cancellation included.
+        """Open a transaction for writing.
 
-        It runs alone, unless it names the partners whose transactions and cases it touches: then an engine may run it
-        beside the blocks of other partners. With none, it relies on the locks of the rows that it changes.
+        The block commits, or rolls back on any exception, cancellation included. It runs alone, unless it names the
+        partners whose transactions and cases it touches: then an engine may run it beside the blocks of other partners.
+        With none, it relies on the locks of the rows that it changes.
         """
 
     @abstractmethod
     def read(self) -> AbstractAsyncContextManager[Session]:
-        """A consistent view that waits for no writer."""
+        """Open a transaction for reading: a consistent view that waits for no writer."""
 
     @abstractmethod
     async def maintain(self) -> None: ...

@@ -12,6 +12,8 @@ Key = tuple[str, str]
 
 
 class Delivery(NamedTuple):
+    """The lines of values that one MSCONS transaction has brought, and the objects that it was linked to."""
+
     pid: str
     lines: list[dict[str, Any]]
     objects: list[str]
@@ -91,14 +93,14 @@ async def take_alerts(session: Session) -> Sequence[Row]:
 
 
 async def note_cancellation(session: Session, tx: int) -> Delivery | None:
-    """Returns what the transaction delivered, unless it was cancelled before."""
+    """Mark a delivery as cancelled. Returns what the transaction delivered, unless it was cancelled before."""
     if not await session.fetch("INSERT INTO value_cancellations VALUES (?) ON CONFLICT DO NOTHING RETURNING tx", tx):
         return None
     return next(iter(await _deliveries(session, "t.seq = ?", tx)), None)
 
 
 async def deliveries_after(session: Session, tx: int, source: str, local: str, partner: str) -> list[Delivery]:
-    """Those for a location or configuration that still hold."""
+    """The deliveries for a location or configuration that came after the transaction `tx` and are not cancelled."""
     return await _deliveries(
         session,
         "t.seq IN (SELECT tx FROM marks WHERE value = ? AND partner = '' AND kind = 'location' AND tx > ?)"

@@ -7,10 +7,12 @@ from gateway.store.database import Session
 
 
 class Fetched(NamedTuple):
-    #: As the server spells it, in whatever encoding.
+    """A remote file that we have taken, as its server listed it."""
+
+    #: The name as the server spells it, in whatever encoding.
     name: bytes
     size: int
-    #: By the server's clock.
+    #: When it was last changed, by the server's clock.
     modified: int
     sha256: str
 

@@ -48,6 +48,8 @@ class InterchangeRow(NamedTuple):
 
 
 class Seen(NamedTuple):
+    """An earlier interchange with the same reference: its digest, and whether it has used the reference up."""
+
     digest: str
     claims: bool
 

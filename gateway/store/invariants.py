@@ -58,7 +58,10 @@ _RULES = (
 
 
 async def violations(database: Database) -> AsyncIterator[str]:
-    """In many short reads, each of one snapshot, so that the daemon may run."""
+    """Yield a line for each broken invariant of the store.
+
+    It works in many short reads, each of one snapshot, so that the daemon may run.
+    """
     for table, name, rules in _RULES:
         async for start in _ranges(database, table):
             async with database.read() as session:

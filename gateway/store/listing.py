@@ -7,6 +7,8 @@ from gateway.store.database import Row, Session
 
 
 class Listing(NamedTuple):
+    """The query behind one list, and the filters that it allows."""
+
     select: str
     #: The unique column that orders the list; it is selected as `cursor`.
     key: str
@@ -143,6 +145,8 @@ LISTINGS = {
 
 
 class Page(NamedTuple):
+    """Which part of a list to fetch: up to `limit` rows after the cursor `after`."""
+
     after: int | None = None
     limit: int = 100
     newest_first: bool = False

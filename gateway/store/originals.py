@@ -11,7 +11,7 @@ async def missing(session: Session, paths: list[str]) -> list[str]:
 
 
 async def add_parts(session: Session, parts: Sequence[tuple[str, int, bytes]]) -> None:
-    """Each is (path, number from 0, content compressed with zlib)."""
+    """Store parts of archived files. Each is (path, number from 0, content compressed with zlib)."""
     await session.execute_many("INSERT INTO originals VALUES (?, ?, ?) ON CONFLICT DO NOTHING", parts)
 
 

@@ -8,6 +8,8 @@ from gateway.store.database import Row, Session
 
 
 class OutboundRow(NamedTuple):
+    """A file for a partner, and how far its sending has come."""
+
     seq: int
     local: str
     partner: str
@@ -67,7 +69,10 @@ async def heads(session: Session, partners: Sequence[str]) -> list[Head]:
 
 
 async def postpone(session: Session, rows: Sequence[Head]) -> None:
-    """Leaves the state alone, which the failed attempt may have changed."""
+    """Store the attempts, the next try and the error of files that could not be sent.
+
+    Leaves the state alone, which the failed attempt may have changed.
+    """
     await session.execute_many(
         "UPDATE outbound SET attempts = ?, next_at = ?, error = ? WHERE seq = ?",
         [(row.attempts, row.next_at, row.error, row.seq) for row in rows],

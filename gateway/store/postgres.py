@@ -50,7 +50,7 @@ _SETTINGS = {
     "tcp_keepalives_interval": "5",
     "tcp_keepalives_count": "3",
 }
-#: These pass, or are the server's state. Any other error is a fault in the statement or in its data.
+#: The SQLSTATEs of errors that pass, or are the server's state. Any other is a fault in the statement or in its data.
 _PASSING = ("08", "25", "28", "3D", "40", "53", "55", "57", "58", "XX", "23505", "42501")
 
 
@@ -154,7 +154,10 @@ class Postgres(Database):
         return self._transaction("read", "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
 
     async def allocate(self, name: str, count: int) -> range:
-        """Outside of the caller's transaction, which would otherwise hold the counter against all other nodes."""
+        """Take numbers from a counter, on a connection of its own.
+
+        The caller's transaction would hold the counter against all other nodes.
+        """
         async with self._connection("numbers") as connection:
             return await Session.allocate(_Session(connection, self), name, count)
 
@@ -170,7 +173,7 @@ class Postgres(Database):
             await session.execute("SELECT pg_advisory_unlock_all()")
 
     async def maintain(self) -> None:
-        """The server does its own upkeep; this only shows whether it is there."""
+        """Check that the server is there; it does its own upkeep."""
         async with self.read() as session:
             await session.ping()
 
@@ -185,7 +188,7 @@ class Postgres(Database):
             pool.terminate()
 
     async def _stay_joined(self, wake: Callable[[str], None]) -> None:
-        """One connection hears the other nodes and holds the lead. Losing it loses the lead at once."""
+        """Keep up the connection that hears the other nodes and holds the lead. Losing it loses the lead at once."""
         while True:
             connection = None
             with suppress(StoreError, asyncpg.PostgresError):
@@ -262,7 +265,7 @@ async def _prepare(connection: Any) -> None:
 
 
 async def _keep(_connection: Any) -> None:
-    """We leave no state on a connection, so it needs no reset."""
+    """Stand in for the pool's reset of a connection, and do nothing: we leave no state on one."""
 
 
 def _number(name: str, below: int) -> int:

@@ -12,6 +12,8 @@ from gateway.store.database import Row, Session, to_json
 
 
 class NewItem(NamedTuple):
+    """A transaction or an event that is to be queued, with the keys that keep it in order."""
+
     queue: str
     local: str
     keys: list[str]
@@ -35,7 +37,10 @@ class ItemRow(NamedTuple):
 
 
 class Due(NamedTuple):
-    """A wait is over at `now`. One that ends beyond `horizon` is over too: the clock has been set back since."""
+    """The times that tell whether an item's wait is over.
+
+    A wait is over at `now`. One that ends beyond `horizon` is over too: the clock has been set back since.
+    """
 
     now: float
     horizon: float
@@ -93,7 +98,7 @@ async def dead(session: Session, queue: str) -> list[int]:
 
 
 async def first_in_line(session: Session, items: Sequence[ItemRow]) -> set[int]:
-    """Those that have no earlier item under any of their keys."""
+    """The numbers of those items that have no earlier item under any of their keys."""
     keys = {item.seq: json.loads(item.keys) for item in items}
     heads = await _heads(session, [key for own in keys.values() for key in own])
     return {seq for seq, own in keys.items() if all(heads[key] == seq for key in own)}
@@ -125,7 +130,10 @@ async def note_deliveries(session: Session, items: Sequence[ItemRow], result: st
 
 
 async def add_depths(session: Session, counts: Mapping[tuple[str, str], int]) -> None:
-    """By (queue, our party). All writers share these rows, so they come last in a commit, and in one order."""
+    """Add to the counts of queued items, by (queue, our party).
+
+    All writers share these rows, so they come last in a commit, and in one order.
+    """
     await session.execute_many(
         "INSERT INTO item_counts VALUES (?, ?, ?)"
         " ON CONFLICT (queue, local) DO UPDATE SET count = item_counts.count + excluded.count",

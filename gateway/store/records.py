@@ -29,7 +29,10 @@ async def put_setting(session: Session, name: str, value: str) -> None:
 
 
 async def add_tallies(session: Session, counts: Mapping[tuple[str, str], int], now: float) -> None:
-    """Counts are by (our party, name). All writers go in the same order, so that they cannot deadlock."""
+    """Add to the running counts of this hour and of all time.
+
+    Counts are by (our party, name). All writers go in the same order, so that they cannot deadlock.
+    """
     await session.execute_many(
         "INSERT INTO tallies VALUES (?, ?, ?, ?)"
         " ON CONFLICT (hour, local, name) DO UPDATE SET count = tallies.count + excluded.count",

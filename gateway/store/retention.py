@@ -11,7 +11,7 @@ _OF_FILES = f"FROM interchanges i JOIN transactions t ON t.interchange = i.seq W
 
 
 class Kept(NamedTuple):
-    """What old files that must stay refer to."""
+    """The archive paths and replies that must stay, because old files that are kept refer to them."""
 
     paths: set[str]
     replies: set[int]
@@ -23,7 +23,10 @@ async def old_files(session: Session, cutoff: float, after: int, limit: int) -> 
 
 
 async def busy_files(session: Session, files: list[int], cutoff: float) -> set[int]:
-    """Those with anything unrouted, in a queue, unacknowledged, unsent, or in a case that is open or was lately."""
+    """Those of the files that cannot be removed yet.
+
+    They have something that is unrouted, in a queue, unacknowledged, unsent, or in a case that is open or was lately.
+    """
     rows = await session.fetch(
         f"SELECT DISTINCT i.file {_OF_FILES} AND (t.outcome = 'unmatched' OR t.ack = 'awaited'"
         " OR EXISTS (SELECT 1 FROM items q WHERE q.tx = t.seq)"
@@ -94,7 +97,10 @@ async def remove_originals(session: Session, before: str, kept: Sequence[str]) -
 
 
 async def sweep_marks(session: Session, after: str, limit: int) -> str | None:
-    """Marks have no index by transaction, which would slow each write; so they are walked. Returns where to go on."""
+    """Delete the marks of removed transactions in one stretch of the table, and return where to go on.
+
+    Marks have no index by transaction, which would slow each write; so they are walked.
+    """
     last: str | None = await session.value(
         "SELECT MAX(value) FROM (SELECT value FROM marks WHERE value > ? ORDER BY value LIMIT ?) AS some_marks",
         after,

@@ -16,7 +16,11 @@ PART = 1 << 20
 
 
 async def share(database: Database, archive: Archive, paths: Iterable[str]) -> None:
-    """Before the commit that refers to them, and outside of its locks. A file is there whole or not at all."""
+    """Copy archived files into the database, if several nodes share it.
+
+    Call it before the commit that refers to them, and outside of that commit's locks. A file is there whole or not at
+    all.
+    """
     if not database.shared or not (wanted := sorted(set(paths))):
         return
     async with database.write(partners=()) as session:
@@ -30,7 +34,7 @@ async def share_in(session: Session, archive: Archive, paths: list[str]) -> None
 
 
 async def original(database: Database, archive: Archive, path: str) -> Path:
-    """The file on this node's disk. One that another node took is fetched first."""
+    """The path of an archived file on this node's disk. One that another node took is fetched first."""
     local = archive.root / path
     if local.is_file():
         return local

@@ -47,10 +47,10 @@ class _Session(Session):
             await self.connection.executemany(translate(sql), rows)
 
     async def lock(self, name: str) -> None:
-        """There is only one writer."""
+        """Do nothing, as there is only one writer."""
 
     async def announce(self, topics: Collection[str]) -> None:
-        """There is only one node."""
+        """Do nothing, as there is only one node."""
 
 
 class SQLite(Database):

@@ -10,18 +10,24 @@ _RARE_STATES = ("blocked", "leased", "dead")
 
 
 class Depth(NamedTuple):
+    """How many items a queue has in each state, and since when."""
+
     states: dict[str, int]
     #: When its oldest item was made.
     since: float
 
 
 class Waiting(NamedTuple):
+    """How many open cases wait for one side, and how many of them are overdue or due today."""
+
     open: int
     overdue: int
     due_today: int
 
 
 class Summary:
+    """Reads the counts for the status, for the given parties or else for all."""
+
     def __init__(self, session: Session, parties: Sequence[str]) -> None:
         self._session, self._parties = session, list(parties)
 
@@ -75,7 +81,10 @@ class Summary:
         return (await self._fetch(sql, ""))[0]
 
     async def depths(self) -> dict[str, Depth]:
-        """Of the queues that have items. Most items are ready, so those are not counted but are what remains."""
+        """The depth of each queue that has items.
+
+        Most items are ready, so those are not counted but are what remains.
+        """
         depths = {}
         for row in await self._fetch("queue, SUM(count) FROM item_counts WHERE count > 0", "GROUP BY queue"):
             queue, where = row[0], "items WHERE queue = ? AND state = ?"
@@ -85,7 +94,10 @@ class Summary:
         return depths
 
     async def waiting_cases(self, side: str | None, now: float, end_of_day: float) -> Waiting:
-        """Ranges of the index that do not overlap: counting them is far quicker than judging each row."""
+        """Count the open cases that wait for one side.
+
+        It counts ranges of the index that do not overlap, which is far quicker than judging each row.
+        """
         cases = "cases WHERE state = 'open' AND waiting_for"
         if side is None:
             return Waiting(await self._count(f"{cases} IS NULL"), 0, 0)

@@ -12,6 +12,8 @@ SCOPES = ("read", "operate", "admin", "handler")
 
 
 class Token(NamedTuple):
+    """An access token's name and what it may do, without its secret."""
+
     name: str
     scopes: list[str]
     #: The queues that the handler scope covers, and the parties that all scopes cover. Empty means all.

@@ -17,7 +17,7 @@ LOCATION = "location"
 
 
 class Identity(NamedTuple):
-    """What never changes."""
+    """The columns of a transaction that never change."""
 
     seq: int
     id: str
@@ -48,7 +48,7 @@ NO_ACK = Ack(None)
 
 
 class Result(NamedTuple):
-    """What each decision writes anew."""
+    """The columns of a transaction that each decision writes anew."""
 
     name: str
     process: str
@@ -67,6 +67,8 @@ class Result(NamedTuple):
 
 
 class New(NamedTuple):
+    """A transaction that is to be stored for the first time."""
+
     identity: Identity
     result: Result
     detail: str
@@ -74,6 +76,8 @@ class New(NamedTuple):
 
 
 class Changed(NamedTuple):
+    """The new result of a stored transaction that was decided again."""
+
     seq: int
     result: Result
     detail: str
@@ -89,6 +93,8 @@ class Mark(NamedTuple):
 
 
 class Stored(NamedTuple):
+    """A transaction as loaded from the store, with its interchange's envelope and mode."""
+
     identity: Identity
     result: Result
     envelope: AnyEnvelope
@@ -124,7 +130,10 @@ async def add_marks(session: Session, marks: Sequence[Mark]) -> None:
 async def find_numbers(
     session: Session, wanted: dict[str, set[str]]
 ) -> defaultdict[tuple[str, str, str], list[tuple[str, Earlier]]]:
-    """Look up values by partner. A transaction that is found twice is one object."""
+    """Find the passed transactions that bear these numbers, which are given by partner.
+
+    A transaction that is found twice is one object.
+    """
     known: dict[int, Earlier] = {}
     numbers = defaultdict(list)
     for partner, values in wanted.items():

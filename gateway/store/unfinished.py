@@ -6,6 +6,8 @@ from gateway.store.database import Session
 
 
 class Unfinished(NamedTuple):
+    """A large interchange of which only the first `done` transactions are routed."""
+
     #: The interchange.
     seq: int
     done: int
@@ -14,7 +16,7 @@ class Unfinished(NamedTuple):
     digest: str
     mode: str
     received_at: float
-    #: Of its file.
+    #: The name of its file.
     name: str
     path: str
 
@@ -32,7 +34,10 @@ async def oldest_first(session: Session) -> list[Unfinished]:
 
 
 async def touch(session: Session, seq: int, now: float) -> int | None:
-    """Holds the row until the commit. Returns how many are done, or None if all are."""
+    """Note that someone works on the interchange, and lock its row until the commit.
+
+    Returns how many transactions are done, or None if all are.
+    """
     done: int | None = await session.value(
         "UPDATE unfinished SET touched_at = ? WHERE seq = ? RETURNING done", now, seq
     )

@@ -40,6 +40,8 @@ def is_temporary(name: str) -> bool:
 
 
 class Stamp(NamedTuple):
+    """What tells whether a file has changed between two looks."""
+
     modified: int
     size: int
     inode: int
@@ -57,6 +59,8 @@ class _File:
 
 
 class Folder:
+    """Watches one folder, hands its files to intake when they are ready, and then removes them."""
+
     def __init__(self, path: Path, direction: Direction, settings: Inbox, clock: Clock, take: Take) -> None:
         self.path, self._direction, self._settings, self._clock, self._take = path, direction, settings, clock, take
         self._lanes: dict[bool, dict[str, _File]] = {False: {}, True: {}}
@@ -70,7 +74,10 @@ class Folder:
 
     @property
     def read_until(self) -> float | None:
-        """All that came before this time is taken, but for files that are stuck. None before the first scan."""
+        """The time before which all files that came are taken, but for those that are stuck.
+
+        None before the first scan.
+        """
         if len(self._looked) < len(self._lanes):
             return None
         waiting = [f.received_at for lane in self._lanes.values() for f in lane.values() if not (f.taken or f.problem)]
@@ -88,7 +95,10 @@ class Folder:
         return [f"{clean_name(n)} {f.problem}" for lane in self._lanes.values() for n, f in lane.items() if f.problem]
 
     def watch(self, wake: Callable[[], object]) -> None:
-        """Arm the observer, and arm it again if it has died or the folder was replaced."""
+        """Have `wake` called when the folder changes.
+
+        A later call starts the observer again if it has died or the folder was replaced.
+        """
         status = self.path.stat()
         alive = self._observer and self._observer.is_alive() and all(e.is_alive() for e in self._observer.emitters)
         if self._settings.watch and not (alive and self._watched == (status.st_dev, status.st_ino)):
@@ -108,7 +118,10 @@ class Folder:
             observer.stop()
 
     async def scan(self, large: bool, by_age: bool = False) -> float | None:
-        """One pass over one lane. Returns how soon a file that was left will be ready."""
+        """Take the files that are ready, either the large ones or the others.
+
+        Returns how soon a file that was left will be ready.
+        """
         started = self._clock()
         files = self._lanes[large] = await asyncio.to_thread(self._look, large, by_age)
         self._looked[large] = started
@@ -177,7 +190,10 @@ class Folder:
                 del files[name]
 
     def _remove(self, name: str, file: _File) -> bool:
-        """Move it aside first: only then is it sure that what we compare is what we delete."""
+        """Delete a taken file unless it has changed, and return False if that fails.
+
+        It is moved aside first: only then is it sure that what we compare is what we delete.
+        """
         path = os.path.join(self.path, name)
         aside = os.path.join(self.path, f"{clean_name(name)[:50]}.{secrets.token_hex(4)}")
         try:
@@ -215,7 +231,7 @@ def _stamp(status: os.stat_result) -> Stamp:
 
 
 def _looks_whole(path: str) -> bool:
-    """Saves reading a large file again and again while it grows."""
+    """Whether a file ends with a UNZ segment. This saves reading a large file again and again while it grows."""
     with suppress(OSError), open(path, "rb") as file:
         file.seek(-100, os.SEEK_END)
         return bool(_ENDS_WHOLE.search(file.read()))

@@ -33,7 +33,7 @@ async def agenda_of(context: Context, parties: Sequence[str]) -> View:
 
 
 async def causes_of(context: Context, parties: Sequence[str]) -> list[View]:
-    """The largest first, each with the subjects that most of it waits for."""
+    """The causes of what waits in clearing, the largest first, each with the subjects that most of it waits for."""
     async with context.database.read() as session:
         summary = Summary(session, parties)
         rows = sorted(await summary.clearing(context.clock()), key=lambda row: -row["count"])
@@ -41,7 +41,10 @@ async def causes_of(context: Context, parties: Sequence[str]) -> list[View]:
 
 
 async def partners_of(context: Context, parties: Sequence[str]) -> list[View]:
-    """The configuration does not say whose partner one is, so a limited token sees those that it has traffic with."""
+    """List the partners with their transport, last contact and waiting files.
+
+    The configuration does not say whose partner one is, so a limited token sees those that it has traffic with.
+    """
     config = context.config
     async with context.database.read() as session:
         last, waiting = await agenda.last_contacts(session, parties), await agenda.waiting_by_partner(session, parties)

@@ -149,7 +149,7 @@ def _typed(name: str, filters: Mapping[str, object]) -> dict[str, object]:
 async def list_page(
     session: Session, name: str, filters: Mapping[str, object], parties: Sequence[str] = (), page: Page | None = None
 ) -> tuple[list[View], int | None]:
-    """The rows, and the cursor of the next page if there is one."""
+    """One page of a list: its rows, and the cursor of the next page if there is one."""
     page = page or Page()
     rows = await page_of(session, name, _typed(name, filters), parties, page._replace(limit=page.limit + 1))
     cursor = rows[page.limit - 1]["cursor"] if len(rows) > page.limit else None
@@ -163,7 +163,10 @@ async def list_all(
     parties: Sequence[str] = (),
     newest_first: bool = False,
 ) -> AsyncIterator[View]:
-    """Each page is a read of its own: a slow consumer must not keep the write-ahead log from being recycled."""
+    """Yield all rows of a list.
+
+    Each page is a read of its own: a slow consumer must not keep the write-ahead log from being recycled.
+    """
     cursor = None
     while True:
         async with database.read() as session:

@@ -25,7 +25,10 @@ _LOOK_UPS = (
 
 
 async def search(session: Session, text: str, parties: Sequence[str], limit: int = 20) -> View:
-    """A group for each list that has hits, newest first, with the filter that shows all of them."""
+    """Search all lists and the objects for a text.
+
+    There is a group for each list that has hits, newest first, with the filter that shows all of them.
+    """
     text, groups, found = text.strip()[:255], [], None
     for name, key in _LOOK_UPS if text else ():
         if name != "cases" or (text.isascii() and text.isdigit() and len(text) < 11):

@@ -60,13 +60,16 @@ async def log_out(request: web.Request, response: web.StreamResponse) -> None:
 
 
 def csrf_token(request: web.Request) -> str:
-    """Each of the console's forms carries this as the field `csrf`."""
+    """The session's token against forged forms, which each of the console's forms carries as the field `csrf`."""
     return tokens.hash_of("csrf " + request.cookies.get(COOKIE, ""))
 
 
 @web.middleware
 async def check_host(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """A foreign name that resolves to us would make its pages our origin. An address cannot be made to."""
+    """Refuse a request for a host name that is not ours.
+
+    A foreign name that resolves to us would make its pages our origin. An IP address cannot be used that way.
+    """
     http, host = request.app[CONTEXT].config.http, request.headers.get("Host", "localhost").lower()
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
     known = name in ("localhost", http.host.lower(), *map(str.lower, http.names)) or _is_address(name)
@@ -107,7 +110,10 @@ async def _by_cookie(request: web.Request) -> Token:
 
 
 def _check_origin(request: web.Request) -> None:
-    """This also guards the log-in, which has no session yet to bind a form to."""
+    """Refuse a request that comes from another site.
+
+    This also guards the log-in, which has no session yet to bind a form to.
+    """
     site, origin = request.headers.get("Sec-Fetch-Site"), request.headers.get("Origin")
     if site not in ("same-origin", "none") if site else origin and origin.partition("://")[2] != request.host:
         raise web.HTTPForbidden(text="The request comes from another site.")

@@ -74,7 +74,7 @@ async def upload_objects(call: Call) -> View:
 
 
 async def take_objects(call: Call, path: Path, preview: bool) -> View:
-    """What the file changes; unless it is a preview, it is then imported."""
+    """Import an objects file, unless it is a preview, and return what it changes."""
 
     def rows() -> Iterator[ObjectRow]:
         return (own(call, row) for row in read_objects(path, call.context.config.directory.own))
@@ -96,7 +96,10 @@ async def end(call: Call) -> None:
 
 
 def own(call: Call, row: ObjectRow) -> ObjectRow:
-    """A row without an owner counts for all of our parties, so a limited token may not write one."""
+    """Return the row if the caller's token may write it, and raise if not.
+
+    A row without an owner counts for all of our parties, so a limited token may not write one.
+    """
     if call.token.parties and row.owner not in call.token.parties:
         raise InputError(f"{row.id}: this token needs an owner, one of {', '.join(call.token.parties)}")
     return row

@@ -27,7 +27,7 @@ routes = Routes()
 
 
 def paging(call: Call, order: str = "oldest", limit: int = 100) -> tuple[dict[str, str], Page]:
-    """The query's filters and page."""
+    """Split a request's query into its filters and the page that it asks for."""
     query = dict(call.request.query)
     after, order = query.pop("after", None), query.pop("order", order)
     limit = parse_number(query.pop("limit", str(limit)), "limit")

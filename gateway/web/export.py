@@ -15,7 +15,7 @@ from gateway.web.routes import Call
 
 _TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)T(\d\d:\d\d:\d\d)[+-]\d\d:\d\d")
 _TIME_COLUMNS = re.compile(r"(^|_)(at|due)$")
-#: Excel would round it, drop its zeros, or take it for a date or a number with an exponent.
+#: Text that Excel would round, strip of its zeros, or take for a date or a number with an exponent.
 _MANGLED = re.compile(r"0\d+|\d{12,}|\d+(?:[-./:,Ee]\+?\d+)+")
 
 
@@ -42,7 +42,10 @@ async def export(call: Call, name: str, filters: Mapping[str, str], newest_first
 
 
 def cell(value: object, column: str = "") -> str:
-    """A leading tab makes Excel keep digits as text, and an apostrophe keeps a formula from being one."""
+    """A value as the text of a CSV cell that is safe in Excel.
+
+    A leading tab makes Excel keep digits as text, and an apostrophe keeps a formula from being one.
+    """
     if isinstance(value, list) and all(isinstance(each, str | int) for each in value):
         value = " ".join(map(str, value))
     elif isinstance(value, dict | list):

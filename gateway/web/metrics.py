@@ -18,7 +18,7 @@ from gateway.web.routes import LOCAL, Call, Routes
 
 routes = Routes()
 
-#: By the values of the labels. A value of None gives no sample.
+#: A metric's values, by the values of its labels. A value of None gives no sample.
 Samples = Mapping[Any, Any]
 
 

@@ -58,7 +58,10 @@ def _template(path: str) -> str:
 
 
 def _paths(api: Sequence[Route]) -> Iterator[tuple[str, Route]]:
-    """OpenAPI has one operation for a template, so routes that differ only in their choices are spelled out."""
+    """Yield each route with the path that documents it.
+
+    OpenAPI has one operation for a template, so routes that differ only in their choices are spelled out.
+    """
     uses = Counter((route.method, _template(route.path)) for route in api)
     for route in api:
         if uses[route.method, _template(route.path)] == 1:

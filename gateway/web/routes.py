@@ -34,6 +34,8 @@ B = TypeVar("B", bound=Body)
 
 @dataclass(frozen=True)
 class Call:
+    """An HTTP request, with the token that it was authorized by."""
+
     request: web.Request
     token: Token
 
@@ -69,6 +71,8 @@ Handler = Callable[[Call], Awaitable[Any]]
 
 @dataclass(frozen=True)
 class Route:
+    """One endpoint: its method and path, the scope that it needs, its handler and its documentation."""
+
     method: str
     path: str
     scope: str
@@ -83,6 +87,8 @@ class Route:
 
 
 class Routes(list[Route]):
+    """A list of routes, filled by the decorator `add`."""
+
     def __init__(self, console: bool = False) -> None:
         super().__init__()
         self._console = console

@@ -71,7 +71,10 @@ def _tls(context: Context) -> ssl.SSLContext | None:
 
 @asynccontextmanager
 async def serve(context: Context, supervisor: Supervisor) -> AsyncIterator[str]:
-    """Yields the address. A handler whose client has gone is cancelled, so that a long poll leases nothing for it."""
+    """Run the admin listener for the length of the block, and yield its address.
+
+    A handler whose client has gone is cancelled, so that a long poll leases nothing for it.
+    """
     http = context.config.http
     tls = _tls(context)
     await ensure_admin_token(context)

@@ -11,7 +11,7 @@ from gateway.store.transactions import NO_ACK, Ack
 
 
 def is_answerable(entry: Entry) -> bool:
-    """Whether it can be rejected."""
+    """Whether the transaction can be rejected: it is neither from an import of history nor itself an answer."""
     return entry.mode != Mode.HISTORY and not entry.format.is_answer(entry.facts)
 
 

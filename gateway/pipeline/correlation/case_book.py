@@ -12,6 +12,8 @@ from gateway.store.database import to_json
 
 
 class CaseBook:
+    """Holds the cases that a batch touches, moves them, and writes them back with their new timeline entries."""
+
     def __init__(self, unit: Unit) -> None:
         self._session, self._engine = unit.session, unit.context.engine
         self.cases: dict[int, Case] = {}
@@ -32,7 +34,10 @@ class CaseBook:
         return remarks
 
     def refuse(self, case_id: int, refused: int, reply: int, at: float) -> None:
-        """A partner's CONTRL or APERAK, the transaction `reply`, has refused one of the case's transactions."""
+        """Note in a case that a partner's CONTRL or APERAK has refused one of its transactions.
+
+        `reply` is the transaction of that CONTRL or APERAK.
+        """
         if case := self.cases.get(case_id):
             self._engine.refuse(case, refused)
             self.note(case, reply, at, {"event": "refused", "refused": refused})

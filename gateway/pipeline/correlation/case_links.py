@@ -16,6 +16,8 @@ PASSING_SECONDS = 90 * 86400
 
 
 class CaseLinks:
+    """Links the case of a message that an MSB passes on to the case that it came from, and moves that one too."""
+
     def __init__(self, unit: Unit, book: CaseBook, objects: Objects) -> None:
         self._session, self._book, self._objects = unit.session, book, objects
         self._processes = unit.context.engine.processes

@@ -19,6 +19,8 @@ _case_fields = cache(field_names)
 
 
 class Casework:
+    """Puts the transactions of one batch into their cases, and opens new cases where needed."""
+
     def __init__(self, unit: Unit, objects: Objects) -> None:
         self._unit, self._engine, self._objects = unit, unit.context.engine, objects
         self._book = CaseBook(unit)
@@ -34,7 +36,10 @@ class Casework:
         await self._book.load([*(earlier.case for earlier in referred), *own])
 
     async def place(self, entry: Entry, decision: Decision) -> list[int]:
-        """Returns the cases. A case has the number of its first transaction."""
+        """Add a transaction to the cases that it refers to, or open one, and return their numbers.
+
+        A case has the number of its first transaction.
+        """
         identity = entry.identity
         if not decision.earlier and identity.pid not in self._engine.processes.starts:
             return []
@@ -50,7 +55,10 @@ class Casework:
         return list(joined)
 
     async def place_recorded(self, entry: Entry, decision: Decision, waiting: bool) -> list[int]:
-        """A recorded transaction comes again when its request turns up. Then it leaves the case that it had alone."""
+        """Put a transaction that is only recorded into its cases, and return their numbers.
+
+        It comes again when its request turns up, and then leaves the case that it had alone.
+        """
         if entry.facts.message_type in REPLY_TYPES:
             return []
         case_before = entry.before.case_id if entry.before else None

@@ -26,12 +26,14 @@ ActionName = Literal["retry", "assign", "route", "reject", "discard"]
 
 @dataclass(frozen=True)
 class Action:
+    """What an operator wants done with transactions in clearing, who wants it, and why."""
+
     name: ActionName
     who: str
     reason: str
     object_id: str | None = None
     case: int | None = None
-    #: For a rejection with another code than the decision's.
+    #: What to reject with, if the code is to be another than the decision's.
     finding: Finding | None = None
 
 
@@ -96,7 +98,10 @@ async def act(context: Context, ids: Sequence[str], action: Action, parties: Seq
 
 
 async def take_back(unit: Unit, entry: Entry, finding: Finding, who: str) -> None:
-    """A handler rejects what was routed. It leaves its cases, and waits in clearing like any other rejection."""
+    """Take back a routed transaction that its handler rejects.
+
+    It leaves its cases, and waits in clearing like any other rejection.
+    """
     if not is_answerable(entry):
         raise Conflict(f"an {_kind(entry)} is never answered")
     if entry.before and entry.before.ack == Acknowledgement.ACCEPTED:

@@ -14,7 +14,10 @@ from gateway.times import rfc3339
 
 
 async def raise_deadlines(context: Context, now: float) -> None:
-    """`now` must be a time up to which the inbox has been read, or an answer that came in time might be missed."""
+    """Queue an event for each warning or deadline of a case that has come by `now`.
+
+    `now` must be a time up to which the inbox has been read, or an answer that came in time might be missed.
+    """
     while True:
         async with context.database.read() as session:
             if not await cases.alarmed(session, now, 1):
@@ -33,7 +36,7 @@ async def raise_deadlines(context: Context, now: float) -> None:
 
 
 async def close_case(context: Context, number: int, who: str, reason: str, parties: Sequence[str] = ()) -> None:
-    """For what was settled outside of EDIFACT."""
+    """Close an open case by hand, for what was settled outside of EDIFACT."""
     if not reason.strip():
         raise InputError("give a reason, for the audit list")
     async with unit_of_work(context) as unit:

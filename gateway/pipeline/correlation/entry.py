@@ -19,6 +19,8 @@ from gateway.store.transactions import Identity, Result
 
 @dataclass(slots=True)
 class Entry:
+    """A transaction with all that the router needs to decide it."""
+
     identity: Identity
     envelope: AnyEnvelope
     parties: Parties
@@ -38,12 +40,18 @@ class Entry:
 
     @property
     def is_judged(self) -> bool:
-        """Our own transactions and those of the past are only recorded."""
+        """Whether the transaction is checked, and may be refused.
+
+        Our own transactions and those of the past are only recorded.
+        """
         return self.parties.direction == Direction.IN and self.mode != Mode.HISTORY
 
     @property
     def was_recorded(self) -> bool:
-        """Then it has counted already, and comes again only because what it refers to has turned up."""
+        """Whether the transaction is stored as recorded already.
+
+        Then it has counted already, and comes again only because what it refers to has turned up.
+        """
         return self.before is not None and self.before.outcome == Outcome.RECORDED
 
 

@@ -18,6 +18,8 @@ MARGIN = 300
 
 
 class Outcomes:
+    """Collects what becomes of each transaction of a batch, and writes it all in `flush`."""
+
     def __init__(self, unit: Unit) -> None:
         self._unit, self._results = unit, Results(unit)
         self._items: list[queues.NewItem] = []
@@ -25,7 +27,7 @@ class Outcomes:
         self._waits: list[tuple[str, int]] = []
 
     async def route(self, entry: Entry, decision: Decision, cases: list[int]) -> None:
-        """Into its queue, behind the earlier items of the same objects and cases."""
+        """Put a transaction into its queue, behind the earlier items of the same objects and cases."""
         facts, parties = entry.facts, entry.parties
         queue = self._unit.context.queue_for(parties, facts.pid, facts.process, facts.message_type)
         keys = [f"o{key}" for key in dict.fromkeys(decision.objects + facts.locations)] + [f"c{n}" for n in cases]
@@ -42,7 +44,7 @@ class Outcomes:
         self._results.add(entry, entry.format.in_its_terms(decision, entry.facts), Outcome.RECORDED, cases, ack)
 
     def hold(self, entry: Entry, decision: Decision, waits: Sequence[str], by_handler: bool = False) -> None:
-        """Into clearing. It is decided again when one of `waits` becomes true."""
+        """Put a transaction into clearing. It is decided again when one of `waits` becomes true."""
         decision = entry.format.in_its_terms(decision, entry.facts)
         identity, findings = entry.identity, decision.findings
         due = acknowledging.answer_due(self._unit, entry)

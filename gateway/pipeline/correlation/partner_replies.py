@@ -44,6 +44,8 @@ def reply_keys(entry: Entry) -> list[str]:
 
 
 class ReplyMatcher:
+    """Finds the transactions of ours that a partner's CONTRL or APERAK names, and marks them accepted or refused."""
+
     def __init__(self, unit: Unit, book: CaseBook) -> None:
         self._session, self._book = unit.session, book
         self._bearers: dict[tuple[str, str, str], list[Sent]] = {}

@@ -13,6 +13,8 @@ from gateway.store.transactions import LOCATION, NO_ACK, Ack, Changed, Mark, New
 
 
 class Results:
+    """Collects the rows of decided transactions, and writes them in `flush`."""
+
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
         self._new: list[New] = []
@@ -71,7 +73,7 @@ class Results:
         tallies[local, outcome] += 1
 
     def _log(self, entry: Entry, result: Result, is_refused: bool) -> None:
-        """A decision that comes out as before is no news."""
+        """Log a decision, unless it comes out as before."""
         if entry.before and (entry.before.outcome, entry.before.code) == (result.outcome, result.code):
             return
         self._unit.log(

@@ -45,7 +45,10 @@ async def route(unit: Unit, entries: Sequence[Entry], recorded: Sequence[str] = 
 
 
 async def _route_batch(unit: Unit, entries: Sequence[Entry]) -> list[str]:
-    """Partners' replies come last, as they may answer a transaction of this batch. Returns the keys now true."""
+    """Route one batch, and return the keys that have become true.
+
+    Partners' replies come last, as they may answer a transaction of this batch.
+    """
     business = [entry for entry in entries if not _is_partners_reply(entry)]
     replies = [entry for entry in entries if _is_partners_reply(entry)]
     keys = await _route_business(unit, business) if business else []
@@ -83,7 +86,10 @@ async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
 
 
 async def _route_replies(unit: Unit, entries: Sequence[Entry]) -> None:
-    """A CONTRL or APERAK names our transactions itself, so it needs no rule, and nothing refers to it."""
+    """Route partners' CONTRL and APERAK messages.
+
+    Such a reply names our transactions itself, so it needs no rule, and nothing refers to it.
+    """
     book, outcomes = CaseBook(unit), Outcomes(unit)
     matcher = ReplyMatcher(unit, book)
     await matcher.look_up(entries)
@@ -125,6 +131,9 @@ def _orphaned(entry: Entry) -> Decision | None:
 
 
 def _waits_of_recorded(entry: Entry, decision: Decision) -> list[str]:
-    """Our own answer may be recorded before its request is read. Then it waits, to join the case later."""
+    """The keys that a recorded transaction waits for, if its request is not known yet.
+
+    Our own answer may be recorded before its request is read. Then it waits, to join the case later.
+    """
     may_refer = bool(decision.findings or entry.facts.links)
     return reference_keys(entry) if may_refer and not decision.earlier else []

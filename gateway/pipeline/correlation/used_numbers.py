@@ -9,7 +9,10 @@ from gateway.store.database import Session
 
 
 async def mark_used_numbers(session: Session, entries: Sequence[Entry]) -> None:
-    """Only a transaction that has passed takes its number, so that a faulty or refused one may come again, mended."""
+    """Mark each entry whose number another transaction has taken.
+
+    Only a transaction that has passed takes its number, so that a faulty or refused one may come again, mended.
+    """
     numbered = [entry for entry in entries if entry.format.has_unique_numbers and entry.facts.numbers]
     if not numbered:
         return
@@ -36,7 +39,7 @@ async def mark_used_numbers(session: Session, entries: Sequence[Entry]) -> None:
 
 
 def take_number(entry: Entry) -> None:
-    """The entry has passed, so the later ones of its batch that bear its number are repeats."""
+    """Mark the later entries of the batch that bear this entry's number as repeats, now that it has passed."""
     link = entry
     while twin := link.twin:
         twin.facts = twin.format.with_used_number(twin.facts, entry.identity.id)

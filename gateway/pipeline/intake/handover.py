@@ -25,7 +25,10 @@ class Accepted(NamedTuple):
 
 
 def entries_of(interchange: Accepted, batch: Sequence[Facts], before: int, seqs: Iterator[int]) -> list[Entry]:
-    """`before` is the number of the interchange's transactions that come before this batch."""
+    """Make the router's entries for a batch of facts.
+
+    `before` is the number of the interchange's transactions that come before this batch.
+    """
     parties, entries = interchange.parties, []
     # The ID follows from the content, so it is the same after a restore, and on any node.
     prefix = f"{parties.direction}-{interchange.digest[:20]}-"

@@ -14,6 +14,8 @@ from gateway.store.intake import Seen
 
 
 class Judgement(NamedTuple):
+    """The verdict on one interchange, with its reasons."""
+
     verdict: Verdict
     error: str | None = None
     #: What the sender is to be told.

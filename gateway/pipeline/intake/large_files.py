@@ -30,7 +30,10 @@ def is_staged(file: Prepared) -> bool:
 
 
 async def finish(context: Context, file: Prepared) -> None:
-    """Also for a duplicate: after a crash, the file that is still at its source keeps its place in the order."""
+    """Route the rest of a large file's interchange, if it is unfinished.
+
+    This is done for a duplicate too: after a crash, the file that is still at its source keeps its place in the order.
+    """
     async with context.database.read() as session:
         jobs = await unfinished.oldest_first(session)
     for job in jobs:
@@ -39,7 +42,10 @@ async def finish(context: Context, file: Prepared) -> None:
 
 
 async def finish_abandoned(context: Context) -> None:
-    """From the archive, for a file that does not come again."""
+    """Route the rest of each large interchange that nobody works on any more.
+
+    It is read from the archive, as its file may not come again.
+    """
     async with context.database.read() as session:
         jobs = await unfinished.oldest_first(session)
     for job in (job for job in jobs if abs(context.clock() - job.touched_at) >= ABANDONED):

@@ -20,7 +20,7 @@ from gateway.store import clearing, intake, outbound, unfinished
 from gateway.store.archive import Archived
 from gateway.store.database import to_json
 
-#: A file's error and its log line name so many of its interchanges.
+#: The most interchanges that a file's error and its log line name.
 _NAMED = 20
 
 
@@ -57,6 +57,8 @@ def not_taken(file: Prepared) -> Receipt:
 
 
 class Recorder:
+    """Judges and stores a group of files in one unit of work, and hands their transactions to the router."""
+
     def __init__(self, unit: Unit) -> None:
         self._unit, self._config = unit, unit.context.config
         self._files: list[intake.FileRow] = []
@@ -102,7 +104,7 @@ class Recorder:
         return receipt
 
     async def _interchange(self, interchange: _Interchange) -> Judgement:
-        """Judge it, answer it, note it; and if it is accepted, send it on or route its transactions."""
+        """Judge, answer and note one interchange; if it is accepted, send it on or route its transactions."""
         part, parties = interchange.part, interchange.parties
         judgement = self._judge.judge(interchange.file.arrival, part, interchange.envelope, parties)
         reply = await self._answer(interchange, judgement)

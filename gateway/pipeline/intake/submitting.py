@@ -36,7 +36,10 @@ async def submit(
     alongside: Alongside | None = None,
     shadow: bool = False,
 ) -> Receipt:
-    """As if it had been dropped into `outbox/submit/`. With `parties`, only in their names."""
+    """Take a stream of bytes as a file of our own, as if it had been dropped into `outbox/submit/`.
+
+    With `parties`, it may be sent only in their names.
+    """
     async with spooled(context, chunks) as path:
         senders = frozenset(parties) or None
         arrival = Arrival(

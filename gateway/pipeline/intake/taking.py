@@ -62,7 +62,10 @@ async def record(context: Context, files: list[Prepared], alongside: Alongside |
 
 
 async def _finish_safely(context: Context, file: Prepared) -> None:
-    """The file is taken already. After a fault of ours, a timer tries its rest again and again."""
+    """Route the rest of a large file, and only log a fault of ours.
+
+    The file is taken already, and a timer tries its rest again and again.
+    """
     try:
         await finish(context, file)
     except (GatewayError, OSError, MemoryError):
@@ -72,7 +75,10 @@ async def _finish_safely(context: Context, file: Prepared) -> None:
 
 
 async def _record_safely(context: Context, files: list[Prepared], alongside: Alongside | None) -> list[Receipt]:
-    """A file that trips over a fault of ours is kept as faulty, so that it holds up no other."""
+    """Record files in one commit, or one by one if that fails.
+
+    A file that trips over a fault of ours is kept as faulty, so that it holds up no other.
+    """
     if not any(file.archived for file in files):
         return [not_taken(file) for file in files]
     try:

@@ -20,7 +20,7 @@ BUNDLE = 2000
 
 
 class _Key(NamedTuple):
-    """Answers share a file if they agree in these."""
+    """What answers must have in common to share a file."""
 
     local: str
     partner: str
@@ -42,7 +42,10 @@ class _Finished(NamedTuple):
 
 
 class Answers:
-    """A unit of work has one of these: `unit.collector(Answers)`."""
+    """Collects our replies and writes them to the outbox at the commit.
+
+    A unit of work has one of these: `unit.collector(Answers)`.
+    """
 
     def __init__(self, unit: Unit) -> None:
         self._unit, self._shadow = unit, unit.context.config.replies.shadow

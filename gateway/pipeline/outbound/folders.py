@@ -23,12 +23,18 @@ from gateway.store.outbound import OutboundRow
 
 
 def folder_of(outbox: Path, partner: str) -> Path:
-    """The partner chose this name, so it must not be able to say `submit` or `..`."""
+    """The partner's folder in the outbox.
+
+    The partner chose its own name, so that must not be able to say `submit` or `..`.
+    """
     return outbox / (partner if partner.isascii() and partner.isdigit() else f"other-{safe_name(partner)}")
 
 
 async def send_to_folders(context: Context) -> None:
-    """Serve all partners but those that have a transport. One whose folder fails holds up no other."""
+    """Write the waiting files of all partners without a transport to their folders.
+
+    A partner whose folder fails holds up no other.
+    """
     if context.config.replies.shadow:
         return
     async with context.database.read() as session:
@@ -45,7 +51,7 @@ async def send_to_folders(context: Context) -> None:
 
 
 async def _send_batch(context: Context, partner: str) -> bool:
-    """Returns whether there may be more."""
+    """Write one batch of a partner's waiting files to its folder. Returns whether there may be more."""
     rows, staging = await waiting_files(context, partner), await asyncio.to_thread(_staging, context.home.outbox)
     if pending := [row for row in rows if not is_staged(row, f"folder {staging.name}")]:
         await asyncio.to_thread(_stage, context.archive, staging, pending)
@@ -59,7 +65,10 @@ async def _send_batch(context: Context, partner: str) -> bool:
 
 
 def _staging(outbox: Path) -> Path:
-    """Its random name tells this outbox from another node's, and from one that was emptied meanwhile."""
+    """Find or make the staging folder.
+
+    Its random name tells this outbox from another node's, and from one that was emptied meanwhile.
+    """
     make_folder(outbox / ".staging")
     staging = min((path for path in (outbox / ".staging").iterdir() if path.is_dir()), default=None)
     make_folder(staging := staging or outbox / ".staging" / secrets.token_hex(8))
@@ -76,7 +85,10 @@ def _stage(archive: Archive, staging: Path, rows: Sequence[OutboundRow]) -> None
 
 
 def _publish(staging: Path, folder: Path, rows: Sequence[OutboundRow], fresh: set[int]) -> list[OutboundRow]:
-    """Returns the rows that must be staged again. A missing file has been renamed only if an earlier pass staged it."""
+    """Move staged files into the partner's folder, and return the rows that must be staged again.
+
+    A missing file has been renamed only if an earlier pass staged it.
+    """
     make_folder(folder)
     for index, row in enumerate(rows):
         if (staged := staging / str(row.seq)).exists():

@@ -13,13 +13,18 @@ from gateway.store.sharing import share_in
 
 
 class Content(NamedTuple):
-    #: In the archive.
+    """Where the bytes of an outgoing interchange are kept, and the file name that it leaves under."""
+
+    #: The file's path in the archive.
     path: str
     name: str
 
 
 async def content_of(unit: Unit, file: Prepared, original: Archived, envelope: AnyEnvelope, report: Report) -> Content:
-    """A file with one interchange leaves as it came. One of several is cut out, and archived as a file of its own."""
+    """The archived file and the name under which one of our interchanges leaves.
+
+    A file with one interchange leaves as it came. One of several is cut out, and archived as a file of its own.
+    """
     context, instant, path = unit.context, file.arrival.received_at, original.path
     if len(file.parts) > 1:
         path = await asyncio.to_thread(_cut_out, context, original, envelope, report, instant)

@@ -29,6 +29,8 @@ class Denied(ChannelDown):
 
 
 class Backoff(NamedTuple):
+    """How long to pause after failures to send: twice as long each time, up to `longest` seconds."""
+
     longest: float
 
     @property
@@ -46,9 +48,10 @@ Send = Callable[[OutboundRow], Awaitable[None]]
 
 
 class Sender:
-    """Feeds one channel of a transport. A file that fails holds up its partner's later ones, and no others.
+    """Sends the waiting files through one channel of a transport.
 
-    The back-off is kept in the rows, so it survives a restart. Only one task at a time may serve a partner.
+    A file that fails holds up its partner's later ones, and no others. The back-off is kept in the rows, so it survives
+    a restart. Only one task at a time may serve a partner.
     """
 
     def __init__(self, context: Context, channel: str, partners: Sequence[str], send: Send, backoff: Backoff) -> None:
@@ -72,7 +75,10 @@ class Sender:
             raise GatewayError("; ".join(errors[:5]))
 
     def _is_due(self, head: Head) -> bool:
-        """A longer wait than any pause means that the clock was set back, or the pause shortened."""
+        """Whether the pause before a partner's next file is over.
+
+        A longer wait than any pause means that the clock was set back, or the pause shortened.
+        """
         now = self._context.clock()
         return not now < head.next_at <= now + self._backoff.limit
 
@@ -95,7 +101,10 @@ class Sender:
         return True
 
     async def _postpone(self, row: OutboundRow, error: Exception) -> None:
-        """A channel that is down pauses as a whole, or each of its partners would try it in turn."""
+        """Note a failure to send, and when to try again.
+
+        A channel that is down pauses as a whole, or each of its partners would try it in turn.
+        """
         async with self._context.database.write(partners=()) as session:
             heads = await outbound.heads(session, self._partners if isinstance(error, ChannelDown) else [row.partner])
             heads = [head._replace(attempts=head.attempts + (head.seq == row.seq)) for head in heads]
@@ -113,7 +122,10 @@ async def waiting_files(context: Context, partner: str) -> list[OutboundRow]:
 
 
 def is_staged(row: OutboundRow, channel: str) -> bool:
-    """What another channel staged before the configuration changed starts again: better twice than never."""
+    """Whether this channel has staged the file.
+
+    What another channel staged before the configuration changed starts again: better twice than never.
+    """
     return row.state == OutboundState.STAGED and row.channel == channel
 
 

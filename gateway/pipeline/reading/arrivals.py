@@ -18,6 +18,8 @@ class Maturity(IntEnum):
 
 
 class Arrival(NamedTuple):
+    """A file that a transport offers for intake, with where and when it came in."""
+
     path: Path
     name: str
     direction: Direction
@@ -27,9 +29,9 @@ class Arrival(NamedTuple):
     #: If set, the only MP-IDs that this channel may deliver from, and to.
     senders: frozenset[str] | None = None
     receivers: frozenset[str] | None = None
-    #: From an archive of past interchanges, where the parties tell the direction.
+    #: Whether it is from an archive of past interchanges, where the parties tell the direction.
     history: bool = False
-    #: It answers something that came in shadow mode, which the other system has answered too.
+    #: Whether it answers something that came in shadow mode, which the other system has answered too.
     shadow: bool = False
 
 

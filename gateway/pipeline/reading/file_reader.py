@@ -20,7 +20,7 @@ from gateway.routing.facts import Facts
 from gateway.rules.book import Edition, Rulebook
 from gateway.store.archive import Archive, Archived, chunks_of
 
-#: So many facts are handed on together.
+#: How many facts are handed on together.
 BATCH = 500
 #: Facts beyond this much of a file's text wait on disk, which keeps memory flat.
 IN_MEMORY = 4 << 20
@@ -29,6 +29,8 @@ LARGE = 32 << 20
 
 
 class Settings(NamedTuple):
+    """All that a `FileReader` needs, in a form that can be sent to a worker process."""
+
     var: Path
     directory: Directory
     limits: Limits
@@ -36,13 +38,15 @@ class Settings(NamedTuple):
 
 
 class FileReader:
+    """Copies arriving files into the archive, and reads the facts of their transactions."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.archive = Archive(settings.var)
         self.fact_reader = FactReader(Rulebook(settings.editions))
 
     def prepare(self, arrivals: Iterable[Arrival]) -> list[Prepared]:
-        """When this returns, the files that are to be taken are safe in the archive."""
+        """Archive and read files. When this returns, the files that are to be taken are safe in the archive."""
         results = [Prepared(arrival) for arrival in arrivals]
         staged: list[tuple[Path, Archived]] = []
         try:
@@ -75,7 +79,7 @@ class FileReader:
             result.parts, result.error = [], None
 
     def _read(self, copy: Path, size: int, result: Prepared) -> Maturity:
-        """Fill in the result. Returns how mature the file must be for that to count."""
+        """Read a file's copy into `result`. Returns how mature the file must be for that result to count."""
         try:
             if size > self.settings.limits.file_size:
                 raise LimitExceeded(
@@ -110,7 +114,10 @@ class FileReader:
                 collector.add(self.fact_reader.facts(event, parties), len(event.text))
 
     def _direction(self, arrival: Arrival, envelope: AnyEnvelope | None) -> Direction:
-        """An archive of the past holds both directions, so there the parties tell."""
+        """Whether an interchange is incoming or outgoing.
+
+        An archive of the past holds both directions, so there the parties tell.
+        """
         own = self.settings.directory.own
         if arrival.history and envelope and envelope.sender in own and envelope.receiver not in own:
             return Direction.OUT

@@ -16,7 +16,7 @@ from gateway.store.archive import Archived
 class Spilled(NamedTuple):
     """A batch of facts that waits on disk."""
 
-    #: In the spill file.
+    #: Where the batch starts in the spill file.
     offset: int
 
 
@@ -32,6 +32,8 @@ class Part:
 
 @dataclass(slots=True)
 class Prepared:
+    """What reading a file has yielded: its place in the archive, and its interchanges or an error."""
+
     arrival: Arrival
     #: None if the file was left for later, or with an error if it cannot be opened.
     archived: Archived | None = None

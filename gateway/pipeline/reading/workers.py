@@ -23,6 +23,8 @@ _reader: FileReader | None = None
 
 
 class Workers:
+    """Has files read in a thread, or in a pool of worker processes if the job is large."""
+
     def __init__(self, settings: Settings) -> None:
         self.reader = FileReader(settings)
         self._pool: ProcessPoolExecutor | None = None
@@ -42,7 +44,10 @@ class Workers:
         self.reader = FileReader(settings)
 
     def close(self) -> None:
-        """Workers hold nothing that is not still in the inbox, so they need not finish."""
+        """Kill the worker processes and clear their scratch files.
+
+        Workers hold nothing that is not still in the inbox, so they need not finish.
+        """
         if pool := self._pool:
             self._pool = None
             # Python 3.14 has kill_workers() for this.
@@ -55,7 +60,10 @@ class Workers:
 
 
 def collect_rarely() -> None:
-    """A batch holds some 50,000 objects and no cycles. By default the collector would walk them over and over."""
+    """Make the garbage collector run less often.
+
+    A batch holds some 50,000 objects and no cycles. By default the collector would walk them over and over.
+    """
     gc.freeze()
     gc.set_threshold(100_000, 10, 10)
 

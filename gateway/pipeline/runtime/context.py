@@ -25,6 +25,8 @@ from gateway.workdays import Calendar
 
 
 class Context:
+    """The configuration, store, archive, clock and workers that all parts of a gateway share."""
+
     def __init__(self, home: Home, config: Config, database: Database, clock: Clock) -> None:
         self.home, self.config, self.database, self.clock = home, config, database, clock
         self.archive = Archive(home.var)
@@ -42,7 +44,7 @@ class Context:
         return self.workers.reader.fact_reader
 
     async def original(self, path: str) -> Path:
-        """A file of the archive, whichever node took it."""
+        """The local path of a file of the archive, whichever node took it."""
         return await original(self.database, self.archive, path)
 
     async def refresh_rules(self) -> None:

@@ -12,7 +12,10 @@ class Signals:
         self._events: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
 
     def watch(self, topic: str) -> asyncio.Event:
-        """Take this before looking for work, so that no signal in between is missed."""
+        """The event that the topic's next signal sets.
+
+        Take this before looking for work, so that no signal in between is missed.
+        """
         return self._events[topic]
 
     def send(self, topic: str) -> None:

@@ -25,6 +25,8 @@ log = structlog.get_logger()
 
 @dataclass(slots=True)
 class Health:
+    """How a background task is doing: its last good pass and its current error."""
+
     #: A transport moves files; anything else is a task.
     transport: bool
     #: Whether the gateway cannot do its job while this fails. A partner's server that is down is not vital.
@@ -47,6 +49,8 @@ def _doubling(longest: float) -> Pause:
 
 
 class Supervisor:
+    """Runs background tasks in loops, tries them again after errors, and keeps their health."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._tasks: list[asyncio.Task[None]] = []
@@ -68,7 +72,7 @@ class Supervisor:
         )
 
     def leading(self, step: Step) -> Step:
-        """For work that only one node may do at a time. It is cut short if this node loses the lead."""
+        """Wrap a step so that only the leading node runs it. It is cut short if this node loses the lead."""
 
         async def guarded() -> float | None:
             if (lost := self._context.database.reign()) is None:
@@ -92,7 +96,10 @@ class Supervisor:
         return [name for name, health in self.health.items() if health.vital and health.error]
 
     async def stop(self) -> None:
-        """Any step may be cancelled at any await: its database transaction rolls back, and it is done again later."""
+        """Cancel all tasks and wait for them to end.
+
+        Any step may be cancelled at any await: its database transaction rolls back, and it is done again later.
+        """
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)

@@ -11,7 +11,7 @@ from gateway.pipeline.runtime.context import Context
 from gateway.store import queues, records
 from gateway.store.database import Session
 
-#: So many transactions or cases are looked up, decided and written together.
+#: How many transactions or cases are looked up, decided and written together.
 BATCH = 500
 #: Beyond this many transactions in one commit, the log names only the interchanges.
 MAX_LOG_LINES = 20_000
@@ -31,6 +31,8 @@ C = TypeVar("C", bound=Collector)
 
 
 class Unit:
+    """A database transaction, with the counts, log lines and signals that go with its commit."""
+
     def __init__(self, context: Context, session: Session) -> None:
         self.context, self.session = context, session
         self.now = context.clock()
@@ -53,7 +55,7 @@ class Unit:
         self.topics.update(f"queue {item.queue}" for item in items)
 
     async def audit(self, who: str, action: str, subjects: list[tuple[str, str]], reason: str = "") -> None:
-        """Each subject is (its name, our party)."""
+        """Add an action to the audit list, once for each subject. Each subject is (its name, our party)."""
         rows = [records.AuditRow(self.now, who, action, *subject, reason) for subject in subjects]
         await records.add_audit(self.session, rows)
 

@@ -36,6 +36,8 @@ log = structlog.get_logger()
 
 
 class Client:
+    """Builds AS4 messages, posts them to partners, and checks and stores their receipts."""
+
     def __init__(self, station: Station) -> None:
         self._station, self._context = station, station.context
         self.partners = {partner.id: partner.as4 for partner in station.context.config.partner if partner.as4}
@@ -59,7 +61,7 @@ class Client:
             await self._deliver(message)
 
     async def send_signals(self, partner: str) -> None:
-        """The confirmations of path switches that are owed to a partner."""
+        """Send the confirmations of path switches that are owed to a partner."""
         while not self._context.config.replies.shadow:
             async with self._context.database.read() as session:
                 if (message := await as4.unconfirmed(session, partner)) is None:
@@ -67,7 +69,7 @@ class Client:
             await self._deliver(message)
 
     async def send_now(self, local: str, partner: str, purpose: str) -> MessageRow:
-        """One attempt at a test message or a path switch. It is kept only if it gets its receipt."""
+        """Send a test message or a path switch, in one attempt. It is kept only if it gets its receipt."""
         payload = Payload(messages.compress([b"AS4 test"]), {}) if purpose == "test" else None
         message = await self._build(local, partner, purpose, payload)
         receipt, at = await self._exchange(message)
@@ -77,7 +79,10 @@ class Client:
         return message
 
     async def confirmation(self, request: UserMessage) -> MessageRow | None:
-        """Confirming says that we will use AS4 from now on, which is true only of a partner that is set up for it."""
+        """Build the confirmation of a partner's request to switch to AS4, or None if it is not set up for AS4.
+
+        Confirming says that we will use AS4 from now on, which is true only of a partner that is set up for it.
+        """
         if request.sender not in self.partners:
             log.error("as4_switch_not_confirmed", partner=request.sender, error="the partner has no [partner.as4]")
             return None
@@ -105,7 +110,10 @@ class Client:
         return self.partners[partner]
 
     def _compressed(self, row: OutboundRow) -> bytes:
-        """A file that was submitted compressed must not be compressed twice."""
+        """A file's content, compressed with gzip.
+
+        One that was submitted compressed is unpacked first, so that it is not compressed twice.
+        """
         return messages.compress(
             unpack(bytes_of(self._context.archive, row), self._context.config.limits.unpacked_size)
         )
@@ -136,7 +144,7 @@ class Client:
                 await count_from_receipt(unit, message.outbound, message.local, message.partner, at)
 
     async def _exchange(self, message: MessageRow) -> tuple[bytes, float]:
-        """The verified receipt, and when the partner got the message."""
+        """Post a message, and return the verified receipt and when the partner got the message."""
         status, content_type, body = await self._post(message)
         try:
             signal, signed, receipt = messages.check_receipt(message.envelope, content_type, body)

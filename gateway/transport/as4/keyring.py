@@ -23,14 +23,18 @@ _PEM = b"-----BEGIN "
 
 @dataclass(frozen=True)
 class Credential:
+    """One of our certificates, with its chain and its private key."""
+
     certificate: x509.Certificate
-    #: Leaf first.
+    #: The certificate and its issuers, leaf first.
     chain: list[x509.Certificate]
     key: EllipticCurvePrivateKey = field(repr=False)
     settings: KeyPair
 
 
 class Keyring:
+    """Holds our parties' keys and the partners' certificates, and tells which are valid or about to expire."""
+
     def __init__(self, config: Config, home: Path) -> None:
         settings = config.as4
         self._warning = settings.expiry_warning if settings else 0.0
@@ -51,7 +55,7 @@ class Keyring:
         return (party, "signing") in self._own
 
     def credentials(self, party: str, purpose: str) -> list[Credential]:
-        """Newest first, whether valid or not."""
+        """A party's credentials for a purpose, newest first, whether valid or not."""
         return list(self._own.get((party, purpose), ()))
 
     def current(self, party: str, purpose: str, now: float) -> Credential:
@@ -84,7 +88,7 @@ class Keyring:
         return rows
 
     def _certificates(self) -> Iterator[tuple[str, str, x509.Certificate, Sequence[x509.Certificate]]]:
-        """Each with its owner, its purpose, and those that could take its place."""
+        """Yield every certificate with its owner, its purpose, and those that could take its place."""
         chains = {key: [each.chain for each in credentials] for key, credentials in self._own.items()}
         # A partner may be one of our own parties.
         groups = [*chains.items(), *(((mp_id, "encryption"), each) for mp_id, each in self._partners.items())]
@@ -160,10 +164,10 @@ def _period(credential: Credential) -> str:
 
 
 def _has_successor(end: float, peers: Iterable[x509.Certificate], now: float) -> bool:
-    """One that leaves a gap does not count."""
+    """Whether another certificate carries on after `end` without a gap."""
     return any(start <= max(end + 1, now) and until > end for start, until in map(validity_of, peers))
 
 
 def _lineage(authority: x509.Certificate) -> list[object]:
-    """The generations of one CA may be numbered in the subject's serialNumber."""
+    """What the generations of one CA share: the subject without its serialNumber, which may number them."""
     return [each for each in authority.subject if each.oid != x509.NameOID.SERIAL_NUMBER]

@@ -22,6 +22,8 @@ LARGE, LARGE_AT_ONCE = 4 << 20, 2
 
 
 class Listener:
+    """The HTTP server that partners post AS4 messages to."""
+
     def __init__(self, station: Station, receiver: Receiver) -> None:
         self._station, self._settings, self._receiver = station, station.settings, receiver
         self._large = asyncio.Semaphore(LARGE_AT_ONCE)
@@ -43,7 +45,10 @@ class Listener:
             await runner.cleanup()
 
     def _tls(self) -> ssl.SSLContext | None:
-        """Our parties share the port. The client's server name chooses among their certificates."""
+        """The listener's TLS context, or None behind a proxy.
+
+        Our parties share the port, and the client's server name chooses among their certificates.
+        """
         if self._settings.proxy:
             return None
         station = self._station
@@ -79,7 +84,10 @@ class Listener:
         return web.Response(status=status, body=signal, content_type=SOAP, charset="utf-8")
 
     async def _read(self, request: web.BaseRequest, stack: AsyncExitStack) -> bytes:
-        """Chunked requests announce no length, so the bytes are counted as they come."""
+        """Read a request's body, up to the size limit.
+
+        Chunked requests announce no length, so the bytes are counted as they come.
+        """
         chunks: list[bytes] = []
         size, limit = 0, self._settings.message_size
         while max(size, request.content_length or 0) <= limit:
@@ -93,7 +101,10 @@ class Listener:
         raise As4Error(Ebms.Other, f"the message is larger than {limit} bytes")
 
     def _client(self, request: web.BaseRequest) -> x509.Certificate | None:
-        """A proxy sends PEM, URL-encoded or not, or DER in Base64. Without one, the header counts for nothing."""
+        """The client's TLS certificate, from the connection or from the proxy's header.
+
+        A proxy sends PEM, URL-encoded or not, or DER in Base64. Without a proxy, the header counts for nothing.
+        """
         try:
             if self._settings.proxy:
                 text = unquote(request.headers.get(self._settings.client_certificate_header, ""))

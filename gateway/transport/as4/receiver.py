@@ -31,6 +31,8 @@ log = structlog.get_logger()
 
 @dataclass
 class Request:
+    """An incoming HTTP request, with its client's TLS certificate."""
+
     content_type: str
     body: bytes
     client: x509.Certificate | None
@@ -39,12 +41,14 @@ class Request:
 
 
 class Receiver:
+    """Checks, decrypts and stores incoming AS4 messages, and answers each with a receipt or an error."""
+
     def __init__(self, station: Station, client: Client) -> None:
         self._station, self._context, self._client = station, station.context, client
         self.counts = {"received": 0, "refused": 0}
 
     async def answer(self, request: Request) -> tuple[int, bytes]:
-        """The HTTP status and the signal."""
+        """Take a request, and return the HTTP status and the signal to answer it with."""
         try:
             receipt = await self._take(request)
             self.counts["received"] += 1
@@ -58,7 +62,7 @@ class Receiver:
             )
 
     def refuse(self, message: UserMessage | None, error: As4Error) -> bytes:
-        """Signed where we know in whose name."""
+        """Count and log a refusal, and return its error signal. That is signed if we know in whose name."""
         self.counts["refused"] += 1
         log.warning("as4_refused", error=str(error), partner=message and message.sender, message=message and message.id)
         try:
@@ -162,7 +166,10 @@ def _chunks(payload: bytes) -> Iterator[bytes]:
 
 
 def _check_parties(message: UserMessage, path: Path) -> None:
-    """A file whose UNB cannot be read is taken, and kept as faulty like any other."""
+    """Refuse a payload whose UNB names other parties than the ebMS header.
+
+    A file whose UNB cannot be read is taken, and kept as faulty like any other.
+    """
     try:
         with path.open("rb") as file:
             envelope = first_envelope(chunks_of(file))

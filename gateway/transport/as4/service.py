@@ -33,7 +33,10 @@ async def connected(context: Context) -> AsyncIterator[tuple[Station, Client]]:
 
 @asynccontextmanager
 async def running(context: Context, supervisor: Supervisor) -> AsyncIterator[None]:
-    """The supervisor must be stopped before this ends."""
+    """Run the AS4 listener and the senders for the length of the block.
+
+    The supervisor must be stopped before this ends.
+    """
     async with connected(context) as (station, client):
         receiver = Receiver(station, client)
 
@@ -64,7 +67,7 @@ async def send_once(context: Context) -> None:
 
 
 async def check_as4(context: Context) -> list[tuple[str, str | None]]:
-    """Our certificates and the partners'. It sends nothing; `as4 ping` does."""
+    """Check our certificates and the partners'. It sends nothing; `as4 ping` does."""
     results: list[tuple[str, str | None]] = []
     async with connected(context) as (station, client):
 

@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 
 class Station:
+    """The settings, keys and verifier that the AS4 listener and sender share."""
+
     def __init__(self, context: Context) -> None:
         if context.config.as4 is None:
             raise ConfigError("AS4 is not configured; see [as4]")
@@ -34,7 +36,7 @@ class Station:
         return Signer(credential.chain, credential.key)
 
     def tls(self, party: str, server: bool) -> ssl.SSLContext:
-        """For the party's newest valid certificate, so that a rollover needs no restart on its day."""
+        """The TLS context with the party's newest valid certificate, so that a rollover needs no restart on its day."""
         own = self.keyring.current(party, "tls", self.context.clock())
         if (key := (server, own.certificate)) not in self._contexts:
             authorities = [*self.verifier.roots, *self.verifier.intermediates]

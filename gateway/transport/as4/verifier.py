@@ -26,7 +26,7 @@ from gateway.transport.as4.keyring import read_certificates, read_file
 
 CRL_SIZE = 16 << 20
 FETCH_TIMEOUT = 15.0
-#: Between two attempts at one address, so that messages cannot make us flood a CA.
+#: The seconds between two attempts at one address, so that messages cannot make us flood a CA.
 RETRY = 60.0
 RENEWAL = 86400.0
 #: An address that no certificate has needed for so long is no longer renewed.
@@ -58,6 +58,8 @@ class _Point:
 
 
 class Verifier:
+    """Checks certificates against the configured roots and the CRLs, which it fetches and renews."""
+
     def __init__(self, settings: As4, home: Path, clock: Clock) -> None:
         self.roots = read_certificates(home, settings.roots)
         self.intermediates = read_certificates(home, settings.intermediates)
@@ -110,7 +112,7 @@ class Verifier:
             self._session = None
 
     def _judge(self, chain: Chain, now: float) -> tuple[float, float]:
-        """Returns how long the verdict holds if no new CRL comes."""
+        """Check a chain against the CRLs, and return from when until when that holds if no new CRL comes."""
         ends = [now + RECHECK, *(certificates.validity_of(each)[1] for each in chain)]
         for certificate, issuer in revocation.links_of(chain) if self._required else ():
             due = self._check(certificate, issuer, now).due
@@ -135,13 +137,16 @@ class Verifier:
         return revocation.newest_crl(certificate, issuer, crls, self.intermediates, self._clock())
 
     async def _gather(self, chain: Chain) -> None:
-        """An address is used only after everything above its certificate has proved not to be revoked."""
+        """Get and check the CRLs of a chain, from the top down.
+
+        An address is used only after everything above its certificate has proved not to be revoked.
+        """
         for certificate, issuer in revocation.links_of(chain) if self._required else ():
             await self._obtain(certificate, issuer)
             self._check(certificate, issuer, self._clock())
 
     async def _obtain(self, certificate: x509.Certificate, issuer: x509.Certificate) -> None:
-        """Goes through the certificate's addresses until there is a current CRL, which may be in crl_files."""
+        """Try the certificate's addresses until there is a current CRL, which may also be in crl_files."""
         points: list[_Point] = []
         for url in _http_urls(certificate):
             if (crl := self._newest(certificate, issuer, points)) and self._clock() < crl.due:
@@ -218,7 +223,10 @@ class Verifier:
             raise ConfigError(f"{file}: {fault.detail}") from None
 
     async def _reread(self, file: Path) -> list[str]:
-        """Returns what is wrong. A file that is broken, perhaps half written, leaves its last content in force."""
+        """Read one of the crl_files again, and return what is wrong.
+
+        A file that is broken, perhaps half written, leaves its last content in force.
+        """
         try:
             content = await in_own_thread(lambda: self._read(file))
         except ConfigError as error:
@@ -247,7 +255,10 @@ def _cause(error: Exception) -> str:
 
 
 def _keep(file: Path, data: bytes, fetched: float) -> None:
-    """The file's time is that of the download. A command may write the same file beside the daemon."""
+    """Save a downloaded CRL, with the time of the download as the file's time.
+
+    A command may write the same file beside the daemon.
+    """
     file.parent.parent.mkdir(mode=0o750, exist_ok=True)
     file.parent.mkdir(exist_ok=True)
     scratch = file.with_suffix(f".{secrets.token_hex(4)}.tmp")

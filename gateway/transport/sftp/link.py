@@ -21,14 +21,17 @@ T = TypeVar("T")
 
 
 class Link:
-    """For one task: calls must not overlap."""
+    """An SFTP connection for async code, opened when it is needed. It is for one task: calls must not overlap."""
 
     def __init__(self, settings: Sftp, home: Path) -> None:
         self._settings, self._home = settings, home
         self._session: _Session | None = None
 
     async def call(self, work: Callable[[Client], T]) -> T:
-        """Raises Refusal if the server says no, and ChannelDown if it is unknown how far the work got."""
+        """Run `work` with the SFTP client in a thread, connecting first if need be.
+
+        Raises Refusal if the server says no, and ChannelDown if it is unknown how far the work got.
+        """
         session = self._session = self._session or _Session(self._settings, self._home)
         session.touch()
         running = asyncio.ensure_future(in_own_thread(lambda: session.run(work)))

@@ -46,7 +46,7 @@ def _trials(settings: Sftp, shadow: bool) -> Iterator[Trial]:
 
 
 def _test_name() -> bytes:
-    """Hidden and temporary, so that no importer takes it."""
+    """A random name for a test file. It is hidden and temporary, so that no importer takes it."""
     return f".check-{secrets.token_hex(4)}.part".encode()
 
 

@@ -31,6 +31,8 @@ _FSYNC = b"fsync@openssh.com"
 
 
 class Stream(Protocol):
+    """The byte stream that SFTP runs over, such as an SSH channel."""
+
     def sendall(self, data: bytes, /) -> None: ...
     def recv(self, size: int, /) -> bytes: ...
 
@@ -44,7 +46,7 @@ class Refusal(GatewayError):
 
 
 class Entry(NamedTuple):
-    """A server may leave out any of these."""
+    """The size, time and mode of a remote file. A server may leave out any of these."""
 
     size: int | None
     modified: int
@@ -95,6 +97,8 @@ class _Packet:
 
 
 class Client:
+    """A blocking SFTP client that lists, reads, writes, renames and removes files."""
+
     def __init__(self, stream: Stream, window: int, progress: Callable[[], None]) -> None:
         self._stream, self._window, self._progress = stream, window, progress
         self._last = 0
@@ -136,7 +140,7 @@ class Client:
         self._reply(self._send(MKDIR, path, _NO_ATTRIBUTES))
 
     def download(self, path: bytes, size: int, write: Callable[[bytes], object]) -> bool:
-        """Read so many bytes. Returns whether the file had them."""
+        """Read `size` bytes of a remote file and pass them to `write`. Returns whether the file had that many."""
         asked: deque[tuple[int, int]] = deque()
         done = ahead = 0
         block = BLOCK
@@ -160,7 +164,7 @@ class Client:
         return True
 
     def upload(self, path: bytes, chunks: Iterable[bytes]) -> None:
-        """Returns only when the server has confirmed every write, and the closing of the file."""
+        """Write a remote file. Returns only when the server has confirmed every write, and the closing of the file."""
         asked: deque[int] = deque()
         offset = 0
         with self._handle(OPEN, path, _FOR_REPLACING, _NO_ATTRIBUTES) as handle:

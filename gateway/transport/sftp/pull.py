@@ -55,6 +55,8 @@ class _File:
 
 
 class Puller:
+    """Polls one SFTP channel: fetches the files that have settled, and then removes them if it is to."""
+
     def __init__(self, context: Context, channel: Channel) -> None:
         self._context, self._channel, self._settings = context, channel, channel.sftp
         self.link = Link(channel.sftp, context.home.root)
@@ -71,7 +73,7 @@ class Puller:
         return {"waiting": sum(not file.sha256 for file in files), "stuck": stuck[:10]}
 
     async def step(self) -> float | None:
-        """One poll. Returns how soon a new file will have settled."""
+        """Poll the server once, and fetch what is ready. Returns how soon a new file will have settled."""
         try:
             await self._look()
             for file in sorted(self._files.values(), key=_order):
@@ -175,7 +177,7 @@ class Puller:
         return True
 
     async def _remove_leftovers(self) -> None:
-        """Files whose removal a crash, a cut or the server has prevented."""
+        """Remove the taken files that a crash, a cut or a refusal has left on the server."""
         if not self._removes or time.monotonic() < self._next_removal:
             return
         for file in sorted((file for file in self._files.values() if file.sha256), key=lambda file: file.failures):

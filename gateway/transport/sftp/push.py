@@ -16,11 +16,16 @@ from gateway.transport.sftp.protocol import Refusal, join
 
 
 def temporary_name(row: OutboundRow) -> bytes:
-    """The same at each attempt, so that a broken upload is overwritten and leaves nothing behind."""
+    """The name under which a file is uploaded.
+
+    It is the same at each attempt, so that a broken upload is overwritten and leaves nothing behind.
+    """
     return f".{row.local}-{row.seq}.part".encode()
 
 
 class Pusher:
+    """Uploads the waiting files of one SFTP channel."""
+
     def __init__(self, context: Context, channel: Channel) -> None:
         self._context, self._name = context, channel.name
         self._folder = channel.sftp.push_dir or "."

@@ -9,13 +9,15 @@ from gateway.transport.sftp.protocol import MISSING, Client, Entry, Refusal, joi
 
 
 class Copy(NamedTuple):
+    """The hash of a downloaded file, and how the server listed the file afterwards."""
+
     sha256: str
     #: None where the server removes a file as soon as it has been read.
     entry: Entry | None
 
 
 def files_in(client: Client, folder: str) -> dict[bytes, Entry]:
-    """Plain files only: no folder, no link, and no name that leads out of the folder."""
+    """List the plain files of a remote folder: no folder, no link, and no name that leads out of it."""
     files = {}
     for name, listed in client.listing(folder.encode()).items():
         if listed.is_file and name.strip(b".") and b"/" not in name and b"\0" not in name:

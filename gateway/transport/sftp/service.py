@@ -23,7 +23,10 @@ log = structlog.get_logger()
 
 @contextmanager
 def sftp_channels(context: Context, supervisor: Supervisor) -> Iterator[None]:
-    """The supervisor must be stopped before this ends."""
+    """Run the tasks of all SFTP channels for the length of the block.
+
+    The supervisor must be stopped before this ends.
+    """
     with ExitStack() as stack:
         for channel in context.config.channels:
             name, interval = channel.name, channel.sftp.interval
@@ -45,7 +48,7 @@ def sftp_channels(context: Context, supervisor: Supervisor) -> Iterator[None]:
 
 
 async def push_once(context: Context) -> None:
-    """For `run --once`: one attempt on each channel. What fails waits for the next run."""
+    """Try once on each channel to send what waits, for `run --once`. What fails waits for the next run."""
     await asyncio.gather(*(_push(context, channel) for channel in context.config.channels if channel.sftp.push_dir))
 
 

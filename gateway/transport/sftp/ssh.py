@@ -20,13 +20,16 @@ logging.getLogger("paramiko").setLevel(logging.CRITICAL)
 
 
 def fingerprint(key: str) -> str:
-    """As `ssh-keygen -l` shows it."""
+    """A public key's type and SHA-256 fingerprint, as `ssh-keygen -l` shows it."""
     kind, text = key.split()
     return f"{kind} SHA256:{base64.b64encode(hashlib.sha256(base64.b64decode(text)).digest()).decode().rstrip('=')}"
 
 
 class Login:
-    """Reads the secrets first, so that a mistake of ours costs the server no connection."""
+    """Logs in to an SFTP server.
+
+    It reads the secrets first, so that a mistake of ours costs the server no connection.
+    """
 
     def __init__(self, settings: Sftp, home: Path) -> None:
         self._settings = settings
@@ -35,7 +38,10 @@ class Login:
         self._key = _private_key(home / settings.key_file.expanduser(), passphrase) if settings.key_file else None
 
     def open(self, sock: socket.socket) -> paramiko.Channel:
-        """The caller ends the session by shutting the socket down, which also ends paramiko's thread."""
+        """Check the host key, log in, and open the SFTP channel.
+
+        The caller ends the session by shutting the socket down, which also ends paramiko's thread.
+        """
         transport = paramiko.Transport(sock)
         # The caller's deadline comes first and says more.
         later = 2 * self._settings.timeout
@@ -49,7 +55,10 @@ class Login:
         return channel
 
     def _prefer_pinned(self, transport: paramiko.Transport) -> None:
-        """A server has keys of several types and shows one. The others stay, so that a mismatch can be named."""
+        """Ask for the types of the configured host keys first.
+
+        A server has keys of several types and shows one. The other types stay, so that a mismatch can be named.
+        """
         pinned = tuple(key.split()[0].replace("ssh-rsa", "rsa-sha2") for key in self._settings.host_key)
         options = transport.get_security_options()
         options.key_types = sorted(options.key_types, key=lambda kind: not kind.startswith(pinned))
@@ -63,7 +72,7 @@ class Login:
             )
 
     def _authenticate(self, transport: paramiko.Transport) -> None:
-        """A server may want the key, the password, or both in either order."""
+        """Log in with the key, the password, or both in either order, as the server wants."""
         user, key, password = self._settings.user, self._key, self._password
         if key:
             with suppress(paramiko.AuthenticationException):

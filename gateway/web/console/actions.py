@@ -53,7 +53,7 @@ async def revive(call: Call) -> web.Response:
 
 
 async def _dead_letters(call: Call, form: Form) -> dict[str, list[int]]:
-    """By queue. A ticked one comes as its number and its queue."""
+    """The dead letters that the form has chosen, by queue. A ticked one comes as its number and its queue."""
     chosen: defaultdict[str, list[int]] = defaultdict(list)
     if form["scope"] == "all":
         filters = form.filters() | {"state": "dead"}
@@ -74,7 +74,10 @@ def _queue(call: Call, name: str) -> Queue:
 
 
 def may_pause(call: Call, queue: str) -> bool:
-    """A pause stops the queue for all whom it serves."""
+    """Whether the caller may pause a queue.
+
+    A pause stops it for all whom it serves, so the token must cover them all.
+    """
     token, served = call.token, set(call.context.config.parties_of(queue))
     covered = queue in (token.queues or [queue]) and served <= set(token.parties or served)
     return token.has("operate") and covered

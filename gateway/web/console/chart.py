@@ -10,7 +10,7 @@ WIDTH, LEFT, TOP, BOTTOM = 640, 60, 8, 128
 
 
 def chart_of(traffic: Sequence[tuple[int, int, int]]) -> View:
-    """Each hour is (its start, received, sent), and becomes two bars side by side."""
+    """Lay out the traffic chart. Each hour is (its start, received, sent), and becomes two bars side by side."""
     top = _round_up(max(max(received, sent) for _, received, sent in traffic))
     step = (WIDTH - LEFT) / len(traffic)
 
@@ -38,5 +38,5 @@ def chart_of(traffic: Sequence[tuple[int, int, int]]) -> View:
 
 
 def _round_up(value: int) -> int:
-    """To a number whose half is round too."""
+    """Round up to a number whose half is round too."""
     return next(top for power in count() for factor in (2, 4, 6, 10) if (top := factor * int(10**power)) >= value)

@@ -60,7 +60,10 @@ async def case(call: Call) -> web.Response:
 
 @routes.add("GET", "/objects/{id}", "read", "An object with its traffic")
 async def object_(call: Call) -> web.Response:
-    """A location that is not in the master data has a page too, if partners write about it."""
+    """Show an object with its traffic.
+
+    A location that is not in the master data has a page too, if partners write about it.
+    """
     key, parties, rows = call["id"].replace("\0", ""), call.token.parties, []
     async with call.context.database.read() as session:
         with suppress(NotFound):

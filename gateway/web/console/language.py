@@ -22,7 +22,7 @@ def texts() -> dict[str, tsv.Row]:
 
 
 def negotiate(accept_language: str) -> str:
-    """German, unless the browser likes English better."""
+    """Choose the language by the Accept-Language header: German, unless the browser likes English better."""
     ranges = filter(None, map(_RANGE.fullmatch, accept_language.lower().split(",")))
     liked = [(found[1], weight) for found in ranges if (weight := float(found[2] or 1))]
     return max(liked, key=lambda each: each[1], default=("de", 1.0))[0]
@@ -33,11 +33,16 @@ def instant_of(moment: Moment) -> float:
 
 
 class Language:
+    """Words the console's texts, numbers and times in one language."""
+
     def __init__(self, code: str) -> None:
         self.code = code
 
     def __call__(self, key: str, n: int | None = None, **values: object) -> str:
-        """A text with a count has its singular and its plural, separated by a bar."""
+        """The text of a key, with its values filled in.
+
+        A text with a count has its singular and its plural, separated by a bar.
+        """
         forms = texts()[key][self.code].split("|")
         return forms[0 if n == 1 else -1].format(n=self.number(n or 0), **values)
 
@@ -46,15 +51,18 @@ class Language:
         return self(key) if (key := f"{kind}.{value}") in texts() else str(value or "")
 
     def step(self, sentence: str) -> str:
-        """A step of a decision, a finding or a remark."""
+        """Word a step of a decision, a finding or a remark in this language."""
         return worded(sentence, self.code)
 
     def language_of(self, sentence: str) -> str:
-        """What was stored without a key is English."""
+        """The language that a sentence is shown in. What was stored without a key is English."""
         return self.code if isinstance(sentence, Sentence) else "en"
 
     def code_name(self, code: str | None, message_type: str = "") -> str:
-        """The MSB/MDL file has codes of its own, of which some look like those of the APERAK."""
+        """The name of an error or answer code.
+
+        The MSB/MDL file has codes of its own, of which some look like those of the APERAK.
+        """
         key = f"{'answer' if message_type in ('MSB', 'MDL') else 'code'}.{code or 'none'}"
         return self(key) if key in texts() else self.word("answer", code)
 
@@ -74,6 +82,6 @@ class Language:
         return self("unit.seconds", int(seconds))
 
     def countdown(self, seconds: float) -> str:
-        """Within a day it is the clock that the script keeps running."""
+        """The time left, as text. Within a day it is the clock that the script keeps running."""
         sign, whole = "−" if seconds < 0 else "", int(abs(seconds))
         return sign + (self.span(whole) if whole >= 86400 else f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}")

@@ -25,7 +25,9 @@ routes = Routes(console=True)
 
 
 class Table(NamedTuple):
-    #: Both are names, separated by blanks.
+    """The columns, filters and tabs of one list page."""
+
+    #: The names of the columns, and below of the filters, separated by blanks.
     columns: str
     filters: str
     choices: dict[str, tuple[str, ...]] = {}
@@ -118,7 +120,7 @@ for _name in TABLES:
 
 
 def csv_of(name: str, rows: list[View]) -> web.Response:
-    """For the short lists that do not come from one table."""
+    """A CSV download of rows, for the short lists that do not come from one table."""
     text = io.StringIO()
     writer = csv.writer(text, delimiter=";", quoting=csv.QUOTE_ALL)
     writer.writerows(list(row) for row in rows[:1])

@@ -25,6 +25,8 @@ routes = Routes(console=True)
 
 
 class Alert(NamedTuple):
+    """A line on the overview that says how many things need attention, and links to them."""
+
     text: str
     number: int
     link: str

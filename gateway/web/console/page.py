@@ -109,7 +109,7 @@ def redirect(target: object) -> web.Response:
 
 
 class Form:
-    """What was posted, as texts."""
+    """The text fields of a posted form."""
 
     def __init__(self, call: Call, fields: list[tuple[str, str]]) -> None:
         self._call, self._fields = call, fields
@@ -132,7 +132,7 @@ class Form:
         return InputError(language_of(self._call.request)(key))
 
     def done(self, name: str, count: int = 1) -> web.Response:
-        """Back to the page of the form, which says once what was done."""
+        """Redirect to the page of the form, which then says once what was done."""
         response = redirect(self["next"])
         response.set_cookie(NOTE_COOKIE, f"{name}-{count}", max_age=60, httponly=True, samesite="Lax")
         return response

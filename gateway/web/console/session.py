@@ -50,6 +50,6 @@ async def choose_language(call: Call) -> web.Response:
 
 @routes.add("GET", r"/static/{name:console\.css|console\.js|icon\.svg}", PUBLIC, "A static file")
 async def static_file(call: Call) -> web.Response:
-    """Pages name each file with a hash of its content, so it may be kept for long."""
+    """Serve a static file. Pages name each file with a hash of its content, so it may be kept for long."""
     kind, headers = _TYPES[call["name"].rpartition(".")[2]], {"Cache-Control": f"max-age={YEAR}"}
     return web.Response(body=static(call["name"]), content_type=kind, charset="utf-8", headers=headers)

@@ -60,7 +60,10 @@ async def _confirm(kind: str, call: Call) -> web.Response:
 
 
 def _path(call: Call, kind: str, ticket: str, form: Form) -> Path:
-    """The name is a hash, so the client chooses no path, and can confirm only what its own session has previewed."""
+    """Where an upload waits for its confirmation.
+
+    The name is a hash, so the client chooses no path, and can confirm only what its own session has previewed.
+    """
     name = hash_of(repr((csrf_token(call.request), kind, ticket, form["valid_from"])))
     return call.context.archive.scratch / f"{os.getpid()}-upload-{name}"
 

@@ -22,7 +22,10 @@ CANCELLATION, REQUEST, REFUSAL = (Direction.IN, "13006"), (Direction.OUT, "17004
 
 
 async def note_due_values(unit: Unit, passed: Sequence[tuple[Entry, Decision]], known: Known) -> None:
-    """Deliveries go first: a cancellation reads the later ones from the store, where the whole batch is by now."""
+    """Update the values that we expect from the transactions of a batch that have passed.
+
+    Deliveries go first: a cancellation reads the later ones from the store, where the whole batch is by now.
+    """
     notes = _Notes(unit, known.objects)
     await notes.receive([(entry, decision) for entry, decision in passed if _delivers(entry)])
     for entry, decision in passed:
@@ -38,7 +41,11 @@ async def note_due_values(unit: Unit, passed: Sequence[tuple[Entry, Decision]], 
 
 
 def _delivers(entry: Entry) -> bool:
-    """The table is about what an MSB sends. What was recorded before has counted, and may be cancelled by now."""
+    """Whether a transaction counts as a new delivery of values.
+
+    The table of due values is about what an MSB sends. What was recorded before has counted, and may be cancelled by
+    now.
+    """
     parties = entry.parties
     if (
         "values" not in entry.facts.fields
@@ -102,12 +109,18 @@ class _Notes:
                     track.requests = [request for request in track.requests if request.tx != earlier.seq]
 
     def _runs(self, request: Request) -> bool:
-        """The answer to an older request may have come before there was a gateway to see it."""
+        """Whether the first deadline of a request is still ahead.
+
+        The answer to an older request may have come before there was a gateway to see it.
+        """
         rule = request.duty.rule
         return bool(rule and due(rule.first, day_of(request.anchor), self._unit.context.calendar) >= self._unit.now)
 
     def _location(self, line: Mapping[str, Any], linked: list[str]) -> str:
-        """Empty if it is not tracked. An iMS names its configuration instead, whose parent is the location."""
+        """The tracked location that a line of values is for, or "" if there is none.
+
+        An iMS names its configuration instead, whose parent is the location.
+        """
         name: str = line.get("location") or line.get("configuration", "")
         if name not in self._objects and len(linked) == 1:
             name = linked[0]  # an operator has assigned it
@@ -123,7 +136,10 @@ class _Notes:
         return [(track, line) for name, line in pairs if (track := self._change(name, entry))]
 
     async def _with_relatives(self, names: list[str]) -> list[str]:
-        """An interim reading brings the quantity of the market location and the readings of its meters."""
+        """These locations and their related market or metering locations, with their tracks loaded.
+
+        An interim reading brings the quantity of the market location and the readings of its meters.
+        """
         await self._load_objects(names)
         found = list(names)
         for name in names:

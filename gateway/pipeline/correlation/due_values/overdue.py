@@ -40,7 +40,10 @@ async def report_missing_values(context: Context, now: float) -> None:
 
 
 async def note_receivers(context: Context, session: Session) -> None:
-    """A new party or role expects other values, so the timer has to go through all objects once."""
+    """Have all tracks planned again if our parties or their roles have changed.
+
+    A new party or role expects other values, so the timer has to go through all objects once.
+    """
     parties = to_json(sorted(receivers(context.config).items()))
     if await records.get_setting(session, _PARTIES) != parties:
         await records.put_setting(session, _PARTIES, parties)
@@ -60,7 +63,10 @@ async def _replan(context: Context) -> None:
 
 
 async def _holds_back(context: Context, held: str | None, now: float) -> bool:
-    """After downtime, the values may well be among the files that are still to be read."""
+    """Whether to put off the report because files still wait in the inbox.
+
+    After downtime, the values may well be among the files that are still to be read.
+    """
     if (held and now >= float(held) + PATIENCE) or not await asyncio.to_thread(_has_files, context.home.inbox):
         return False
     if not held:

@@ -14,12 +14,12 @@ from gateway.store.due_values import Key
 
 
 def receivers(config: Config) -> dict[str, str]:
-    """The role of each of our parties that the table applies to."""
+    """The role of each of our parties that the table of due values applies to."""
     return {party: role for party, (role, sector) in config.directory.own.items() if sector == "strom"}
 
 
 async def plan_tracks(unit: Unit, objects: Objects) -> None:
-    """Follow the master data of these objects."""
+    """Start, change or end the tracks of these objects, so that they match their master data."""
     tracks, roles = await due_values.find_tracks(unit.session, list(objects)), receivers(unit.context.config)
     ended = dict.fromkeys(tracks)
     for name, rows in objects.items():
@@ -36,7 +36,10 @@ async def plan_tracks(unit: Unit, objects: Objects) -> None:
 
 
 async def save_tracks(unit: Unit, tracks: dict[Key, Track]) -> None:
-    """Only the timer moves `checked` on. So a backlog that is read file by file reports none of its later files."""
+    """Review the tracks, and store them with their gaps and alerts.
+
+    Only the timer moves `checked` on. So a backlog that is read file by file reports none of its later files.
+    """
     reviews = {key: Review(track, unit.context.calendar) for key, track in tracks.items()}
     changed = [(key, tracks[key], review.gaps) for key, review in reviews.items() if review.gaps or tracks[key].gaps]
     await _list_gaps(unit, changed)
@@ -46,7 +49,10 @@ async def save_tracks(unit: Unit, tracks: dict[Key, Track]) -> None:
 
 
 async def _list_gaps(unit: Unit, changed: Iterable[tuple[Key, Track, list[Gap]]]) -> None:
-    """A gap keeps its row for as long as it keeps its start."""
+    """Bring the stored list of gaps, and its counts, in line with the tracks.
+
+    A gap keeps its row for as long as it keeps its start.
+    """
     counts = Counter[tuple[str, str, str]]()
     new, written, closed = [], [], list[int]()
     for key, track, gaps in changed:
