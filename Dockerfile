@@ -1,7 +1,7 @@
 FROM python:3.12-slim AS build
 COPY pyproject.toml README.md /source/
 COPY gateway /source/gateway
-RUN python -m venv /opt/gateway && /opt/gateway/bin/pip install --no-cache-dir '/source[postgresql,rabbitmq]'
+RUN python -m venv /opt/gateway && /opt/gateway/bin/pip install --no-cache-dir '/source[pkcs11,postgresql,rabbitmq]'
 
 FROM python:3.12-slim
 RUN useradd --system --uid 10001 --no-create-home gateway && install -d -o gateway /data /data/config /data/inbox /data/outbox

@@ -9,7 +9,7 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; set PYTHON=")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,postgresql,rabbitmq]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,pkcs11,postgresql,rabbitmq]'
 	@touch $@
 
 # The first start on the example configuration takes the example files, so that there is something to see.
