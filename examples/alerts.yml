@@ -74,6 +74,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "An interchange has not left for 15 minutes."
+      - alert: MakoOutboundParked
+        expr: mako_outbound_parked > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} interchanges were refused by their partners and wait for an operator."
       - alert: MakoAcknowledgementsOverdue
         expr: mako_acknowledgements_overdue > 0
         for: 15m

@@ -67,3 +67,7 @@ class OutboundState(StrEnum):
     SENT = "sent"
     #: It stays here, as it was made in shadow mode.
     WITHHELD = "withheld"
+    #: It was refused too often. It waits for an operator, while the partner's later files go on.
+    PARKED = "parked"
+    #: An operator has decided that it will not leave.
+    GIVEN_UP = "given_up"

@@ -79,9 +79,6 @@ transactions = listing(
 )
 cases = listing("cases", "List cases, oldest first.", "id", "partner", "state", "waiting_for", "due", "process", "step")
 files = listing("files", "List the files that were taken.", "id", "received_at", "channel", "name", "status", "error")
-outbound = listing(
-    "outbound", "List what has left or is to leave.", "id", "created_at", "state", "channel", "name", "error"
-)
 audit = listing("audit", "List who did what, when and why.", "at", "who", "action", "subject", "reason")
 
 
@@ -144,4 +141,4 @@ def import_cases(folder: Path, home: Path, as_json: bool) -> None:
     click.echo(json.dumps(counts) if as_json else f"Files read: {summary}.")
 
 
-COMMANDS = (transactions, cases, files, outbound, audit)
+COMMANDS = (transactions, cases, files, audit)

@@ -89,6 +89,13 @@ class Replies(Section):
     shadow: bool = False
 
 
+class Outbound(Section):
+    """When a file that does not get through stops holding up the later ones."""
+
+    #: How often a partner may refuse a file before it is parked.
+    refusals: int = Field(3, ge=1)
+
+
 class LimitsSection(Section):
     file_size: Size = Limits().file_size
     unpacked_size: Size = Limits().unpacked_size
@@ -154,6 +161,7 @@ class Config(Section):
     as4: As4 | None = None
     inbox: Inbox = Inbox()
     replies: Replies = Replies()
+    outbound: Outbound = Outbound()
     limits: LimitsSection = LimitsSection()
     store: Store = Store()
     log: Log = Log()

@@ -43,7 +43,12 @@ async def received(session: Session, partner: str, message_id: str) -> MessageRo
 
 
 async def carrying(session: Session, outbound: int) -> MessageRow | None:
-    return _first(await session.fetch("SELECT * FROM as4_messages WHERE outbound = ?", outbound))
+    return _first(await session.fetch("SELECT * FROM as4_messages WHERE outbound = ? AND superseded = 0", outbound))
+
+
+async def supersede(session: Session, outbound: int) -> None:
+    """Have a new message built for a file. The one that carried it stays as evidence."""
+    await session.execute("UPDATE as4_messages SET superseded = 1, body = NULL WHERE outbound = ?", outbound)
 
 
 async def load(session: Session, seq: int) -> MessageRow | None:

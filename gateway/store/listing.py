@@ -103,8 +103,8 @@ LISTINGS = {
         },
     ),
     "outbound": Listing(
-        "o.seq, o.local, o.partner, o.name, o.state, o.created_at, o.attempts, o.sent_at, o.channel, o.error"
-        " FROM outbound o",
+        "o.seq, o.local, o.partner, o.name, o.state, o.created_at, o.attempts, o.sent_at, o.channel, o.error,"
+        " o.refusals FROM outbound o",
         "o.seq",
         "o.local",
         {

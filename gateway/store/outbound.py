@@ -24,6 +24,15 @@ class OutboundRow(NamedTuple):
     sent_at: float | None = None
     channel: str | None = None
     error: str | None = None
+    #: Those of the attempts that the partner has refused, since it was last put in line.
+    refusals: int = 0
+    #: When an operator last put it in line again.
+    requeued_at: float | None = None
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether it is in its partner's line."""
+        return self.state in (OutboundState.PENDING, OutboundState.STAGED)
 
 
 class Head(NamedTuple):
@@ -74,7 +83,7 @@ async def postpone(session: Session, rows: Sequence[Head]) -> None:
     Leaves the state alone, which the failed attempt may have changed.
     """
     await session.execute_many(
-        "UPDATE outbound SET attempts = ?, next_at = ?, error = ? WHERE seq = ?",
+        f"UPDATE outbound SET attempts = ?, next_at = ?, error = ? WHERE seq = ? AND {_WAITING}",
         [(row.attempts, row.next_at, row.error, row.seq) for row in rows],
     )
 
@@ -84,8 +93,47 @@ async def load(session: Session, seq: int) -> OutboundRow | None:
     return _outbound(rows[0]) if rows else None
 
 
-async def save(session: Session, rows: Sequence[OutboundRow]) -> None:
-    await session.execute_many(
-        "UPDATE outbound SET state = ?, attempts = ?, next_at = ?, sent_at = ?, channel = ?, error = ? WHERE seq = ?",
-        [(row.state, row.attempts, row.next_at, row.sent_at, row.channel, row.error, row.seq) for row in rows],
+async def lock(session: Session, seq: int) -> OutboundRow | None:
+    """Load a row that is about to be changed, so that a sender and an operator take turns."""
+    rows = await session.fetch("SELECT * FROM outbound WHERE seq = ? {locked}", seq)
+    return _outbound(rows[0]) if rows else None
+
+
+async def save(session: Session, row: OutboundRow) -> None:
+    await session.execute(
+        "UPDATE outbound SET state = ?, attempts = ?, refusals = ?, next_at = ?, requeued_at = ?, sent_at = ?,"
+        " channel = ?, error = ? WHERE seq = ?",
+        *(row.state, row.attempts, row.refusals, row.next_at, row.requeued_at, row.sent_at),
+        *(row.channel, row.error, row.seq),
+    )
+
+
+async def advance(session: Session, seqs: list[int], state: OutboundState, channel: str) -> set[int]:
+    """Change the state of those of the files that still wait, and return them."""
+    rows = await session.fetch(
+        f"UPDATE outbound SET state = ?, channel = ? WHERE seq IN (SELECT value FROM {{ints}}) AND {_WAITING}"
+        " RETURNING seq",
+        *(state, channel, seqs),
+    )
+    return {row[0] for row in rows}
+
+
+async def set_sent(session: Session, seqs: list[int], channel: str, now: float) -> None:
+    """Note that files have left, whatever an operator has decided about them meanwhile."""
+    await session.execute(
+        "UPDATE outbound SET state = 'sent', sent_at = ?, channel = ?, error = NULL"
+        " WHERE seq IN (SELECT value FROM {ints})",
+        *(now, channel, seqs),
+    )
+
+
+async def stop_awaiting(session: Session, seq: int) -> None:
+    """Await no acknowledgement for the transactions of a file that does not leave."""
+    await session.execute("UPDATE transactions SET ack = NULL WHERE interchange = ? AND ack = 'awaited'", seq)
+
+
+async def await_again(session: Session, seq: int) -> None:
+    """Undo `stop_awaiting`."""
+    await session.execute(
+        "UPDATE transactions SET ack = 'awaited' WHERE interchange = ? AND ack IS NULL AND ack_due IS NOT NULL", seq
     )

@@ -77,8 +77,11 @@ class Summary:
         )
 
     async def outbound(self) -> Row:
-        sql = "COUNT(*) AS count, MIN(created_at) AS oldest FROM outbound WHERE state IN ('pending', 'staged')"
-        return (await self._fetch(sql, ""))[0]
+        columns = "COUNT(*) AS count, MIN(COALESCE(requeued_at, created_at)) AS oldest"
+        return (await self._fetch(f"{columns} FROM outbound WHERE state IN ('pending', 'staged')", ""))[0]
+
+    async def parked(self) -> int:
+        return await self._count("outbound WHERE state = 'parked'")
 
     async def depths(self) -> dict[str, Depth]:
         """The depth of each queue that has items.

@@ -80,7 +80,7 @@ def _interchange(row: Row) -> View:
 
 
 def _outbound(row: Row) -> View:
-    view = _pick(row, "name", "partner", "state", "channel", "attempts", "error", party="local")
+    view = _pick(row, "name", "partner", "state", "channel", "attempts", "refusals", "error", party="local")
     return {"id": row["seq"], **view, **_times(row, "created_at", "sent_at")}
 
 

@@ -43,7 +43,11 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
             },
             "cases": await _cases(summary, now),
             "missing_values": await _missing_values(summary),
-            "outbound": {"waiting": outbound["count"], "oldest_seconds": _age(outbound["oldest"], now)},
+            "outbound": {
+                "waiting": outbound["count"],
+                "oldest_seconds": _age(outbound["oldest"], now),
+                "parked": await summary.parked(),
+            },
             "store": context.database.describe(),
         }
 

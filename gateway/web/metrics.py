@@ -69,6 +69,7 @@ def _traffic(status: View) -> Iterator[Metric]:
     yield _counter("deliveries", "Attempts to deliver an item.", status["deliveries"], "result")
     yield _single("outbound_waiting", "Interchanges that have not left yet.", outbound["waiting"])
     yield _single("outbound_oldest_seconds", "The age of the oldest of them.", outbound["oldest_seconds"] or 0)
+    yield _single("outbound_parked", "Interchanges that were refused and wait for an operator.", outbound["parked"])
 
 
 def _queues(status: View) -> Iterator[Metric]:

@@ -12,7 +12,7 @@ from gateway.views.status import VERSION
 from gateway.web.routes import LOCAL, PUBLIC, Body, Call, Route
 from gateway.web.schemas import ANSWERS, FLAG, NUMBER, SCHEMAS, TEXT, Schema, choice, ref
 
-_PARAMETER = re.compile(r"\{(\w+)(?::([\w|]+))?\}")
+_PARAMETER = re.compile(r"\{(\w+)(?::([\w|-]+))?\}")
 _FILE: View = {"application/octet-stream": {}}
 _QUERY_TYPES = {
     "after": NUMBER,

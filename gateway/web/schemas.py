@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gateway.states import OutboundState
 from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES
 
 Schema = dict[str, Any]
@@ -30,7 +31,7 @@ def maybe(schema: Schema) -> Schema:
 
 
 def choice(*values: str) -> Schema:
-    return {"type": "string", "enum": list(values)}
+    return {"type": "string", "enum": list(map(str, values))}
 
 
 def _by_name(schema: Schema) -> Schema:
@@ -106,8 +107,9 @@ _RECORDS = {
         received_at=TIME,
     ),
     "Outbound": record(
-        **_each(NUMBER, "id attempts"),
-        **_each(TEXT, "name partner party state"),
+        **_each(NUMBER, "id attempts refusals"),
+        **_each(TEXT, "name partner party"),
+        state=choice(*OutboundState),
         **_each(maybe(TEXT), "channel error"),
         created_at=TIME,
         sent_at=maybe(TIME),
@@ -184,7 +186,7 @@ _STATUS = record(
     acknowledgements=_counts("overdue_from_partners", "overdue_from_us"),
     cases=record(open=NUMBER, **_each(_counts("open", "overdue", "due_today"), "waiting_for_us waiting_for_partner")),
     missing_values=record(**dict.fromkeys(GAP_STATES, NUMBER), kinds=_by_name(_counts(*GAP_STATES))),
-    outbound=record(waiting=NUMBER, oldest_seconds=maybe(NUMBER)),
+    outbound=record(waiting=NUMBER, parked=NUMBER, oldest_seconds=maybe(NUMBER)),
     store=record(engine=TEXT),
     **_each(_HEALTH, "transports tasks"),
 )
@@ -225,6 +227,7 @@ ANSWERS = {
     "POST /api/v1/queues/{queue}/lease": record(items=many(ref("LeasedItem"))),
     "POST /api/v1/queues/{queue}/{action:replay|drop}": record(count=NUMBER),
     "POST /api/v1/clearing/{action:retry|assign|route|reject|discard}": record(outcomes=_by_name(choice(*OUTCOMES))),
+    "POST /api/v1/outbound/{action:resend|retry|give-up|mark-sent}": record(states=_by_name(choice(*OutboundState))),
     "POST /api/v1/interchanges": record(file=NUMBER, status=choice("accepted", "duplicate")),
     "POST /api/v1/objects": record(rows=NUMBER),
     "POST /api/v1/objects/file": record(imported=FLAG),

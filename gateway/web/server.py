@@ -12,7 +12,18 @@ from gateway.admin.tokens import ensure_admin_token
 from gateway.errors import ConfigError
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.supervisor import Supervisor
-from gateway.web import api_admin, api_clearing, api_inputs, api_lists, api_queues, console, health, metrics, openapi
+from gateway.web import (
+    api_admin,
+    api_clearing,
+    api_inputs,
+    api_lists,
+    api_outbound,
+    api_queues,
+    console,
+    health,
+    metrics,
+    openapi,
+)
 from gateway.web.access import add_headers, authorize, check_host
 from gateway.web.problems import ERROR_PAGE, ErrorPage, as_problems
 from gateway.web.routes import CONTEXT, SUPERVISOR, Call, Route, json_response
@@ -22,6 +33,7 @@ _API = [
     *api_lists.routes,
     *api_queues.routes,
     *api_clearing.routes,
+    *api_outbound.routes,
     *api_inputs.routes,
     *api_admin.routes,
     *metrics.routes,

@@ -1,25 +1,51 @@
 """Hand what is to leave to `outbox/<partner>/`, exactly once.
 
-A file is written under `outbox/.staging/`, noted as staged, renamed, and noted as sent. After a crash, a staged row
-whose file is gone has been renamed, however soon its reader took it away. If the staging folder itself is gone, the
-row starts again.
+A file is written in a staging folder, noted as staged, renamed, and noted as sent. After a crash, a staged row whose
+file is gone has been renamed, however soon its reader took it away. If the staging folder itself is gone, the row
+starts again.
 """
 
-import asyncio
+import errno
 import os
 import secrets
+import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from gateway.edifact.writer import safe_name
 from gateway.errors import GatewayError
-from gateway.pipeline.outbound.sending import BATCH, bytes_of, is_staged, note_sent, note_state, waiting_files
+from gateway.mounts import on_one_mount
+from gateway.pipeline.outbound.parking import FileRefused, note_refusal
+from gateway.pipeline.outbound.sending import (
+    bytes_of,
+    is_staged,
+    note_sent,
+    note_state,
+    require_content,
+    waiting_files,
+)
 from gateway.pipeline.runtime.context import Context
 from gateway.states import OutboundState
 from gateway.store import outbound
 from gateway.store.archive import Archive, make_folder, sync
 from gateway.store.outbound import OutboundRow
+from gateway.threads import in_own_thread
+
+CHANNEL = "folder"
+_STAGING = ".staging"
+#: The errors of a rename that are about the file's name, and not about the folder as a whole.
+_NAME_ERRORS = (errno.EISDIR, errno.ENAMETOOLONG, errno.EEXIST, errno.ENOTEMPTY, errno.EINVAL, errno.EILSEQ)
+
+
+class _Published(NamedTuple):
+    """How far the renaming of a batch has come."""
+
+    #: How many files, from the first on, are in the partner's folder.
+    moved: int
+    #: Why the next is not, if the folder has refused it. Otherwise it has vanished.
+    refusal: FileRefused | None = None
 
 
 def folder_of(outbox: Path, partner: str) -> Path:
@@ -44,7 +70,7 @@ async def send_to_folders(context: Context) -> None:
         try:
             while partner not in context.config.transported and await _send_batch(context, partner):
                 pass
-        except OSError as error:
+        except (OSError, FileRefused) as error:
             failures.append(f"{partner}: {error}")
     if failures:
         raise GatewayError(f"the outbox cannot be written for {'; '.join(failures[:5])}")
@@ -52,26 +78,65 @@ async def send_to_folders(context: Context) -> None:
 
 async def _send_batch(context: Context, partner: str) -> bool:
     """Write one batch of a partner's waiting files to its folder. Returns whether there may be more."""
-    rows, staging = await waiting_files(context, partner), await asyncio.to_thread(_staging, context.home.outbox)
-    if pending := [row for row in rows if not is_staged(row, f"folder {staging.name}")]:
-        await asyncio.to_thread(_stage, context.archive, staging, pending)
-        await note_state(context, pending, OutboundState.STAGED, f"folder {staging.name}")
-    folder, fresh = folder_of(context.home.outbox, partner), {row.seq for row in pending}
-    if lost := await asyncio.to_thread(_publish, staging, folder, rows, fresh):
-        await note_state(context, lost, OutboundState.PENDING, "folder")
-        raise FileNotFoundError(f"{lost[0].name} has vanished from {staging}")
-    await note_sent(context, rows, "folder")
-    return len(rows) == BATCH
+    rows = await _with_content(context, partner)
+    if not rows:
+        return False
+    folder = folder_of(context.home.outbox, partner)
+    staging = await in_own_thread(lambda: staging_for(folder))
+    channel = f"{CHANNEL} {staging.name}"
+    if pending := [row for row in rows if not is_staged(row, channel)]:
+        await in_own_thread(lambda: _stage(context.archive, staging, pending))
+        if not await note_state(context, pending, OutboundState.STAGED, channel):
+            return True
+    fresh = {row.seq for row in pending}
+    published = await in_own_thread(lambda: _publish(staging, folder, rows, fresh))
+    sent, left = rows[: published.moved], rows[published.moved :]
+    if sent:
+        await note_sent(context, sent, CHANNEL)
+    if published.refusal:
+        await _refuse(context, left[0], published.refusal)
+        await in_own_thread(lambda: (staging / str(left[0].seq)).unlink(missing_ok=True))
+    elif left:
+        lost = [left[0], *(row for row in left[1:] if row.seq in fresh)]
+        await note_state(context, lost, OutboundState.PENDING, CHANNEL)
+        raise FileNotFoundError(f"{left[0].name} has vanished from {staging}")
+    elif folder in staging.parents:
+        await in_own_thread(lambda: shutil.rmtree(staging.parent, ignore_errors=True))
+    return True
 
 
-def _staging(outbox: Path) -> Path:
-    """Find or make the staging folder.
+async def _with_content(context: Context, partner: str) -> list[OutboundRow]:
+    """A partner's next files, up to one that the archive has lost. When that is the first, it counts as refused."""
+    rows: list[OutboundRow] = []
+    for row in await waiting_files(context, partner):
+        try:
+            await require_content(context, row)
+        except FileRefused as refusal:
+            if rows:
+                break
+            await _refuse(context, row, refusal)
+        else:
+            rows.append(row)
+    return rows
 
-    Its random name tells this outbox from another node's, and from one that was emptied meanwhile.
+
+async def _refuse(context: Context, row: OutboundRow, refusal: FileRefused) -> None:
+    """Count a refusal. Unless that parks the file, raise it, so that the partner's files wait for the next pass."""
+    if not await note_refusal(context, row, refusal, CHANNEL):
+        raise refusal
+
+
+def staging_for(folder: Path) -> Path:
+    """Find or make the folder where the files for a partner's folder are written before their rename.
+
+    That is in the outbox, or for as long as it is needed in the partner's folder, if this is on another volume. Its
+    random name tells it from another node's, and from one that was emptied meanwhile.
     """
-    make_folder(outbox / ".staging")
-    staging = min((path for path in (outbox / ".staging").iterdir() if path.is_dir()), default=None)
-    make_folder(staging := staging or outbox / ".staging" / secrets.token_hex(8))
+    make_folder(folder)
+    parent = (folder.parent if on_one_mount(folder.parent, folder) else folder) / _STAGING
+    make_folder(parent)
+    staging = min((path for path in parent.iterdir() if path.is_dir()), default=None)
+    make_folder(staging := staging or parent / secrets.token_hex(8))
     return staging
 
 
@@ -84,18 +149,31 @@ def _stage(archive: Archive, staging: Path, rows: Sequence[OutboundRow]) -> None
     sync(staging)
 
 
-def _publish(staging: Path, folder: Path, rows: Sequence[OutboundRow], fresh: set[int]) -> list[OutboundRow]:
-    """Move staged files into the partner's folder, and return the rows that must be staged again.
+def _publish(staging: Path, folder: Path, rows: Sequence[OutboundRow], fresh: set[int]) -> _Published:
+    """Move staged files into the partner's folder, in their order, up to one that cannot be moved.
 
     A missing file has been renamed only if an earlier pass staged it.
     """
     make_folder(folder)
-    for index, row in enumerate(rows):
+    count, refusal = 0, None
+    for row in rows:
         if (staged := staging / str(row.seq)).exists():
-            os.replace(staged, folder / row.name)
+            if refusal := _rename(staged, folder / row.name):
+                break
         elif row.seq in fresh or not staging.is_dir():
-            return [row, *(later for later in rows[index + 1 :] if later.seq in fresh)]
+            break
+        count += 1
     sync(folder)
     with suppress(FileNotFoundError):
         sync(staging)
-    return []
+    return _Published(count, refusal)
+
+
+def _rename(staged: Path, target: Path) -> FileRefused | None:
+    try:
+        os.replace(staged, target)
+    except OSError as error:
+        if error.errno not in _NAME_ERRORS:
+            raise
+        return FileRefused(f"{target.name} cannot be given its name in {target.parent}: {error.strerror}")
+    return None

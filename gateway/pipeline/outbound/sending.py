@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import structlog
 
-from gateway.errors import GatewayError, StoreError
+from gateway.errors import GatewayError, NotFound, StoreError
+from gateway.pipeline.outbound.parking import FileRefused, note_refusal
 from gateway.pipeline.runtime.context import Context
 from gateway.states import OutboundState
 from gateway.store import outbound
@@ -43,15 +44,16 @@ class Backoff(NamedTuple):
         return min(SHORTEST_PAUSE * 2.0 ** min(failures - 1, 30), self.limit)
 
 
-#: Returns when the partner has the file, and raises a GatewayError if not.
+#: Returns when the partner has the file. If not, it raises FileRefused if the partner has said no, ChannelDown if the
+#: connection has failed, and else any GatewayError.
 Send = Callable[[OutboundRow], Awaitable[None]]
 
 
 class Sender:
     """Sends the waiting files through one channel of a transport.
 
-    A file that fails holds up its partner's later ones, and no others. The back-off is kept in the rows, so it survives
-    a restart. Only one task at a time may serve a partner.
+    A file that fails holds up its partner's later ones, and no others, until it leaves or is parked. The back-off is
+    kept in the rows, so it survives a restart. Only one task at a time may serve a partner.
     """
 
     def __init__(self, context: Context, channel: str, partners: Sequence[str], send: Send, backoff: Backoff) -> None:
@@ -87,17 +89,30 @@ class Sender:
             return await outbound.heads(session, self._partners)
 
     async def _send_batch(self, partner: str) -> bool:
-        for row in await waiting_files(self._context, partner):
-            try:
-                await self._send(row)
-            except StoreError:
-                raise
-            except (GatewayError, OSError) as error:
-                await self._postpone(row, error)
-                if isinstance(error, ChannelDown):
-                    raise
+        """Send some of a partner's files in their order. Returns False if one must wait, and the later ones with it."""
+        for _ in range(BATCH):
+            # One at a time, as an operator may give up any of them meanwhile.
+            if not (rows := await waiting_files(self._context, partner, 1)):
+                break
+            if not await self._send_one(rows[0]):
                 return False
-            await note_sent(self._context, [row], self._channel)
+        return True
+
+    async def _send_one(self, row: OutboundRow) -> bool:
+        """Try a file once. Returns whether it is out of the way: sent or parked."""
+        try:
+            await require_content(self._context, row)
+            await self._send(row)
+        except StoreError:
+            raise
+        except (GatewayError, OSError) as error:
+            if isinstance(error, FileRefused) and await note_refusal(self._context, row, error, self._channel):
+                return True
+            await self._postpone(row, error)
+            if isinstance(error, ChannelDown):
+                raise
+            return False
+        await note_sent(self._context, [row], self._channel)
         return True
 
     async def _postpone(self, row: OutboundRow, error: Exception) -> None:
@@ -112,13 +127,18 @@ class Sender:
             await outbound.postpone(session, [head._replace(next_at=next_at, error=str(error)) for head in heads])
 
 
-async def waiting_files(context: Context, partner: str) -> list[OutboundRow]:
+async def waiting_files(context: Context, partner: str, limit: int = BATCH) -> list[OutboundRow]:
     async with context.database.read() as session:
-        rows = await outbound.waiting(session, partner, BATCH)
-    for row in rows:
-        if row.path:
+        return await outbound.waiting(session, partner, limit)
+
+
+async def require_content(context: Context, row: OutboundRow) -> None:
+    """Make sure that a file's bytes are on this node's disk. One that the archive has lost can only be parked."""
+    if row.path:
+        try:
             await context.original(row.path)
-    return rows
+        except NotFound as error:
+            raise FileRefused(f"{row.name} cannot be sent: {error}") from None
 
 
 def is_staged(row: OutboundRow, channel: str) -> bool:
@@ -129,9 +149,10 @@ def is_staged(row: OutboundRow, channel: str) -> bool:
     return row.state == OutboundState.STAGED and row.channel == channel
 
 
-async def note_state(context: Context, rows: Sequence[OutboundRow], state: OutboundState, channel: str) -> None:
+async def note_state(context: Context, rows: Sequence[OutboundRow], state: OutboundState, channel: str) -> bool:
+    """Note how far files have come. Returns False if an operator has taken one of them out of line meanwhile."""
     async with context.database.write(partners=()) as session:
-        await outbound.save(session, [row._replace(state=state, channel=channel) for row in rows])
+        return len(await outbound.advance(session, [row.seq for row in rows], state, channel)) == len(rows)
 
 
 def bytes_of(archive: Archive, row: OutboundRow) -> Iterator[bytes]:
@@ -143,10 +164,7 @@ def bytes_of(archive: Archive, row: OutboundRow) -> Iterator[bytes]:
 
 
 async def note_sent(context: Context, rows: Sequence[OutboundRow], channel: str) -> None:
-    now = context.clock()
     async with context.database.write(partners=()) as session:
-        await outbound.save(
-            session, [row._replace(state=OutboundState.SENT, sent_at=now, channel=channel, error=None) for row in rows]
-        )
+        await outbound.set_sent(session, [row.seq for row in rows], channel, context.clock())
     for row in rows:
         log.info("sent", file=row.name, partner=row.partner, channel=channel)

@@ -19,6 +19,7 @@ from gateway.formats.interface import AnyEnvelope
 from gateway.formats.registry import format_of
 from gateway.market import Direction
 from gateway.pipeline.correlation.transport_receipts import count_from_receipt
+from gateway.pipeline.outbound.parking import FileRefused
 from gateway.pipeline.outbound.sending import ChannelDown, bytes_of
 from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.store import as4, intake
@@ -29,6 +30,8 @@ from gateway.transport.as4.station import Station, compute
 #: A partner that says this has not taken the message, and could not with our keys or its own as they were.
 #: The next attempt is built anew, as a certificate may have been replaced since.
 REBUILD_AFTER = {"EBMS:0101", "EBMS:0102"}
+#: The HTTP statuses that say no to this message, and not that the server is down.
+REFUSING = (400, 413, 415, 422)
 #: How far a partner's clock may be from ours for its receipt's time to count.
 CLOCK_TOLERANCE = 300
 
@@ -58,7 +61,11 @@ class Client:
             async with database.write(partners=()) as session:
                 await as4.add(session, message)
         if message.receipt is None:
-            await self._deliver(message)
+            try:
+                await self._deliver(message)
+            except As4Error as error:
+                # The partner has answered, with an error or with a receipt that does not hold.
+                raise FileRefused(str(error)) from error
 
     async def send_signals(self, partner: str) -> None:
         """Send the confirmations of path switches that are owed to a partner."""
@@ -151,7 +158,8 @@ class Client:
         except As4Error as error:
             if status == 200 or isinstance(error, Refused):
                 raise
-            raise ChannelDown(f"{message.partner} answered HTTP {status} without a signal") from None
+            kind = FileRefused if status in REFUSING else ChannelDown
+            raise kind(f"{message.partner} answered HTTP {status} without a signal") from None
         await self._station.verifier.verify(signed.chain[0], signed.chain[1:], "signing", message.partner)
         now = self._context.clock()
         plausible = signal.time and message.created_at - CLOCK_TOLERANCE <= signal.time <= now + CLOCK_TOLERANCE

@@ -9,7 +9,8 @@ from pathlib import Path
 from gateway.config.sftp import Channel, Sftp
 from gateway.errors import GatewayError
 from gateway.transport.sftp.link import Link
-from gateway.transport.sftp.protocol import Client, Refusal, join
+from gateway.transport.sftp.protocol import MISSING, Client, Refusal, join
+from gateway.transport.sftp.push import DIRECT_ADVICE
 
 #: What is tried, how, and what to do if the server refuses.
 Trial = tuple[str, Callable[[Client], object], str]
@@ -41,8 +42,17 @@ def _trials(settings: Sftp, shadow: bool) -> Iterator[Trial]:
             advice = f'Ask for the right to remove files from {folder}, or set after_fetch = "keep"'
             yield "after_fetch", partial(_try_removing, folder=folder, move_to=settings.move_dir), advice
     if (folder := settings.push_dir) and not shadow:
-        advice = f"Files cannot be written and renamed in {folder}; correct push_dir, or ask for these rights"
-        yield "push_dir", partial(_try_sending, folder=folder), advice
+        if settings.upload == "direct":
+            # A server that collects whatever is written must not get a test file.
+            yield "push_dir", partial(_try_finding, folder=folder), "Correct push_dir"
+        else:
+            advice = f"Files cannot be written and renamed in {folder}; correct push_dir, or ask for these rights"
+            yield "push_dir", partial(_try_sending, folder=folder), f"{advice}. {DIRECT_ADVICE}"
+
+
+def _try_finding(client: Client, folder: str) -> None:
+    if client.stat(folder.encode()) is None:
+        raise Refusal(MISSING, f"there is no folder {folder}")
 
 
 def _test_name() -> bytes:

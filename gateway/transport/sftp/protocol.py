@@ -24,10 +24,11 @@ MAX_ENTRIES = 500_000
 INIT, VERSION, OPEN, CLOSE, READ, WRITE = range(1, 7)
 OPENDIR, READDIR, REMOVE, MKDIR, STAT, RENAME, EXTENDED = 11, 12, 13, 14, 17, 18, 200
 STATUS, HANDLE, DATA, NAME, ATTRS = range(101, 106)
-OK, END, MISSING = range(3)
+EXTENDED_REPLY = 201
+OK, END, MISSING, DENIED, FAILURE = range(5)
 _FOR_READING, _FOR_REPLACING = 0x01, 0x02 | 0x08 | 0x10
 _NO_ATTRIBUTES = 0
-_FSYNC = b"fsync@openssh.com"
+_FSYNC, _STATVFS = b"fsync@openssh.com", b"statvfs@openssh.com"
 
 
 class Stream(Protocol):
@@ -138,6 +139,17 @@ class Client:
 
     def make_folder(self, path: bytes) -> None:
         self._reply(self._send(MKDIR, path, _NO_ATTRIBUTES))
+
+    def free_bytes(self, folder: bytes) -> int | None:
+        """The room that is left for us in a folder; None if the server does not say."""
+        if _STATVFS not in self._extensions:
+            return None
+        try:
+            packet = self._reply(self._send(EXTENDED, _STATVFS, folder), EXTENDED_REPLY)
+        except Refusal:
+            return None
+        _, block_size, blocks, _, available = (packet.number(8) for _ in range(5))
+        return block_size * available if blocks else None
 
     def download(self, path: bytes, size: int, write: Callable[[bytes], object]) -> bool:
         """Read `size` bytes of a remote file and pass them to `write`. Returns whether the file had that many."""

@@ -1,18 +1,26 @@
 """Send a channel's files, each once.
 
 A file is written under a temporary name, noted as staged, renamed, and noted as sent. After a crash or a cut, a staged
-row whose temporary file is gone has been renamed, however soon the partner took it away.
+row whose temporary file is gone has been renamed, however soon the partner took it away. With `upload = "direct"` there
+is no such proof: a file whose upload broke off is written again, unless it is there whole.
 """
+
+from collections.abc import Iterator
 
 from gateway.config.sftp import Channel
 from gateway.errors import GatewayError
+from gateway.pipeline.outbound.parking import FileRefused
 from gateway.pipeline.outbound.sending import Backoff, Sender, bytes_of, is_staged, note_state
 from gateway.pipeline.runtime.context import Context
 from gateway.states import OutboundState
 from gateway.store.outbound import OutboundRow
 from gateway.transport.sftp import remote
 from gateway.transport.sftp.link import Link
-from gateway.transport.sftp.protocol import Refusal, join
+from gateway.transport.sftp.protocol import MISSING, Refusal, join
+
+#: A file that vanishes may have been collected, so it is parked before the partner has many copies.
+VANISHINGS = 2
+DIRECT_ADVICE = 'A server that forbids renaming, or collects a file on closing, needs upload = "direct"'
 
 
 def temporary_name(row: OutboundRow) -> bytes:
@@ -30,13 +38,14 @@ class Pusher:
         self._context, self._name = context, channel.name
         self._folder = channel.sftp.push_dir or "."
         self.link = Link(channel.sftp, context.home.root)
-        self._sender = Sender(context, channel.name, channel.partners, self._send, Backoff(channel.sftp.interval))
+        send = self._send_direct if channel.sftp.upload == "direct" else self._send_by_rename
+        self._sender = Sender(context, channel.name, channel.partners, send, Backoff(channel.sftp.interval))
 
     async def step(self, at_once: bool = False) -> None:
         self.link.rest()
         await self._sender.step(at_once)
 
-    async def _send(self, row: OutboundRow) -> None:
+    async def _send_by_rename(self, row: OutboundRow) -> None:
         if is_staged(row, self._name):
             await self._publish(row)
             return
@@ -44,11 +53,31 @@ class Pusher:
         try:
             await self.link.call(lambda client: client.upload(path, content))
         except Refusal as refusal:
-            raise GatewayError(f"{row.name} cannot be written to the push_dir {self._folder}: {refusal}") from None
-        await note_state(self._context, [row], OutboundState.STAGED, self._name)
+            raise await self._not_written(row, refusal) from None
+        await self._stage(row, self._name)
         if not await self._publish(row):
             await note_state(self._context, [row], OutboundState.PENDING, self._name)
-            raise GatewayError(f"{row.name} vanished before it was renamed; the server must leave *.part files alone")
+            raise FileRefused(f"{row.name} vanished before it was renamed. {DIRECT_ADVICE}", at_most=VANISHINGS)
+
+    async def _send_direct(self, row: OutboundRow) -> None:
+        # Under another name than a file that waits for its rename, as "staged" means something else here.
+        channel, path = f"{self._name} direct", join(self._folder, row.name.encode())
+        begun = is_staged(row, channel)
+
+        def content() -> Iterator[bytes]:
+            return bytes_of(self._context.archive, row)
+
+        try:
+            if not begun and await self.link.call(lambda client: remote.is_there(client, path, content())):
+                return
+            await self._stage(row, channel)
+            await self.link.call(lambda client: remote.upload_direct(client, path, content, begun))
+        except Refusal as refusal:
+            raise await self._not_written(row, refusal) from None
+
+    async def _stage(self, row: OutboundRow, channel: str) -> None:
+        if not await note_state(self._context, [row], OutboundState.STAGED, channel):
+            raise FileRefused(f"an operator has taken {row.name} out of line")
 
     async def _publish(self, row: OutboundRow) -> bool:
         temporary, name, content = temporary_name(row), row.name.encode(), bytes_of(self._context.archive, row)
@@ -57,4 +86,15 @@ class Pusher:
         except Refusal as refusal:
             # While it waits, the server may clear the temporary file away, which would then look like a delivery.
             await note_state(self._context, [row], OutboundState.PENDING, self._name)
-            raise GatewayError(f"{row.name} cannot be given its name in {self._folder}: {refusal}") from None
+            text = f"{row.name} cannot be given its name in {self._folder}: {refusal}"
+            if refusal.code not in (MISSING, remote.NAME_TAKEN):
+                text += f". {DIRECT_ADVICE}"
+            raise await self._failure(text, refusal) from None
+
+    async def _not_written(self, row: OutboundRow, refusal: Refusal) -> GatewayError:
+        return await self._failure(f"{row.name} cannot be written to the push_dir {self._folder}: {refusal}", refusal)
+
+    async def _failure(self, text: str, refusal: Refusal) -> GatewayError:
+        """The error for a server's no, which counts against the file unless the whole folder is out of order."""
+        is_down = await self.link.call(lambda client: remote.is_down(client, self._folder, refusal))
+        return GatewayError(text) if is_down else FileRefused(text)

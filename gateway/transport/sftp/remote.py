@@ -3,9 +3,17 @@
 import hashlib
 import secrets
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
-from gateway.transport.sftp.protocol import MISSING, Client, Entry, Refusal, join
+from gateway.transport.sftp.protocol import FAILURE, MISSING, Client, Entry, Refusal, join
+
+#: SFTP version 3 has no status for this, so it is that of later versions.
+NAME_TAKEN = 11
+#: No such file, no connection, connection lost; and of later versions: no such path, no media, no space.
+_DOWN = (MISSING, 6, 7, 10, 13, 14)
+#: With fewer free bytes than this, a server's disk counts as full.
+_FULL = 1 << 20
 
 
 class Copy(NamedTuple):
@@ -74,7 +82,7 @@ def publish(client: Client, folder: str, temporary: bytes, name: bytes, content:
         if (other := client.stat(target)) is None:
             raise
         if not _holds(client, target, other, content):
-            raise Refusal(refusal.code, "another file of this name is there") from None
+            raise Refusal(NAME_TAKEN, "another file of this name is there") from None
         client.remove(source)
     return True
 
@@ -86,3 +94,39 @@ def _holds(client: Client, path: bytes, entry: Entry, content: Iterable[bytes]) 
         size += len(chunk)
     copy = copy_of(client, path, size, len) if entry.size == size else None
     return copy is not None and copy.sha256 == digest.hexdigest()
+
+
+def is_there(client: Client, path: bytes, content: Iterable[bytes]) -> bool:
+    """Whether the server has this very file under this name. Raises if it has another one there."""
+    try:
+        other = client.stat(path)
+    except Refusal:
+        # A server for uploads only may allow no look at its files.
+        return False
+    if other is not None and not _holds(client, path, other, content):
+        raise Refusal(NAME_TAKEN, "another file of this name is there")
+    return other is not None
+
+
+def upload_direct(client: Client, path: bytes, content: Callable[[], Iterable[bytes]], begun: bool) -> None:
+    """Write a file under its final name, and leave no part of it if the server refuses.
+
+    With `begun`, an earlier attempt broke off. What it has left is overwritten, unless it is whole.
+    """
+    with suppress(Refusal):
+        if begun and is_there(client, path, content()):
+            return
+    try:
+        client.upload(path, content())
+    except Refusal:
+        with suppress(Refusal):
+            client.remove(path)
+        raise
+
+
+def is_down(client: Client, folder: str, refusal: Refusal) -> bool:
+    """Whether a refusal is about the folder as a whole, which is gone or full, and so is no file's fault."""
+    if refusal.code == FAILURE:
+        free = client.free_bytes(folder.encode())
+        return free is not None and free < _FULL
+    return refusal.code in _DOWN

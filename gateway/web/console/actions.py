@@ -11,6 +11,7 @@ from gateway.errors import InputError
 from gateway.pipeline.correlation.deadlines import close_case
 from gateway.states import Outcome
 from gateway.views.lists import list_all, parse_number
+from gateway.web import api_outbound
 from gateway.web.api_clearing import ClearingRequest, apply
 from gateway.web.console.page import Form
 from gateway.web.routes import Call, Routes
@@ -41,6 +42,21 @@ def _clearing_request(form: Form, action: str) -> ClearingRequest:
         return ClearingRequest.model_validate(fields | {"reason": form["reason"]})
     except ValidationError as error:
         raise InputError(describe(error, ClearingRequest)) from None
+
+
+@routes.add("POST", "/outbound/{action:resend|retry|give-up|mark-sent}", "operate", "Act on files for partners")
+async def act_on_outbound(call: Call) -> web.Response:
+    form = await Form.of(call)
+    chosen = {"filter": form.filters()} if form["scope"] == "all" else {"ids": form.all("id")}
+    if not any(chosen.values()):
+        raise form.mistake("error.nothing_chosen")
+    if not form["reason"]:
+        raise form.mistake("error.no_reason")
+    try:
+        body = api_outbound.OutboundRequest.model_validate({**chosen, "reason": form["reason"]})
+    except ValidationError as error:
+        raise InputError(describe(error, api_outbound.OutboundRequest)) from None
+    return form.done(f"outbound_{call['action'].replace('-', '_')}", len(await api_outbound.apply(call, body)))
 
 
 @routes.add("POST", "/items/{action:replay|drop}", "operate", "Replay or drop dead letters")

@@ -9,6 +9,7 @@ from aiohttp import web
 
 from gateway.due_values.table import kinds
 from gateway.replies.aperak import CODES
+from gateway.states import OutboundState
 from gateway.store.listing import Page
 from gateway.views.agenda import causes_of
 from gateway.views.lists import View, list_page
@@ -70,7 +71,8 @@ TABLES = {
     "outbound": Table(
         "created_at name partner state sent_at channel error download",
         "state partner name since until",
-        {"state": ("pending", "staged", "sent", "withheld")},
+        {"state": tuple(OutboundState)},
+        {"all": {}, "tab.parked": {"state": "parked"}},
     ),
     "as4": Table(
         "created_at direction partner message_id receipt_at evidence", "direction partner message_id", _DIRECTION
@@ -91,7 +93,7 @@ async def _list(name: str, call: Call) -> web.StreamResponse:
         return await export(call, name, filters, page.newest_first)
     async with call.context.database.read() as session:
         rows, cursor = await list_page(session, name, filters, call.token.parties, page)
-    template = name if name in ("clearing", "files", "items") else "list"
+    template = name if name in ("clearing", "files", "items", "outbound") else "list"
     above = await _above(call, name, bool(filters or page.after))
     table = _with_parties(call, TABLES[name])
     return render(call, template, name=name, table=table, rows=rows, cursor=cursor, filters=filters, page=page, **above)

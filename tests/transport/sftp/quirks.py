@@ -49,6 +49,9 @@ def main(root):
             return
         if case in ((WRITE, "failing writes"), (CLOSE, "failing close")):
             reply = failure(request)
+        if case == (CLOSE, "collects on closing"):
+            for path in (root / "in").iterdir():
+                path.rename(root / "collected" / str(len(os.listdir(root / "collected"))))
         for path in (root / "out").iterdir():
             if case == (READ, "growing"):
                 with path.open("ab") as file:

@@ -140,3 +140,46 @@ async def test_what_was_waiting_before_shadow_mode_stays(gateway, sshd):
     async with grid.restarted("shadow = false", "shadow = true"):
         await grid.run()
         assert os.listdir(server.root / "later") == [] and await column(grid, "outbound", "state") == ["pending"]
+
+
+@pytest.mark.sqlite
+async def test_a_refused_file_is_parked_and_a_missing_folder_parks_nothing(gateway, sshd):
+    server = sshd()
+    grid = await gateway(config(server) + "[outbound]\nrefusals = 1\n")
+    server.push.rmdir()
+    await grid.submit(own(reference="X"), later := own())
+    assert await column(grid, "outbound", "state") == ["pending"] * 2
+    server.push.mkdir()
+    (server.push / f"UTILMD__{NB}_{LF}_20261221_X.txt").write_bytes(b"another")
+    await grid.run()
+    assert await column(grid, "outbound", "state") == ["parked", "sent"] and contents(server) == [b"another", later]
+
+
+@pytest.mark.sqlite
+async def test_a_server_that_forbids_renaming_gets_files_directly(gateway, sshd, proxy):
+    server = sshd(options="-P rename,posix-rename")
+    line = proxy(server)
+    grid = await gateway(config(server, port=line.port, upload="rename"))
+    await grid.submit(content := bulky(NB, LF))
+    assert 'upload = "direct"' in (await column(grid, "outbound", "error"))[0]
+    async with grid.restarted('"rename"', '"direct"'):
+        line.fail("cut", "up", 200_000)
+        await grid.run()
+        assert await column(grid, "outbound", "state") == ["staged"]
+        line.mend()
+        await grid.run()
+        assert contents(server) == [content] and await column(grid, "outbound", "state") == ["sent"]
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize(("upload", "state", "copies"), [("direct", "sent", 1), ("rename", "parked", 2)])
+async def test_a_server_that_collects_on_closing(gateway, sshd, upload, state, copies):
+    server = sshd(quirks=True)
+    (collected := server.root / "collected").mkdir()
+    server.quirk("collects on closing")
+    grid = await gateway(config(server, upload=upload))
+    await grid.submit(content := own())
+    for _ in range(2):
+        await grid.run()
+    assert [path.read_bytes() for path in collected.iterdir()] == [content] * copies
+    assert await column(grid, "outbound", "state") == [state]

@@ -1,0 +1,77 @@
+"""What an operator can do with a file that is to leave, or has left."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+
+from gateway.errors import Conflict, InputError, NotFound
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.unit import Unit, unit_of_work
+from gateway.states import OutboundState
+from gateway.store import as4, outbound
+from gateway.store.outbound import OutboundRow
+
+#: The channel of a file that an operator has marked as sent.
+BY_HAND = "manual"
+
+
+class Action(StrEnum):
+    """An operator's way out for an outbound file."""
+
+    #: Send a file once more, which has left or has been taken out of line.
+    RESEND = "resend"
+    #: Try a file now that has not left.
+    RETRY = "retry"
+    GIVE_UP = "give-up"
+    #: The partner has the file, by whatever way.
+    MARK_SENT = "mark-sent"
+
+
+_UNSENT = (OutboundState.PENDING, OutboundState.STAGED, OutboundState.PARKED)
+#: The states that each action can start from. What was withheld in shadow mode never leaves.
+_STARTS = {
+    Action.RESEND: (OutboundState.SENT, OutboundState.PARKED, OutboundState.GIVEN_UP),
+    Action.RETRY: (*_UNSENT, OutboundState.GIVEN_UP),
+    Action.GIVE_UP: _UNSENT,
+    Action.MARK_SENT: (*_UNSENT, OutboundState.GIVEN_UP),
+}
+
+
+async def act(
+    context: Context, seqs: Sequence[int], action: Action, who: str, reason: str, parties: Sequence[str] = ()
+) -> dict[int, OutboundState]:
+    """Apply an action to all of these files or to none. Returns the new state of each."""
+    if not reason.strip():
+        raise InputError("give a reason, for the audit list")
+    states, subjects = {}, []
+    async with unit_of_work(context, partners=()) as unit:
+        for seq in sorted(set(seqs)):
+            row = await outbound.lock(unit.session, seq)
+            if row is None or (parties and row.local not in parties):
+                raise NotFound(f"there is no outbound file {seq}")
+            if row.state not in _STARTS[action]:
+                starts = ", ".join(_STARTS[action])
+                raise Conflict(f"the outbound file {seq} is {row.state}; {action} is for a file that is {starts}")
+            changed = await _apply(unit, row, action)
+            await outbound.save(unit.session, changed)
+            states[seq] = changed.state
+            subjects.append((f"outbound {seq}", row.local))
+            unit.wake_sender(row.partner)
+        await unit.audit(who, action, subjects, reason)
+    return states
+
+
+async def _apply(unit: Unit, row: OutboundRow, action: Action) -> OutboundRow:
+    if action == Action.GIVE_UP:
+        await outbound.stop_awaiting(unit.session, row.seq)
+        return row._replace(state=OutboundState.GIVEN_UP)
+    if row.state == OutboundState.GIVEN_UP:
+        await outbound.await_again(unit.session, row.seq)
+    if action == Action.MARK_SENT:
+        return row._replace(state=OutboundState.SENT, sent_at=unit.now, channel=BY_HAND, error=None)
+    if row.refusals or not row.is_waiting:
+        # A message that merely got no answer is repeated as it is, so that the partner can tell a duplicate.
+        await as4.supersede(unit.session, row.seq)
+    row = row._replace(attempts=0, refusals=0, next_at=0.0, error=None)
+    if row.is_waiting:
+        return row
+    return row._replace(state=OutboundState.PENDING, requeued_at=unit.now, sent_at=None, channel=None)

@@ -1,0 +1,102 @@
+"""Parking, and what an operator can do with outbound files."""
+
+import pytest
+
+from gateway.errors import Conflict, NotFound
+from gateway.pipeline.outbound.actions import Action, act
+from tests.support.demo import client_of
+from tests.support.gateways import GRID, json_lines, until
+from tests.support.messages import LF, NB, confirmation
+
+NAME = f"UTILMD__{NB}_{LF}_20261221_X.txt"
+
+
+def block(gateway):
+    """A folder takes the name that the interchange X is to have."""
+    (path := gateway.home.outbox / LF / NAME).mkdir(parents=True)
+    return path
+
+
+async def states(gateway):
+    return [row["state"] for row in await gateway.list("outbound")]
+
+
+@pytest.fixture
+async def parked(gateway):
+    grid = await gateway(GRID + "[outbound]\nrefusals = 1\n")
+    blocker = block(grid)
+    await grid.submit(confirmation("V1", reference="X"), confirmation("V2"))
+    blocker.rmdir()
+    assert await states(grid) == ["parked", "sent"]
+    grid.ids = [row["id"] for row in await grid.list("outbound")]
+    return grid
+
+
+async def test_what_is_given_up_is_not_awaited_until_it_is_retried(parked):
+    await act(parked.context, parked.ids[:1], Action.GIVE_UP, "clerk", "wrong partner")
+    await parked.run()
+    assert await states(parked) == ["given_up", "sent"] and (await parked.status())["outbound"]["parked"] == 0
+    assert [row["ack"] for row in await parked.list("transactions")] == [None, "awaited"]
+    await act(parked.context, parked.ids[:1], Action.RETRY, "clerk", "right after all")
+    await parked.run()
+    assert await states(parked) == ["sent", "sent"] and len(parked.outbox()) == 2
+    assert [row["ack"] for row in await parked.list("transactions")] == ["awaited", "awaited"]
+
+
+@pytest.mark.sqlite
+async def test_an_action_applies_to_all_or_to_none(parked):
+    with pytest.raises(Conflict, match="is sent; give-up is for"):
+        await act(parked.context, parked.ids, Action.GIVE_UP, "clerk", "both")
+    with pytest.raises(NotFound):
+        await act(parked.context, parked.ids[:1], Action.GIVE_UP, "clerk", "not mine", parties=[LF])
+    assert await states(parked) == ["parked", "sent"] and await parked.list("audit", action="give-up") == []
+
+
+@pytest.mark.sqlite
+async def test_a_file_that_the_archive_has_lost_is_parked(gateway):
+    grid = await gateway(GRID + "[outbound]\nrefusals = 1\n")
+    await grid.submit(confirmation("V1"), confirmation("V2"))
+    (grid.home.var / "archive" / (await grid.list("files"))[0]["archive"]).unlink()
+    await act(grid.context, [row["id"] for row in await grid.list("outbound")], Action.RESEND, "clerk", "lost")
+    await grid.run()
+    assert await states(grid) == ["parked", "sent"] and "archive" in (await grid.list("outbound"))[0]["error"]
+
+
+@pytest.mark.sqlite
+async def test_the_console_shows_a_parked_file_and_marks_it_sent(parked):
+    async with client_of(parked.context) as client:
+        await client.post("/login", data={"token": client.session.headers["Authorization"].split()[1]})
+        assert "/outbound?state=parked" in await (await client.get("/")).text()
+        assert "Datei geparkt" in await (await client.get("/items")).text()
+        page = await (await client.get("/outbound?state=parked")).text()
+        form = {"csrf": page.split('name="csrf" value="')[1][:64], "id": parked.ids[0], "reason": "by e-mail"}
+        assert 'formaction="/outbound/mark-sent"' in page
+        assert "1 Datei als versendet markiert" in await (await client.post("/outbound/mark-sent", data=form)).text()
+    assert [row["channel"] for row in await parked.list("outbound", state="sent")] == ["manual", "folder"]
+    assert len(parked.outbox()) == 1
+
+
+@pytest.mark.sqlite
+def test_a_daemon_parks_goes_on_and_obeys_command_and_api(daemon):
+    grid = daemon(objects=None)
+    blocker = block(grid)
+    grid.start()
+    for content in (refused := confirmation("V1", reference="X"), confirmation("V2")):
+        grid.api("interchanges", content)
+    until(lambda: [row["state"] for row in grid.list("outbound")] == ["parked", "sent"])
+    first = grid.list("outbound")[0]
+    (event,) = grid.api("queues/NB/lease", {})["items"]
+    assert (event["event"], event["outbound"], event["refusals"]) == ("outbound_parked", first["id"], 3)
+    assert b"mako_outbound_parked 1.0" in grid.request("/metrics")[1] and grid.logs("outbound_parked")
+
+    blocker.rmdir()
+    done = grid.command("outbound", "retry", "--state", "parked", "--reason", "mended", "--json")
+    assert json_lines(done.stdout) == [{"id": first["id"], "state": "pending"}]
+    until(lambda: grid.list("outbound")[0]["state"] == "sent")
+    blocker.unlink()
+    answer = grid.api("outbound/resend", {"ids": [first["id"]], "reason": "lost"})
+    assert answer == {"states": {str(first["id"]): "pending"}}
+    assert until(blocker.is_file) and blocker.read_bytes() == refused
+    audit = grid.list("audit", f"subject=outbound+{first['id']}")
+    assert [(row["action"], row["reason"]) for row in audit] == [("retry", "mended"), ("resend", "lost")]
+    assert grid.request("/api/v1/outbound/resend", {"filter": {}, "reason": "all"})[0] == 400
