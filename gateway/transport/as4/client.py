@@ -32,6 +32,9 @@ from gateway.transport.as4.station import Station, compute
 REBUILD_AFTER = {"EBMS:0101", "EBMS:0102"}
 #: The HTTP statuses that say no to this message, and not that the server is down.
 REFUSING = (400, 413, 415, 422)
+#: The HTTP statuses and the errors by which a partner says that it is down, which is no refusal.
+BUSY = (429, 502, 503, 504)
+PASSING = {"EBMS:0005", "EBMS:0202"}
 #: How far a partner's clock may be from ours for its receipt's time to count.
 CLOCK_TOLERANCE = 300
 
@@ -156,6 +159,8 @@ class Client:
         try:
             signal, signed, receipt = messages.check_receipt(message.envelope, content_type, body)
         except As4Error as error:
+            if isinstance(error, Refused) and (status in BUSY or error.codes <= PASSING):
+                raise ChannelDown(f"{message.partner} cannot take messages now: {error.detail}") from None
             if status == 200 or isinstance(error, Refused):
                 raise
             kind = FileRefused if status in REFUSING else ChannelDown

@@ -32,8 +32,9 @@ async def test_a_refused_file_is_parked_and_built_anew_when_it_is_retried_or_res
 
 
 @pytest.mark.sqlite
-async def test_a_partner_that_is_down_parks_nothing_and_gets_the_same_message(supplier, partner):  # noqa: F811
-    partner.answer = lambda *_: None
+@pytest.mark.parametrize("says_so", [False, True])
+async def test_a_partner_that_is_down_parks_nothing_and_gets_the_same_message(supplier, partner, says_so):  # noqa: F811
+    partner.answer = partner.error(Ebms.DeliveryFailure) if says_so else lambda *_: None
     await supplier.submit(registration(), registration())
     await act(supplier.context, [(await supplier.list("outbound"))[0]["id"]], Action.RETRY, "clerk", "now")
     for _ in range(4):
