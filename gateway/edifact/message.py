@@ -18,6 +18,8 @@ _TAG = re.compile(r"[A-Z][A-Z0-9]{2}(?:\+|$)")
 _PID = parse_path("RFF+Z13 DE1154")
 _DATE = parse_path("top DTM+137")
 _GAS_LIST = ("BGM+E06+", "BGM+E06:")
+#: BDEW's own ORDERS and ORDRSP are of later directories. DVGW's versions are called DVGW17, or 5.11a and the like.
+_DVGW_TYPES = (("ORDERS", "07A"), ("ORDRSP", "07A"))
 _LIST = "IDE+Z01+"
 #: Each transaction repeats its message's header. Up to this many bytes, ten times the usual, that is not counted.
 _USUAL_HEADER = 4096
@@ -41,7 +43,8 @@ class Message:
         self.type, self.version = pick(elements, 2), pick(elements, 2, 4)
         self._envelope, self._report, self._max_size = envelope, report, max_size
         # DVGW's messages borrow the UN types; what they are shows in BGM.
-        self._borrowed = self.version.startswith("DVGW") and self.type not in REPLY_TYPES
+        is_dvgw = self.version.startswith("DVGW") or (self.type, pick(elements, 2, 2)) in _DVGW_TYPES
+        self._borrowed = is_dvgw and self.type not in REPLY_TYPES
         self._structure = self._structure_for("SSQNOT" if self._borrowed else self.type)
         self._place = self._structure.start
         self._segments, self._places = [header], [self._place]
@@ -137,6 +140,7 @@ class Message:
             places,
             index_of(places),
             "'".join(segments).encode(),
+            is_dvgw=self._borrowed,
         )
         if len(transaction.text) > self._max_size:
             raise self._too_large("a transaction")
@@ -149,8 +153,8 @@ class Message:
             self._check_date(transaction)
         if self.type not in REPLY_TYPES:
             transaction.pid = transaction.value(_PID) or None
-            if not transaction.pid and not (self._borrowed and self.type != "SSQNOT"):
-                self._miss_pid(transaction)
+            if not self._borrowed or self.type == "SSQNOT":
+                self._check_pid(transaction)
         return transaction
 
     def _read_document(self) -> None:
@@ -177,6 +181,16 @@ class Message:
             code = Code.INVALID_VALUE if pick(elements, 1, component) else Code.MISSING
             text = f"{transaction.segments[found[0]][:60]} is no date in a known format"
             self._fail(code, text, found[0] + 1, 2, component + 1)
+
+    def _check_pid(self, transaction: Transaction) -> None:
+        """What cannot be a PID is a syntax error (APERAK AHB 2.1.2). Five digits may be one that we lack."""
+        pid = transaction.pid
+        if not pid:
+            self._miss_pid(transaction)
+        elif not (len(pid) == 5 and pid.isascii() and pid.isdigit()):
+            position, _ = transaction.values(_PID)[0]
+            where = position + 1 + (self._done if position >= self._header else 0)
+            self._fail(Code.INVALID_VALUE, f"{pid[:20]!r} is no Prüfidentifikator, which has five digits", where, 2, 2)
 
     def _miss_pid(self, transaction: Transaction) -> None:
         text = "RFF+Z13 with the Prüfidentifikator is missing"

@@ -39,6 +39,8 @@ class Transaction:
     text: bytes
     pid: str | None = None
     _split: dict[int, list[list[str]]] = field(default_factory=dict)
+    #: It is one of DVGW's messages, which only borrow a UN type.
+    is_dvgw: bool = False
 
     def elements(self, position: int) -> list[list[str]]:
         if (elements := self._split.get(position)) is None:
@@ -75,7 +77,7 @@ class Transaction:
     def span(self, position: int) -> Span | None:
         """The time in the DTM at this position. DVGW messages declare in DTM+Z05 that theirs are UTC."""
         elements = self.elements(position)
-        zone = UTC if self.version.startswith("DVGW") and self.find(_UTC_DECLARED) else GERMANY
+        zone = UTC if (self.is_dvgw or self.version.startswith("DVGW")) and self.find(_UTC_DECLARED) else GERMANY
         # No format is that long, and the cache of dates must not keep whole segments.
         return parse_dtm(pick(elements, 1, 1)[:35], pick(elements, 1, 2)[:4], zone)
 

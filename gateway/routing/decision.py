@@ -7,7 +7,7 @@ from gateway.explanations import Sentence
 from gateway.market import Direction, Parties
 from gateway.objects.model import LOCATION_KINDS
 from gateway.routing.extract import MAX_LINKS
-from gateway.routing.facts import Check, Facts, Finding, Option
+from gateway.routing.facts import Check, Facts, Finding, Option, tried
 from gateway.routing.objects import ObjectMatch, Objects, listed, spelled, unless_exempt, visible
 from gateway.routing.tables import ObjectMeaning, ReferenceMeaning
 
@@ -22,6 +22,8 @@ class Earlier:
     at: float
     case: int | None
     objects: list[str]
+    #: It is ours, and the partner has refused it, so it counts as never sent.
+    refused: bool = False
 
 
 @dataclass(slots=True)
@@ -59,19 +61,24 @@ def wanted(facts: Facts) -> tuple[list[str], list[str]]:
     return objects, numbers
 
 
+def parents_of(objects: Objects) -> list[str]:
+    """The IDs of the locations that these configurations belong to. `decide` looks at them too, if they are known."""
+    parents = (row.parent for rows in objects.values() for row in rows if row.kind == "configuration" and row.parent)
+    return list(dict.fromkeys(parent.partition("/")[0] for parent in parents))
+
+
 def decide(facts: Facts, parties: Parties, known: Known) -> Decision:
-    if facts.findings:
-        return Decision([finding.text for finding in facts.findings], findings=list(facts.findings))
+    if findings := facts.findings or facts.unreadable:
+        return Decision([finding.text for finding in findings], findings=list(findings))
     failed: list[Decision] = []
-    # A reference that is not found must not be saved by its object: the answer may have overtaken its request.
-    for option in [option for option in facts.options if option.refers()] or facts.options:
+    for option in tried(facts.options):
         decision = _try(option, facts, parties, known)
         if not decision.findings:
             decision.notes[:0] = [Sentence("rule.other_row", miss=miss.findings[0].text) for miss in failed]
             return decision
         failed.append(decision)
     if not failed:
-        return Decision()
+        return Decision(list(facts.notes))
     # We cannot tell which row the sender meant, so one doubtful row makes the rejection doubtful.
     if any(miss.findings[0].gap for miss in failed):
         failed[0].findings = [finding._replace(gap=True) for finding in failed[0].findings]
@@ -122,12 +129,16 @@ def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decisi
 def _refer(
     check: Check, meaning: ReferenceMeaning, facts: Facts, parties: Parties, known: Known, decision: Decision
 ) -> list[Finding]:
-    found, unknown = {}, []
+    """Add what a ZG tuple refers to to the decision. Returns the misses."""
+    found, unknown, refused = {}, [], {}
     for key in dict.fromkeys(occurrence.key for occurrence in facts.tuples[check.tuple_id]):
-        if earlier := _best(known.numbers.get((parties.local, parties.partner, key), ()), meaning, parties):
+        earlier = _best(known.numbers.get((parties.local, parties.partner, key), ()), meaning, facts, parties)
+        if earlier and not earlier.refused:
             found[key] = earlier
-        else:
-            unknown.append(key)
+            continue
+        unknown.append(key)
+        if earlier:
+            refused[key] = earlier
     decision.earlier += {earlier.seq: earlier for earlier in found.values()}.values()
     place = {"tuple": check.tuple_id, "where": check.where}
     if found:
@@ -137,26 +148,47 @@ def _refer(
         return []
 
     def not_found(numbers: str) -> Sentence:
+        if numbers in refused:
+            return Sentence(
+                "reference.refused", **place, numbers=numbers, id=refused[numbers].id, partner=parties.partner
+            )
         return Sentence("reference.unknown", **place, numbers=numbers, local=parties.local, partner=parties.partner)
 
     if meaning.needs == "none":
         decision.notes.append(Sentence("reference.not_needed", miss=not_found(listed(unknown))))
         return []
     shown = unknown[: MAX_LINKS if meaning.needs == "all" else 1]
-    return [Finding("Z33", not_found(key), (spelled(key),)) for key in shown]
+    # A partner that answers what it has refused contradicts itself, and only an operator can ask which holds.
+    return [Finding("Z33", not_found(key), (spelled(key),), gap=key in refused) for key in shown]
 
 
-def _best(bearers: Sequence[tuple[str, Earlier]], meaning: ReferenceMeaning, parties: Parties) -> Earlier | None:
-    for same_sender, wanted_kind in meaning.targets:
-        for kind, earlier in reversed(bearers):
-            if wanted_kind in (kind, "") and (earlier.direction == parties.direction) == same_sender:
-                return earlier
-    return None
+def _best(
+    bearers: Sequence[tuple[str, Earlier]], meaning: ReferenceMeaning, facts: Facts, parties: Parties
+) -> Earlier | None:
+    """The transaction that a number means: the latest of the best kind, unless only another kind is about its location.
+
+    One that was refused comes last of all.
+    """
+    candidates = [
+        earlier
+        for same_sender, wanted_kind in meaning.targets
+        for kind, earlier in reversed(bearers)
+        if wanted_kind in (kind, "") and (earlier.direction == parties.direction) == same_sender
+    ]
+    if len(candidates) < 2:
+        return candidates[0] if candidates else None
+    sound = [earlier for earlier in candidates if not earlier.refused] or candidates
+    best, locations = sound[0], set(facts.locations)
+    if not best.objects or locations.intersection(best.objects):
+        return best
+    others = (earlier for earlier in sound if earlier.direction != best.direction)
+    return next((earlier for earlier in others if locations.intersection(earlier.objects)), best)
 
 
 def _follow_links(decision: Decision, facts: Facts, parties: Parties, known: Known) -> None:
     for value, meaning in () if decision.earlier else facts.links:
-        if earlier := _best(known.numbers.get((parties.local, parties.partner, value), ()), meaning, parties):
+        earlier = _best(known.numbers.get((parties.local, parties.partner, value), ()), meaning, facts, parties)
+        if earlier and not earlier.refused:
             decision.earlier.append(earlier)
             decision.notes.append(Sentence("reference.beside", number=value, id=earlier.id))
 

@@ -11,6 +11,9 @@ from gateway.routing.tables import periods_of
 from gateway.rules.language import Condition, Has, Length
 from gateway.times import utc_text
 
+#: So many unreadable times of one transaction are named.
+MAX_UNREADABLE = 10
+
 _DATE = parse_path("top DTM+137")
 
 
@@ -72,6 +75,15 @@ def time_of(transaction: Transaction, dated: float) -> tuple[Span | None, bool]:
                 return None, False
             return _period(*([span for span in spans if span] for spans in found)), paths.partly
     return Span(dated, dated + 1), False
+
+
+def unreadable_times(transaction: Transaction) -> list[int]:
+    """The positions of the first DTMs for which `time_of` finds no period."""
+    for paths in periods_of(transaction.message_type):
+        found = {n for path in (paths.start, paths.end, paths.instant) if path for n in transaction.find(path)}
+        if found:
+            return [position for position in sorted(found) if transaction.span(position) is None][:MAX_UNREADABLE]
+    return []
 
 
 def _period(starts: list[Span], ends: list[Span], instants: list[Span]) -> Span:

@@ -6,10 +6,11 @@ from gateway.edifact.message import REPLY_TYPES
 from gateway.edifact.transaction import Transaction
 from gateway.explanations import Sentence
 from gateway.market import Parties
-from gateway.routing.evaluation import date_of, occurrences, time_of
-from gateway.routing.facts import Facts, Finding
+from gateway.routing.evaluation import date_of, occurrences, time_of, unreadable_times
+from gateway.routing.facts import Facts, Finding, tried
 from gateway.routing.selection import Candidates, Selection
-from gateway.routing.tables import links_of, numbers_of
+from gateway.routing.soundness import other_parties, unreadable_time
+from gateway.routing.tables import ReferenceMeaning, dvgw_pids, links_of, numbers_of
 from gateway.rules.book import Rulebook
 
 #: A list can name a hundred thousand locations. Only so many are linked and keep their order in a queue.
@@ -26,37 +27,44 @@ class Extractor:
     def facts(self, transaction: Transaction, parties: Parties) -> Facts:
         dated = date_of(transaction) or 0.0
         candidates = self._candidates_for(transaction, parties, dated)
+        notes: tuple[str, ...] = ()
         if candidates:
             selection = candidates.select(transaction)
         elif transaction.message_type in REPLY_TYPES:
             selection = Selection()
+        elif parties.sector != "strom" and (name := _dvgw_name(transaction)):
+            selection, notes = Selection(), (Sentence("rule.dvgw", type=name),)
         else:
             selection = Selection(findings=(_in_no_overview(transaction),))
         period, partly = time_of(transaction, dated)
+        strangers = other_parties(transaction)
+        lacks_time = period is None and any(option.names_objects() for option in tried(selection.options))
         return Facts(
-            transaction.message_type,
-            transaction.version,
-            transaction.message,
-            transaction.document,
-            transaction.number,
-            transaction.pid,
-            candidates.name if candidates else "",
-            selection.options[0].process if selection.options else candidates.process if candidates else "",
-            period,
-            selection.tuples,
-            tuple(selection.options),
-            selection.findings,
-            _numbers(transaction),
-            _locations(transaction),
-            candidates.exempt(transaction) if candidates else frozenset(),
-            {},
-            zlib.compress(transaction.text, 1),
-            partly,
-            tuple(
-                (v, meaning)
-                for path, meaning in links_of(transaction.message_type)
-                for _, v in transaction.values(path)
-            ),
+            message_type=transaction.message_type,
+            version=transaction.version,
+            message=transaction.message,
+            document=transaction.document,
+            number=transaction.number,
+            pid=transaction.pid,
+            name=candidates.name if candidates else "",
+            process=selection.options[0].process if selection.options else candidates.process if candidates else "",
+            period=period,
+            tuples=selection.tuples,
+            options=tuple(selection.options),
+            findings=(*strangers, *selection.findings),
+            numbers=_numbers(transaction),
+            locations=_locations(transaction),
+            exempt=candidates.exempt(transaction) if candidates else frozenset(),
+            fields={},
+            body=zlib.compress(transaction.text, 1),
+            partly=partly,
+            links=_links(transaction),
+            notes=notes,
+            changing=candidates.changing(transaction) if candidates else frozenset(),
+            objections=tuple(finding.text for finding in strangers),
+            unreadable=tuple(unreadable_time(transaction, n) for n in unreadable_times(transaction))
+            if lacks_time
+            else (),
         )
 
     def _candidates_for(self, transaction: Transaction, parties: Parties, dated: float) -> Candidates | None:
@@ -70,6 +78,18 @@ class Extractor:
                 self._candidates.clear()
             candidates = self._candidates[key] = Candidates(rules, transaction.message_type, parties)
         return candidates
+
+
+def _dvgw_name(transaction: Transaction) -> str | None:
+    """What a message of the gas transport is called. None for any other, and for SSQNOT, which has rules."""
+    if transaction.is_dvgw:
+        return None if transaction.message_type == "SSQNOT" else transaction.message_type
+    return dvgw_pids().get(transaction.pid or "")
+
+
+def _links(transaction: Transaction) -> tuple[tuple[str, ReferenceMeaning], ...]:
+    links = links_of(transaction.message_type, transaction.pid)
+    return tuple((value, meaning) for path, meaning in links for _, value in transaction.values(path))
 
 
 def _in_no_overview(transaction: Transaction) -> Finding:

@@ -1,5 +1,6 @@
 """What routing needs to know of a transaction. Facts are small plain values, as they cross process borders."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gateway.edifact.dates import Span
@@ -45,6 +46,14 @@ class Option(NamedTuple):
 
     def refers(self) -> bool:
         return any(isinstance(check.meaning, ReferenceMeaning) for check in self.checks)
+
+    def names_objects(self) -> bool:
+        return any(isinstance(check.meaning, ObjectMeaning) for check in self.checks)
+
+
+def tried(options: Sequence[Option]) -> Sequence[Option]:
+    """The options that count. An answer may have overtaken its request, so its object must not save it."""
+    return [option for option in options if option.refers()] or options
 
 
 class Finding(NamedTuple):
@@ -97,3 +106,11 @@ class Facts(NamedTuple):
     partly: bool = False
     #: Values that may point to an earlier transaction, beside the tuples.
     links: tuple[tuple[str, ReferenceMeaning], ...] = ()
+    #: What the explanation of a transaction without any rule says.
+    notes: tuple[str, ...] = ()
+    #: Z17 and Z18, as far as the sender and the receiver may be announced or outgoing, and so not assigned.
+    changing: frozenset[str] = frozenset()
+    #: Why it must not leave, if it is our own. Its whole interchange is then kept back.
+    objections: tuple[str, ...] = ()
+    #: The times that its objects would be checked for, and that cannot be read. They count if `findings` is empty.
+    unreadable: tuple[Finding, ...] = ()

@@ -1,5 +1,6 @@
 """Match ZO tuples against the master data: the object, its sub-objects, the assigned parties and its property."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -18,6 +19,8 @@ Objects = Mapping[str, Sequence[ObjectRow]]
 
 #: The gas day starts at 06:00, so a period that the master data ends at midnight runs until then.
 GAS_DAY = 6 * 3600
+
+_LOCATION = ObjectMeaning("location", "Z10")
 
 
 @dataclass(slots=True)
@@ -50,7 +53,7 @@ class ObjectMatch:
             if misses or not known:
                 return misses
         self.notes.append(_known(check, list(known)))
-        standings = [self._standing(key, rows, meaning) for key, rows in known.items()]
+        standings = [self._standing(key, rows, meaning) or self._of_parent(key, rows) for key, rows in known.items()]
         # Without sub-objects one ID in good standing is enough: the others may be on their way in or out.
         return max(standings, key=len) if check.every else min(standings, key=len)
 
@@ -112,9 +115,35 @@ class ObjectMatch:
             theirs = [row for row in rows if not row.assigned or party in row.assigned.split()]
             if not self._hold_in(theirs, period):
                 text = Sentence("object.not_assigned", party=party, id=key, when=_when(period))
-                if misses := self._unless_exempt([self._unassigned(code, text, key, theirs, period)]):
+                misses = self._unless_exempt([self._unassigned(code, text, key, theirs, period)])
+                if misses and code not in self.facts.changing:
                     return misses
+                self.notes += [Sentence("party.changing", miss=miss.text) for miss in misses]
         return []
+
+    def _of_parent(self, key: str, rows: list[ObjectRow]) -> list[Finding]:
+        """A configuration stands for its meter, so the validity and the parties of that location count too."""
+        if rows[0].kind != "configuration" or not (parent := self._parent(rows)):
+            return []
+        location = parent.partition("/")[0]
+        self.notes.append(Sentence("object.belongs_to", id=key, parent=location))
+        its_rows = self._rows(location, _LOCATION)
+        return self._standing(location, its_rows, _LOCATION) if its_rows else []
+
+    def _parent(self, rows: list[ObjectRow]) -> str:
+        """The location of a configuration, or LOCATION/DEVICE. Empty if it is not on record."""
+        return next((row.parent for row in reversed(rows) if row.kind == "configuration" and row.parent), "")
+
+    def _below(self, root: str, device: str, kind: str) -> list[ObjectRow]:
+        """The devices or registers of an object. A configuration has those of its location too."""
+        rows = [row for row in visible(self.objects, root, self.parties) if row.kind == kind]
+        if device:
+            return [row for row in rows if row.parent in (root, f"{root}/{device}")]
+        if parent := self._parent(self.found.get(root, [])):
+            location, _, its_device = parent.partition("/")
+            inherited = (row for row in visible(self.objects, location, self.parties) if row.kind == kind)
+            rows += [row for row in inherited if not its_device or row.parent in (location, parent)]
+        return rows
 
     def _unassigned(self, code: str, text: str, key: str, rows: list[ObjectRow], period: Span) -> Finding:
         early = any(self._validity(row).start > period.start for row in rows)
@@ -123,16 +152,20 @@ class ObjectMatch:
 
     def _sub_objects(self, check: Check, meaning: ObjectMeaning, occurrences: list[Occurrence]) -> list[Finding]:
         misses, below, matched, unchecked = {}, [], [], False
+        above = sorted(self._above)
+        #: By object and device, the IDs that are valid in the transaction's time. None if there are none at any time.
+        on_record: dict[tuple[str, str], set[str] | None] = {}
         for occurrence in occurrences:
             position, value = occurrence.positions[0], occurrence.key
-            _, root, device = max((a for a in self._above if a[0] < position), default=(0, "", ""))
+            before = bisect_left(above, (position,))
+            _, root, device = above[before - 1] if before else (0, "", "")
             below.append((position, root, value))
-            rows = [row for row in visible(self.objects, root, self.parties) if row.kind == meaning.kind]
-            if device:
-                rows = [row for row in rows if row.parent in (root, f"{root}/{device}")]
-            if root not in self.found or not rows:
+            if (root, device) not in on_record:
+                rows = self._below(root, device, meaning.kind)
+                on_record[root, device] = {row.id for row in self._current(rows)} if rows else None
+            if root not in self.found or (ids := on_record[root, device]) is None:
                 unchecked = True
-            elif self._current([row for row in rows if row.id == value]):
+            elif value in ids:
                 matched.append(value)
             else:
                 place = {"tuple": check.tuple_id, "where": check.where, "location": root}

@@ -13,6 +13,7 @@ from gateway.routing.tables import (
     Exemption,
     ObjectMeaning,
     ReferenceMeaning,
+    changing_parties,
     exemptions,
     fits,
     object_meaning,
@@ -48,22 +49,26 @@ class Candidates:
         self._options: dict[tuple[int, tuple[str, ...], bool], Option] = {}
         # An exemption for a role also holds for a partner who may have it: never reject on a guess.
         senders = {parties.sender_role} if parties.sender_role else {r for rule in rows for r in rule.step.senders}
-        self._exemptions: list[Exemption] = [
-            row
-            for row in exemptions()
-            if fits(row.message_type, message_type)
-            and fits(row.pids, rows[0].step.pid)
-            and fits(row.sector, parties.sector)
-            and fits(row.receiver, parties.receiver_role)
-            and (not row.sender or row.sender in senders or ANY_ROLE in senders)
-        ]
+
+        def holds_here(row: Exemption) -> bool:
+            return (
+                fits(row.message_type, message_type)
+                and fits(row.pids, rows[0].step.pid)
+                and fits(row.sector, parties.sector)
+                and fits(row.receiver, parties.receiver_role)
+                and (not row.sender or row.sender in senders or ANY_ROLE in senders)
+            )
+
+        self._exemptions = list(filter(holds_here, exemptions()))
+        self._changing = list(filter(holds_here, changing_parties()))
 
     def exempt(self, transaction: Transaction) -> frozenset[str]:
-        codes: frozenset[str] = frozenset()
-        for row in self._exemptions:
-            if fits(row.application, transaction.envelope.application) and holds(row.condition, transaction):
-                codes |= row.codes
-        return codes
+        """The codes that the APERAK handbook forbids for this transaction."""
+        return _codes_of(self._exemptions, transaction)
+
+    def changing(self, transaction: Transaction) -> frozenset[str]:
+        """Z17 and Z18, as far as the transaction's sender and receiver need not be assigned."""
+        return _codes_of(self._changing, transaction)
 
     def select(self, transaction: Transaction) -> Selection:
         selection, reasons = Selection(), []
@@ -111,6 +116,14 @@ class Candidates:
         if rule.property and rule.property.coded:
             return option._replace(property=CODED_PROPERTIES.get(transaction.value(rule.property.coded), ""))
         return option
+
+
+def _codes_of(rows: list[Exemption], transaction: Transaction) -> frozenset[str]:
+    codes: frozenset[str] = frozenset()
+    for row in rows:
+        if fits(row.application, transaction.envelope.application) and holds(row.condition, transaction):
+            codes |= row.codes
+    return codes
 
 
 def _by_role(rules: tuple[Rule, ...], message_type: str, parties: Parties) -> tuple[Finding | None, list[Rule]]:

@@ -1,6 +1,6 @@
 """What the overview leaves unsaid: what tuples point to, where times stand, and when a code is exempt."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from gateway import tsv
@@ -48,6 +48,13 @@ class Exemption(NamedTuple):
     pids: str = ""
 
 
+class _Link(NamedTuple):
+    message_type: str
+    pids: str
+    path: Path
+    meaning: ReferenceMeaning
+
+
 def object_meaning(rule: TupleRule) -> ObjectMeaning:
     if known := _objects().get(rule.id):
         return known
@@ -70,10 +77,32 @@ def numbers_of(message_type: str) -> list[tuple[str, tuple[Path, ...]]]:
     return [(kind, paths) for type_, kind, paths in tsv.load(*_table("numbers"), build) if type_ == message_type]
 
 
+@lru_cache(maxsize=1024)
+def links_of(message_type: str, pid: str | None = None) -> list[tuple[Path, ReferenceMeaning]]:
+    """Where a PID may refer to earlier transactions beside its tuples, and to which."""
+    rows = [row for row in _links() if row.message_type == message_type and fits(row.pids, pid or "")]
+    # Of the rows for one path, the last counts, and so one that names the PID.
+    by_path = {row.path: row.meaning for row in sorted(rows, key=lambda row: bool(row.pids))}
+    return list(by_path.items())
+
+
 @cache
-def links_of(message_type: str) -> list[tuple[Path, ReferenceMeaning]]:
-    rows = tsv.load(*_table("links"), lambda row: (row["type"], parse_path(row["path"]), _targets(row["targets"])))
-    return [(path, ReferenceMeaning(targets, "none")) for type_, path, targets in rows if type_ == message_type]
+def dvgw_pids() -> dict[str, str]:
+    """The name of the DVGW message that each of these PIDs stands for."""
+    return dict(tsv.load(*_table("dvgw"), lambda row: (row["pid"], row["name"])))
+
+
+@cache
+def changing_parties() -> list[Exemption]:
+    """Where a party that is announced or outgoing need not be assigned."""
+
+    def build(row: tsv.Row) -> Exemption:
+        codes = frozenset(row["codes"].split(", "))
+        if not codes <= {"Z17", "Z18"} or not row["who"]:
+            raise RuleError("a row needs Z17, Z18 or both, and must say who is meant")
+        return Exemption(codes, "", "", row["from"], row["to"], "", parse_condition(row["condition"]), row["pids"])
+
+    return tsv.load(*_table("changing-parties"), build)
 
 
 @cache
@@ -99,7 +128,7 @@ def exemptions() -> list[Exemption]:
 
 def fits(cell: str, value: str) -> bool:
     """Whether a cell of the exemptions matches a value."""
-    return not cell or (value not in cell[4:].split() if cell.startswith("not ") else value == cell)
+    return not cell or (value not in cell[4:].split() if cell.startswith("not ") else value in cell.split())
 
 
 def _targets(text: str) -> tuple[tuple[bool, str], ...]:
@@ -109,6 +138,15 @@ def _targets(text: str) -> tuple[tuple[bool, str], ...]:
 
 def _table(name: str) -> tuple[str, str]:
     return tsv.shipped("gateway.routing", f"{name}.tsv"), f"{name}.tsv"
+
+
+@cache
+def _links() -> list[_Link]:
+    def build(row: tsv.Row) -> _Link:
+        meaning = ReferenceMeaning(_targets(row["targets"]), "none")
+        return _Link(row["type"], row["pids"], parse_path(row["path"]), meaning)
+
+    return tsv.load(*_table("links"), build)
 
 
 @cache

@@ -30,7 +30,7 @@ def cut(*messages):
 
 
 def group(kind, number):
-    return [segment.format(number) for segment in DIVIDED[kind]]
+    return [segment.format(f"{number:0>5}" if segment.startswith("RFF") else number) for segment in DIVIDED[kind]]
 
 
 def values(transaction, path):
@@ -52,8 +52,13 @@ def test_each_group_is_a_transaction_with_the_header(kind):
     groups = [group(kind, n) for n in "123"]
     body = [segment for each in groups for segment in each]
     transactions, report = cut(*(message(kind[:6], "E01", body=body, document=name) for name in "AB"))
-    assert [(t.document, t.number, t.pid) for t in transactions] == [(d, n, n) for d in "AB" for n in "123"]
+    assert [(t.document, t.number, t.pid) for t in transactions] == [(d, n, f"0000{n}") for d in "AB" for n in "123"]
     assert [t.segments[5:] for t in transactions] == groups * 2 and not report.warnings
+
+
+@pytest.mark.parametrize("pid", ["ABCDE", "5500", "550011", "55 01", "5500?+"])
+def test_what_cannot_be_a_pid_is_a_syntax_error(pid):
+    assert faults(sent(utilmd(vorgang(55001), vorgang(pid)))) == [(12, "", "M1", 11, 2, 2)]
 
 
 def test_iftsta_groups_in_any_order():

@@ -12,7 +12,21 @@ import pytest
 from gateway.rules.book import DERIVED, Rulebook
 from gateway.rules.language import Branch, Dated, Has, Length
 from tests.routing.synthetic import Draft, same_segment
-from tests.routing.world import BOOK, World, change, formula, mscons, order, outcome, report, row, said, simple, status
+from tests.routing.world import (
+    BOOK,
+    THEM,
+    World,
+    change,
+    formula,
+    mscons,
+    order,
+    outcome,
+    report,
+    row,
+    said,
+    simple,
+    status,
+)
 from tests.support.messages import DATE, DEVICE, MALO, MELO, message, vorgang
 
 MONTH, VERSION = "202611", "20261201120000+00"
@@ -168,7 +182,8 @@ class Way(NamedTuple):
         paths = self.rule.tuples[name].paths
         if name.startswith("ZO") and name not in KINDS:
             return [self.location]
-        return VALUES.get(name) or [f"{name[-2:]}{n}" for n in range(len(paths))]
+        made_up = [THEM if "NAD+MS" in path.text else f"{name[-2:]}{n}" for n, path in enumerate(paths)]
+        return VALUES.get(name) or made_up
 
     def message(self):
         step = self.rule.step

@@ -195,9 +195,26 @@ def test_the_time_that_counts_is_the_transactions_own(content, start, seconds):
     assert World(">").facts(content).period == Span(when(start), when(start) + seconds)
 
 
-def test_a_time_that_cannot_be_read_is_no_ground_for_a_rejection():
-    decision = World("LF>NB", row(end="2020-01-01")).receive(change(55004, "DTM+93:20261332:102"))
-    assert outcome(decision) == "routed" and "cannot be read" in said(decision)
+@pytest.mark.parametrize(
+    ("segment", "expected"),
+    [
+        ("DTM+93:20261332:102", "Z35"),
+        ("DTM+93:202702312300?+00:303", "Z35"),
+        ("DTM+93:202712312300+00:303", "Z35"),
+        ("DTM+93:202712312300:303", "Z35"),
+        ("DTM+93::303", "Z29"),
+        ("DTM+93:202712:615", "Z35?"),
+    ],
+)
+def test_a_time_that_the_matching_needs_and_cannot_read_never_passes(segment, expected):
+    decision = World("LF>NB", row()).receive(change(55004, segment))
+    assert outcome(decision) == expected and decision.findings[0].location == ("DTM+93", segment)
+
+
+def test_an_unreadable_time_does_not_stop_what_is_matched_by_its_reference_alone():
+    world = World("NB>LF")
+    world.remember("our", change(55004, number="V1"))
+    assert outcome(world.receive(change(55005, "DTM+93:20261332:102", refers="V1"))) == "routed"
 
 
 @pytest.mark.parametrize(("start", "expected"), [("2026-03-15", "routed"), ("2026-04-01", "Z18")])

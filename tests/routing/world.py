@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from gateway.edifact.reader import read
 from gateway.market import Parties
 from gateway.objects.model import ObjectRow, root_of
-from gateway.routing.decision import Earlier, Known, decide, wanted
+from gateway.routing.decision import Earlier, Known, decide, parents_of, wanted
 from gateway.routing.extract import Extractor
 from gateway.rules.book import Edition, Rulebook
 from gateway.rules.model import COLUMNS, shipped_tables
@@ -112,6 +112,7 @@ class World:
         """Only what `wanted` asks for, as the store would give it."""
         ids, values = wanted(facts)
         objects = {key: self.objects[key] for key in ids if key in self.objects}
+        objects |= {key: self.objects[key] for key in parents_of(objects) if key in self.objects}
         return Known(objects, {key: found for key, found in self.numbers.items() if key[2] in values}, any_objects)
 
     def decide(self, facts, any_objects=True):

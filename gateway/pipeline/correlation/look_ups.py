@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from gateway.pipeline.correlation.entry import Entry, stored_entries
 from gateway.pipeline.correlation.used_numbers import mark_used_numbers
 from gateway.pipeline.runtime.unit import Unit
-from gateway.routing.decision import Decision, Earlier, Known, wanted
+from gateway.routing.decision import Decision, Earlier, Known, parents_of, wanted
 from gateway.store import clearing, objects, transactions
 
 
@@ -26,6 +26,8 @@ async def look_up(unit: Unit, entries: Sequence[Entry]) -> Known:
         if its_numbers:
             values[entry.parties.partner].update(its_numbers)
     found = await objects.find_objects(unit.session, list(ids))
+    if parents := [key for key in parents_of(found) if key not in found]:
+        found |= await objects.find_objects(unit.session, parents)
     numbers = await transactions.find_numbers(unit.session, values)
     return Known(found, numbers, bool(found) or await objects.any_objects(unit.session))
 
@@ -50,7 +52,8 @@ def reference_keys(entry: Entry) -> list[str]:
     return number_keys(entry, numbers)
 
 
-def object_keys(entry: Entry) -> list[str]:
-    """The keys of the objects that it names."""
+def object_keys(entry: Entry, known: Known) -> list[str]:
+    """The keys of the objects that it names, and of the locations that its configurations belong to."""
     ids, _ = wanted(entry.facts)
+    ids += parents_of({key: known.objects[key] for key in ids if key in known.objects})
     return [clearing.object_key(key) for key in ids]

@@ -66,7 +66,7 @@ async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
     for entry in entries:
         decision = _decide(entry, known)
         if entry.is_judged and decision.findings:
-            outcomes.hold(entry, decision, reference_keys(entry) + object_keys(entry))
+            outcomes.hold(entry, decision, reference_keys(entry) + object_keys(entry, known))
             continue
         if entry.is_judged:
             cases = await casework.place(entry, decision)
@@ -95,7 +95,8 @@ async def _route_replies(unit: Unit, entries: Sequence[Entry]) -> None:
     await matcher.look_up(entries)
 
     for entry in entries:
-        decision, cases = (entry.forced, []) if entry.forced else await matcher.decide(entry)
+        settled = entry.forced or _unsound(entry)
+        decision, cases = (settled, []) if settled else await matcher.decide(entry)
         decision = _orphaned(entry) or decision
         waits = reply_keys(entry) if decision.findings else []
         if not entry.is_judged:
@@ -128,6 +129,13 @@ def _orphaned(entry: Entry) -> Decision | None:
         return None
     text = Sentence("party.gone", party=entry.parties.local)
     return Decision([text], findings=[Finding(None, text, (entry.parties.local,), gap=True)])
+
+
+def _unsound(entry: Entry) -> Decision | None:
+    """The decision for a reply whose NAD contradicts its UNB. What it says of our transactions does not count."""
+    if not entry.facts.objections or not entry.is_judged:
+        return None
+    return Decision(list(entry.facts.objections), findings=list(entry.facts.findings))
 
 
 def _waits_of_recorded(entry: Entry, decision: Decision) -> list[str]:

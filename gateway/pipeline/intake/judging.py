@@ -43,14 +43,14 @@ class Judge:
         if any(earlier.digest == part.report.digest and (earlier.claims or is_received) for earlier in seen):
             return Judgement(Verdict.DUPLICATE)
         is_taken = any(earlier.claims for earlier in seen)
-        judgement = self._accepted_or_faulty(part, envelope, is_taken)
+        judgement = self._accepted_or_faulty(arrival, part, envelope, is_taken)
         # A file that was cut off on its way may come again whole, and one of ours that we kept back never left.
         counts = judgement.verdict == Verdict.ACCEPTED or (is_received and not part.report.cut_off)
         claims = counts and not is_taken
         seen.append(Seen(part.report.digest, claims))
         return judgement._replace(claims=claims)
 
-    def _accepted_or_faulty(self, part: Part, envelope: AnyEnvelope, is_taken: bool) -> Judgement:
+    def _accepted_or_faulty(self, arrival: Arrival, part: Part, envelope: AnyEnvelope, is_taken: bool) -> Judgement:
         report = part.report
         if is_taken:
             text = f"{envelope.sender} has used the reference {envelope.reference} for another interchange"
@@ -62,6 +62,8 @@ class Judge:
         if part.direction == Direction.OUT and report.extent[0] in self._broken:
             text = "it follows an interchange that has no UNZ, so the two cannot be told apart"
             return Judgement(Verdict.FAULTY, text)
+        if part.direction == Direction.OUT and part.objections and not arrival.history:
+            return Judgement(Verdict.FAULTY, f"it is kept back: {' '.join(part.objections)}")
         return Judgement(Verdict.ACCEPTED)
 
 

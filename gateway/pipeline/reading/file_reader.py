@@ -26,6 +26,8 @@ BATCH = 500
 IN_MEMORY = 4 << 20
 #: Larger files have a lane of their own and are routed in stages, so that small ones need not wait for them.
 LARGE = 32 << 20
+#: The error of an interchange that is kept back names about so many reasons.
+MAX_OBJECTIONS = 5
 
 
 class Settings(NamedTuple):
@@ -137,9 +139,12 @@ class _Collector:
         self._batches: list[list[Facts] | Spilled] = []
         self._batch: list[Facts] = []
         self._count = self._size = self._batch_size = 0
+        self._objections: list[str] = []
 
     def add(self, facts: Facts, size: int) -> None:
         self._batch.append(facts)
+        if facts.objections and len(self._objections) < MAX_OBJECTIONS:
+            self._objections += [f"message {facts.message}: {text}" for text in facts.objections]
         self._count += 1
         self._size += size
         self._batch_size += size
@@ -148,8 +153,9 @@ class _Collector:
 
     def close(self, report: Report, direction: Direction) -> None:
         self._end_batch()
-        self._result.parts.append(Part(report, direction, [] if report.faults else self._batches, self._count))
-        self._batches, self._count = [], 0
+        batches, objections = [] if report.faults else self._batches, list(dict.fromkeys(self._objections))
+        self._result.parts.append(Part(report, direction, batches, self._count, objections))
+        self._batches, self._count, self._objections = [], 0, []
 
     def _end_batch(self) -> None:
         batch, self._batch, self._batch_size = self._batch, [], 0

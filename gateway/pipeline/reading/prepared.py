@@ -28,6 +28,8 @@ class Part:
     direction: Direction
     batches: list[list[Facts] | Spilled]
     transactions: int
+    #: Why it must not leave, if it is our own.
+    objections: list[str] = field(default_factory=list)
 
 
 @dataclass(slots=True)
