@@ -1,6 +1,7 @@
 """Character sets. Segments arrive read as Latin-1, which keeps every byte; here they are read as they were meant."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 #: The market uses UNOC. UNOA and UNOB are parts of it.
 CHARSETS = {
@@ -14,6 +15,10 @@ CHARSETS = {
     "UNOY": "utf-8",
 }
 
+_ONLY_ASCII = ("UNOA", "UNOB")
+_DECLARATION = re.compile("UNB.(UNO[A-Z])", re.DOTALL)
+#: UNA and the start of UNB, with room for padding between them.
+_OPENING = 4096
 _C1 = re.compile(r"[\x80-\x9f]")
 _WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
 # Latin-1's Ö, Ü or ß before a sign such as « or a no-break space happens to be UTF-8 for one of these.
@@ -40,3 +45,34 @@ def recode(segment: str, codec: str) -> tuple[str, str]:
     if codec == "utf-8" or _C1.search(segment):
         return segment.translate(_WINDOWS), "the text is Windows-1252, not the character set that UNB declares"
     return segment, ""
+
+
+def first_foreign(text: str, charset: str) -> str:
+    """Name the first character that a character set such as UNOC lacks; empty if it has them all."""
+    try:
+        text.encode("ascii" if charset in _ONLY_ASCII else CHARSETS.get(charset, "latin-1"))
+    except UnicodeEncodeError as error:
+        return f"{text[error.start]!r} in {text[:3]} is not in the character set {charset}"
+    return ""
+
+
+def as_declared(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """The bytes of one interchange, in the character set that its UNB declares.
+
+    They must start at its UNA or UNB, and have no line breaks. Each segment is understood as the reader does it.
+    """
+    rest, text = iter(chunks), ""
+    while len(text) < _OPENING and (chunk := next(rest, None)) is not None:
+        text += chunk.decode("latin-1")
+    declared = _DECLARATION.search(text)
+    codec = CHARSETS.get(declared[1] if declared else "", "latin-1")
+    terminator = text[8] if text.startswith("UNA") else "'"
+    for chunk in rest:
+        whole, end, text = (text + chunk.decode("latin-1")).rpartition(terminator)
+        yield _encoded(whole + end, terminator, codec)
+    yield _encoded(text, terminator, codec)
+
+
+def _encoded(text: str, terminator: str, codec: str) -> bytes:
+    segments = (each if each.isascii() else recode(each, codec)[0] for each in text.split(terminator))
+    return terminator.join(segments).encode(codec)

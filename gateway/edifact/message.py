@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 
 from gateway.edifact.dates import FORMATS
 from gateway.edifact.model import Code, Envelope, Fault, Interchange, MessageHead
+from gateway.edifact.packing import Packing, most_segments
 from gateway.edifact.path import parse_path
 from gateway.edifact.structure import Place, Structure, structure_of
 from gateway.edifact.syntax import pick, split, split_segments
@@ -54,6 +55,7 @@ class Message:
         #: How many segments have left with earlier transactions.
         self._done = 0
         self._size = self._measured = 0
+        self._packing, self._max_segments = Packing(self._segments), most_segments(max_size)
         self._excess = self._repeated = 0
         self._improvised: dict[tuple[int, str], Place] = {}
 
@@ -109,6 +111,7 @@ class Message:
 
     def _open_transaction(self, segment: str) -> Transaction | None:
         if not self._header:
+            self._packing.unpack()
             self._header = len(self._segments)
             self._excess = max(0, sum(map(len, self._segments)) + self._header - _USUAL_HEADER)
             return None
@@ -125,6 +128,8 @@ class Message:
         return transaction
 
     def _cut(self) -> Transaction:
+        self._check_count()
+        self._packing.unpack()
         segments, places = self._segments[:], self._places[:]
         first = not self._done
         if first:
@@ -216,9 +221,16 @@ class Message:
     def _measure(self) -> None:
         """Stop a transaction that is too large before all of it is in memory."""
         self._size += sum(map(len, self._segments[self._measured :])) + len(self._segments) - self._measured
-        self._measured = len(self._segments)
         if self._size - 1 > self._max_size:
             raise self._too_large("a transaction")
+        self._check_count()
+        self._packing.pack(self._measured, self._header)
+        self._measured = len(self._segments)
+
+    def _check_count(self) -> None:
+        if len(self._segments) > self._max_segments:
+            what = f"a transaction in message {self.head.reference[:35]}"
+            raise LimitExceeded(f"{what} has more than {self._max_segments} segments (limits.transaction_size)")
 
     def _too_large(self, what: str) -> LimitExceeded:
         where = f"in message {self.head.reference[:35]}"

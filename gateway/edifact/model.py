@@ -92,6 +92,10 @@ class Interchange:
     cut_off: bool = False
     #: From the end of the UNZ before it to the end of its own, for `tokenizer.interchange_bytes`.
     extent: tuple[int, int] = (0, 0)
+    #: Its bytes are not those of the character set that UNB declares, or follow a byte-order mark.
+    needs_recoding: bool = False
+    #: The first character that the declared character set lacks, with that set's name.
+    foreign: str = ""
 
     def fail(self, fault: Fault) -> None:
         if len(self.faults) < 1000:

@@ -8,7 +8,7 @@ import hashlib
 import re
 from collections.abc import Iterable, Iterator
 
-from gateway.edifact.charset import recode
+from gateway.edifact.charset import first_foreign, recode
 from gateway.edifact.envelope import prepared_at, read_unb, trailer_faults, unh_faults
 from gateway.edifact.message import Message, head_of, service_tag
 from gateway.edifact.model import Code, Envelope, Fault, Interchange, Limits
@@ -49,7 +49,9 @@ class _Reader:
         self._separators = Separators()
         self._report: Interchange | None = None
         self._message: Message | None = None
-        self._codec = "latin-1"
+        self._codec, self._charset = "latin-1", ""
+        #: A stray release character in the blocks of the open interchange.
+        self._stray = ""
         self._references: set[str] = set()
         self._messages = 0
         #: Where the last UNZ ended, and where the current block does.
@@ -65,7 +67,7 @@ class _Reader:
             elif isinstance(token, Leftover):
                 leftover = token.text
             else:
-                self._block_end = token.end
+                self._block_end, self._stray = token.end, self._stray or token.stray
                 for event in self._block(token):
                     if isinstance(event, Transaction):
                         self._hash.update(event.text)
@@ -122,7 +124,8 @@ class _Reader:
     def _begin(self, segment: str) -> None:
         self._references, self._messages = set(), 0
         envelope, self._codec, faults = read_unb(segment, self._separators)
-        self._report = Interchange(envelope, faults=faults)
+        self._charset = segment[4:8]
+        self._report = Interchange(envelope, faults=faults, needs_recoding=self._marked)
         self._hash = hashlib.sha256(self._readable(segment, self._report).encode())
         if envelope and prepared_at(envelope) is None:
             self._report.warn("the date in UNB is not YYMMDD:HHMM")
@@ -167,6 +170,9 @@ class _Reader:
 
     def _end(self, report: Interchange, end: int) -> Interchange:
         self._report = self._message = None
+        if stray := self._stray:
+            self._stray = ""
+            report.warn(f"the release character in {stray!r} stands before a plain character, and is dropped")
         # What is at fault may be in no transaction, and the corrected interchange must not pass for a repeat.
         for fault in report.faults:
             self._hash.update(str(fault).encode())
@@ -188,6 +194,8 @@ class _Reader:
             segment, warning = recode(segment, self._codec)
             if warning:
                 report.warn(warning)
+                report.needs_recoding = True
+            report.foreign = report.foreign or first_foreign(segment, self._charset)
         if found := _CONTROL.search(segment):
             cleaned = _CONTROL.sub("\ufffd", segment)
             report.fail(self._control_fault(cleaned, found.start()))

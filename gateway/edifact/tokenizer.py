@@ -51,6 +51,8 @@ class Block(NamedTuple):
     plain: bool
     #: Where the block ends in the content, not counting line breaks.
     end: int
+    #: The first release character that stands before a plain character, with that character.
+    stray: str = ""
 
 
 class Leftover(NamedTuple):
@@ -83,7 +85,8 @@ def tokenize(chunks: Iterable[bytes], max_segment: int) -> Iterator[Token]:
                 yield separators
             end, closed = _block_end(text, position, separators)
             if end >= 0:
-                yield Block(*_split(text[position:end], separators, max_segment), passed + end + 1)
+                segments, plain = _split(text[position:end], separators, max_segment)
+                yield Block(segments, plain, passed + end + 1, _stray_release(text[position:end], separators))
                 position = end + 1
             if not closed:
                 break
@@ -180,6 +183,16 @@ def _split(text: str, separators: Separators, max_segment: int) -> tuple[list[st
     longest = max(map(len, segments))
     _check_length(longest, max_segment)
     return segments, plain and longest <= MAX_VALUE
+
+
+def _stray_release(text: str, separators: Separators) -> str:
+    """The first release character that releases nothing, with the character after it; empty if there is none."""
+    release = separators.release
+    if release == " " or release not in text:
+        return ""
+    service = re.escape(release + separators.component + separators.element + separators.terminator)
+    found = re.search(f"{re.escape(release)}[^{service}]", text.replace(release * 2, ""))
+    return found[0] if found else ""
 
 
 def _without_dangling_release(segment: str) -> str:

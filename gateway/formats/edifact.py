@@ -7,11 +7,13 @@ from typing import Any, BinaryIO
 from gateway.cases.fields import case_fields
 from gateway.chunks import chunks_of
 from gateway.due_values.fields import read_mscons
+from gateway.edifact.charset import as_declared
 from gateway.edifact.envelope import prepared_at
 from gateway.edifact.message import REPLY_TYPES, restore
 from gateway.edifact.model import Envelope, Fault, Interchange, Limits
 from gateway.edifact.path import TOP
 from gateway.edifact.reader import read
+from gateway.edifact.survey import survey
 from gateway.edifact.syntax import split
 from gateway.edifact.tokenizer import interchange_bytes
 from gateway.edifact.transaction import Transaction
@@ -33,6 +35,8 @@ from gateway.workdays import Calendar
 #: The message types that have fields of their own.
 _FIELD_READERS = {"APERAK": read_aperak, "CONTRL": read_contrl, "MSCONS": read_mscons}
 _GZIP = b"\x1f\x8b"
+#: After so many transactions, or so many bytes out of gzip, a file may be past a limit that is still far away.
+_MANY, _MUCH = 20_000, 16 << 20
 
 
 class Edifact(Format[Envelope, Transaction]):
@@ -47,8 +51,18 @@ class Edifact(Format[Envelope, Transaction]):
         return True
 
     def read(self, file: BinaryIO, start: bytes, limits: Limits) -> Iterator[Transaction | Report]:
+        is_surveyed, count, size = not file.seekable(), 0, 0
         for event in read(chain([start], chunks_of(file)), limits):
-            yield _report(event) if isinstance(event, Interchange) else event
+            if isinstance(event, Interchange):
+                yield _report(event)
+                continue
+            count, size = count + 1, size + len(event.text)
+            if not is_surveyed and (count > _MANY or (size > _MUCH and start.startswith(_GZIP))):
+                is_surveyed, position = True, file.tell()
+                file.seek(0)
+                survey(chunks_of(file), limits)
+                file.seek(position)
+            yield event
 
     def facts(self, transaction: Transaction, parties: Parties, extractor: Extractor) -> Facts:
         facts = extractor.facts(transaction, parties)
@@ -108,7 +122,8 @@ class Edifact(Format[Envelope, Transaction]):
 
     def cut_out(self, file: BinaryIO, report: Report, limits: Limits) -> Iterator[bytes]:
         _, content = without_bom(unpack(chunks_of(file), limits.unpacked_size))
-        return interchange_bytes(content, *report.extent)
+        alone = interchange_bytes(content, *report.extent)
+        return as_declared(alone) if report.needs_recoding else alone
 
 
 class _Aperaks(Bundle[Envelope]):
@@ -135,6 +150,8 @@ def _report(interchange: Interchange) -> Report:
         warnings=interchange.warnings,
         cut_off=interchange.cut_off,
         extent=interchange.extent,
+        needs_recoding=interchange.needs_recoding,
+        foreign=interchange.foreign,
     )
 
 

@@ -52,6 +52,10 @@ class Report(NamedTuple):
     cut_off: bool = False
     #: Where it lies in a file that holds several.
     extent: tuple[int, int] = (0, 0)
+    #: Its bytes are not in the character set that it declares, so they must not leave as they are.
+    needs_recoding: bool = False
+    #: Why it cannot be written in that character set; empty if it can.
+    foreign: str = ""
 
 
 class ReplyFile(NamedTuple):
@@ -184,7 +188,7 @@ class Format(ABC, Generic[E, T]):
         return ""
 
     def cut_out(self, file: BinaryIO, report: Report, limits: Limits) -> Iterator[bytes]:
-        """The bytes of one interchange of a file that holds several."""
+        """The bytes of one interchange alone, in the character set that it declares."""
         return chunks_of(file)
 
 

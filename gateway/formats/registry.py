@@ -9,6 +9,7 @@ from gateway.edifact.model import Limits
 from gateway.formats.edifact import Edifact
 from gateway.formats.interface import AnyEnvelope, AnyFormat, AnyTransaction, Report
 from gateway.formats.msb_mdl import MsbMdl
+from gateway.formats.strays import refuse_stray
 
 #: A file goes to the first that recognises it. EDIFACT takes all that is left, so it comes last.
 FORMATS: list[AnyFormat] = [
@@ -23,6 +24,7 @@ def read_file(file: BinaryIO, limits: Limits) -> Iterator[AnyTransaction | Repor
     The content tells the format.
     """
     start = file.read(CHUNK)
+    refuse_stray(file, start)
     return next(each for each in FORMATS if each.recognises(start)).read(file, start, limits)
 
 

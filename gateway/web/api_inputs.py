@@ -42,7 +42,7 @@ async def submit_interchange(call: Call) -> web.Response:
     name, channel = call.request.query.get("name", "api.txt")[:255], f"api {call.token.name}"
     receipt = await submit(call.context, call.chunks(), name, channel, call.token.parties)
     if receipt.error:
-        return problem(422, f"Kept as the faulty file {receipt.file}: {receipt.error}")
+        return problem(422, f"Kept as the faulty file {receipt.file}, and none of it is sent: {receipt.error}")
     return json_response(
         {"file": receipt.file, "status": receipt.status}, 201 if receipt.status == FileStatus.ACCEPTED else 200
     )

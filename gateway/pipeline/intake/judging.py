@@ -64,6 +64,8 @@ class Judge:
             return Judgement(Verdict.FAULTY, text)
         if part.direction == Direction.OUT and part.objections and not arrival.history:
             return Judgement(Verdict.FAULTY, f"it is kept back: {' '.join(part.objections)}")
+        if part.direction == Direction.OUT and report.foreign and not arrival.history:
+            return Judgement(Verdict.FAULTY, f"it is kept back: {report.foreign}")
         return Judgement(Verdict.ACCEPTED)
 
 

@@ -22,6 +22,7 @@ from gateway.store.database import to_json
 
 #: The most interchanges that a file's error and its log line name.
 _NAMED = 20
+_KEPT_BACK = Judgement(Verdict.REFUSED, "it is kept back, as another part of its file is faulty")
 
 
 class Receipt(NamedTuple):
@@ -88,7 +89,8 @@ class Recorder:
 
     async def _file(self, file: Prepared, archived: Archived) -> Receipt:
         seq, mode = next(self._file_seqs), self._mode(file.arrival)
-        judgements, local = [], ""
+        judged: list[tuple[_Interchange, Judgement]] = []
+        judgements = []
         self._judge.begin_file(file)
         for part in file.parts:
             if (envelope := part.report.envelope) is None:
@@ -96,17 +98,21 @@ class Recorder:
                 continue
             parties = self._config.directory.parties(part.direction, envelope.sender, envelope.receiver)
             interchange = _Interchange(next(self._interchange_seqs), file, seq, archived, part, envelope, parties, mode)
-            judgements.append(await self._interchange(interchange))
-            local = local or (parties.local if parties else "")
-        error = file.error or "; ".join(each.error for each in judgements[:_NAMED] if each.error) or None
+            judgements.append(self._judge.judge(file.arrival, part, envelope, parties))
+            judged.append((interchange, judgements[-1]))
+        errors = [each.error for each in judgements if each.error]
+        for interchange, judgement in judged:
+            is_kept_back = errors and file.arrival.all_or_none and judgement.verdict == Verdict.ACCEPTED
+            await self._interchange(interchange, _KEPT_BACK if is_kept_back else judgement)
+        local = next((each.parties.local for each, _ in judged if each.parties), "")
+        error = file.error or "; ".join(errors[:_NAMED]) or None
         receipt = Receipt(file.arrival, _status_of(file, judgements), error, seq)
         self._note_file(file, archived, seq, local, receipt)
         return receipt
 
-    async def _interchange(self, interchange: _Interchange) -> Judgement:
-        """Judge, answer and note one interchange; if it is accepted, send it on or route its transactions."""
+    async def _interchange(self, interchange: _Interchange, judgement: Judgement) -> None:
+        """Answer and note one interchange; if it is accepted, send it on or route its transactions."""
         part, parties = interchange.part, interchange.parties
-        judgement = self._judge.judge(interchange.file.arrival, part, interchange.envelope, parties)
         reply = await self._answer(interchange, judgement)
         is_accepted = judgement.verdict == Verdict.ACCEPTED
         is_routed = is_accepted and not interchange.envelope.test
@@ -115,7 +121,6 @@ class Recorder:
             await self._send_on(interchange, parties)
         if parties and is_routed:
             await self._hand_over(interchange, parties)
-        return judgement
 
     async def _answer(self, interchange: _Interchange, judgement: Judgement) -> int | None:
         """Send the CONTRL that a partner is owed, and return its interchange."""

@@ -38,11 +38,18 @@ async def submit(
 ) -> Receipt:
     """Take a stream of bytes as a file of our own, as if it had been dropped into `outbox/submit/`.
 
-    With `parties`, it may be sent only in their names.
+    If any of it is faulty, none of it is sent. With `parties`, it may be sent only in their names.
     """
     async with spooled(context, chunks) as path:
         senders = frozenset(parties) or None
         arrival = Arrival(
-            path, clean_name(name), Direction.OUT, channel, context.clock(), senders=senders, shadow=shadow
+            path,
+            clean_name(name),
+            Direction.OUT,
+            channel,
+            context.clock(),
+            senders=senders,
+            shadow=shadow,
+            all_or_none=True,
         )
         return await take_one(context, arrival, alongside)

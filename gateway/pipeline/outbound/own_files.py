@@ -23,10 +23,11 @@ class Content(NamedTuple):
 async def content_of(unit: Unit, file: Prepared, original: Archived, envelope: AnyEnvelope, report: Report) -> Content:
     """The archived file and the name under which one of our interchanges leaves.
 
-    A file with one interchange leaves as it came. One of several is cut out, and archived as a file of its own.
+    A file with one interchange leaves as it came. One of several, or one that is not in the character set that it
+    declares, is written anew and archived as a file of its own.
     """
     context, instant, path = unit.context, file.arrival.received_at, original.path
-    if len(file.parts) > 1:
+    if len(file.parts) > 1 or report.needs_recoding:
         path = await asyncio.to_thread(_cut_out, context, original, envelope, report, instant)
         if context.database.shared:
             await share_in(unit.session, context.archive, [path])

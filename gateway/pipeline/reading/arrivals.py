@@ -33,6 +33,8 @@ class Arrival(NamedTuple):
     history: bool = False
     #: Whether it answers something that came in shadow mode, which the other system has answered too.
     shadow: bool = False
+    #: Whether one answer must be true for all of it, so that none of its interchanges counts unless all do.
+    all_or_none: bool = False
 
 
 def clean_name(name: str) -> str:
