@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.config.as4 import As4, PartnerAs4, PartyAs4
 from gateway.config.kinds import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
+from gateway.config.proxy import Proxy
 from gateway.config.queues import Queue, Route
 from gateway.config.sftp import Channel, Provider, Sftp, reject_overlaps
 from gateway.edifact.model import Limits
@@ -35,6 +36,14 @@ class Partner(Section):
     name: str = ""
     sftp: Sftp | None = None
     as4: PartnerAs4 | None = None
+    #: Its files go to `outbox/<MP-ID>/`, even though it could be reached by AS4.
+    folder: bool = False
+
+    @model_validator(mode="after")
+    def _one_way_out(self) -> Self:
+        if self.folder and (self.as4 or (self.sftp and self.sftp.push_dir)):
+            raise ValueError("folder = true goes with neither [partner.as4] nor an SFTP push_dir")
+        return self
 
 
 class Http(Section):
@@ -159,6 +168,7 @@ class Config(Section):
     cases: Cases = Cases()
     http: Http = Http()
     as4: As4 | None = None
+    proxy: Proxy | None = None
     inbox: Inbox = Inbox()
     replies: Replies = Replies()
     outbound: Outbound = Outbound()

@@ -9,6 +9,7 @@ from gateway.dispatch.pusher import Pusher
 from gateway.dispatch.queues import POLL_SECONDS, Queue
 from gateway.dispatch.target import Target, Unreachable
 from gateway.errors import ConfigError, GatewayError
+from gateway.network import Network
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.supervisor import Health, Supervisor
 
@@ -71,7 +72,8 @@ def _target(queue: Queue) -> Target | None:
     if settings.webhook:
         from gateway.dispatch.webhook import WebhookTarget
 
-        return WebhookTarget(settings.webhook, home, settings.timeout, queue.context.clock)
+        network = Network(queue.context.config.proxy, home)
+        return WebhookTarget(settings.webhook, home, settings.timeout, queue.context.clock, network)
     if settings.rabbitmq:
         try:
             from gateway.dispatch.rabbitmq import RabbitMqTarget

@@ -16,6 +16,7 @@ from gateway.config.queues import Webhook
 from gateway.dispatch.events import CONTENT_TYPE, cloud_event
 from gateway.dispatch.target import Delivered, Failed, Item, Target, Unreachable
 from gateway.errors import ConfigError
+from gateway.network import Network
 from gateway.times import Clock
 
 #: The receiver, or the proxy before it, is busy or down.
@@ -23,7 +24,8 @@ BUSY = (429, 502, 503, 504)
 
 
 class WebhookTarget(Target):
-    def __init__(self, settings: Webhook, home: Path, timeout: float, clock: Clock) -> None:
+    def __init__(self, settings: Webhook, home: Path, timeout: float, clock: Clock, network: Network) -> None:
+        self._network = network
         self._settings, self._home, self._timeout, self._clock = settings, home, timeout, clock
         # The path and the query may hold a secret, so errors name only the host.
         self._url = urlsplit(settings.url)
@@ -42,16 +44,24 @@ class WebhookTarget(Target):
             "webhook-signature": " ".join(signatures),
         }
         try:
-            async with self._client().post(
-                self._settings.url, data=body, headers=headers, allow_redirects=False
-            ) as reply:
+            options = self._network.request_options(self._settings.url, headers)
+        except OSError as error:
+            raise Unreachable(str(error)) from None
+        try:
+            async with self._client().post(self._settings.url, data=body, allow_redirects=False, **options) as reply:
                 text = " ".join((await reply.content.read(300)).decode(errors="replace").split())
+        except aiohttp.ClientHttpProxyError as error:
+            raise Unreachable(f"the proxy answered HTTP {error.status} for {self._url.netloc}") from None
+        except aiohttp.ClientProxyConnectionError as error:
+            raise Unreachable(f"the proxy {options['proxy']} cannot be reached: {error.strerror}") from None
         except (aiohttp.ClientConnectorError, aiohttp.ConnectionTimeoutError) as error:
             raise Unreachable(
                 f"{self._url.netloc} cannot be reached: {getattr(error, 'strerror', 0) or 'time-out'}"
             ) from None
         except aiohttp.ClientError as error:
             raise Failed(f"{self._url.netloc} broke off: {type(error).__name__}") from None
+        if "proxy" in options and reply.status == 407:
+            raise Unreachable(f"the proxy answered HTTP {reply.status} for {self._url.netloc}")
         if not 200 <= reply.status < 300:
             retry_after = _seconds(reply.headers.get("Retry-After", ""), now)
             raise Failed(f"HTTP {reply.status} {text}".strip(), retry_after, patient=reply.status in BUSY)
@@ -62,9 +72,7 @@ class WebhookTarget(Target):
         secure = self._url.scheme == "https"
         try:
             async with asyncio.timeout(10):
-                port = self._url.port or (443 if secure else 80)
-                _, writer = await asyncio.open_connection(self._url.hostname, port, ssl=self._tls() if secure else None)
-                writer.close()
+                await self._network.reach(self._settings.url, self._tls() if secure else None)
         except OSError as error:
             raise Unreachable(f"{self._url.netloc} cannot be reached: {error or 'time-out'}") from None
 
