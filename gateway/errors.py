@@ -31,3 +31,12 @@ class Conflict(GatewayError):
 
 class StoreError(GatewayError):
     """The database cannot be used at the moment."""
+
+
+class RowRefused(StoreError):
+    """The database works, and does not take a row: it is too large, or collides with another."""
+
+
+def is_outage(error: Exception) -> bool:
+    """Whether an error says that the store or a disk is out of order, and nothing about the work at hand."""
+    return isinstance(error, StoreError | OSError) and not isinstance(error, RowRefused)

@@ -1,8 +1,10 @@
 """Original files, unchanged, under `var/archive/<year>/<month>/<day>/<SHA-256>`."""
 
+import errno
 import hashlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +32,8 @@ class Archive:
 
     def __init__(self, var: Path) -> None:
         self.root, self.scratch = var / "archive", var / "tmp"
+        #: Scratch files on the archive's own volume, if it has one.
+        self._incoming = self.root / ".incoming"
 
     def scratch_file(self, owner: int | None = None) -> Path:
         """A new name for a file that is cleared away once the process `owner`, by default this one, is gone."""
@@ -40,13 +44,13 @@ class Archive:
 
         A file with our own ID can only be an earlier process's.
         """
-        for path in self.scratch.iterdir():
+        for path in (*self.scratch.iterdir(), *self._incoming.glob("*")):
             owner = path.name.partition("-")[0]
             if owner.isdigit() and (int(owner) == os.getpid() or not _is_running(int(owner))):
                 path.unlink(missing_ok=True)
 
     def clear_scratch_of(self, process: int | None) -> None:
-        for path in self.scratch.glob(f"{process}-*"):
+        for path in (*self.scratch.glob(f"{process}-*"), *self._incoming.glob(f"{process}-*")):
             path.unlink(missing_ok=True)
 
     def stage(self, chunks: Iterable[bytes], instant: float) -> tuple[Path, Archived]:
@@ -67,10 +71,27 @@ class Archive:
             if (folder := os.path.dirname(archived.path)) not in folders:
                 make_folder(self.root / folder)
                 folders.add(folder)
-            sync(staged)
-            os.replace(staged, os.path.join(self.root, archived.path))
+            self.move_in(staged, self.root / archived.path)
         for folder in folders:
             sync(self.root / folder)
+
+    def move_in(self, staged: Path, target: Path) -> None:
+        """Give a scratch file its place in the archive, whole or not at all, also across volumes."""
+        sync(staged)
+        try:
+            os.replace(staged, target)
+        except OSError as error:
+            if error.errno != errno.EXDEV:
+                raise
+            make_folder(self._incoming)
+            copy = self._incoming / staged.name
+            try:
+                shutil.copyfile(staged, copy)
+                sync(copy)
+                os.replace(copy, target)
+            finally:
+                copy.unlink(missing_ok=True)
+            staged.unlink()
 
 
 def _is_running(pid: int) -> bool:

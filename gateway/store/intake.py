@@ -23,6 +23,8 @@ class FileRow(NamedTuple):
     received_at: float
     status: FileStatus
     error: str | None
+    #: 1 if it holds something of which nobody can tell whose it is.
+    unaddressed: int = 0
 
 
 class InterchangeRow(NamedTuple):
@@ -72,6 +74,15 @@ async def find_seen(session: Session, references: list[str]) -> defaultdict[tupl
     ):
         seen[row[0], row[1], row[2]].append(Seen(row[3], bool(row[4])))
     return seen
+
+
+async def last_file(session: Session, name: str, channel: str, direction: Direction) -> FileRow | None:
+    """The latest file that came under this name in this way."""
+    rows = await session.fetch(
+        "SELECT * FROM files WHERE name = ? AND channel = ? AND direction = ? ORDER BY seq DESC LIMIT 1",
+        *(name, channel, direction),
+    )
+    return FileRow(**{name: rows[0][name] for name in FileRow._fields}) if rows else None
 
 
 async def envelope_of(session: Session, seq: int) -> tuple[str, AnyEnvelope]:

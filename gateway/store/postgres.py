@@ -16,7 +16,7 @@ from typing import Any, Self
 
 import asyncpg
 
-from gateway.errors import GatewayError, StoreError
+from gateway.errors import GatewayError, RowRefused, StoreError
 from gateway.store.database import Database, Row, Session, migrate
 
 CONNECTIONS = 8
@@ -70,7 +70,8 @@ async def _translated_errors() -> AsyncIterator[None]:
     except asyncpg.PostgresError as error:
         if not (error.sqlstate or "").startswith(_PASSING):
             raise
-        raise StoreError(f"PostgreSQL: {error}") from error
+        kind = RowRefused if isinstance(error, asyncpg.UniqueViolationError) else StoreError
+        raise kind(f"PostgreSQL: {error}") from error
     except (OSError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
         raise StoreError(f"PostgreSQL cannot be reached: {str(error) or 'time-out'}") from error
 

@@ -2,17 +2,19 @@
 
 import asyncio
 import sqlite3
-from collections.abc import AsyncIterator, Collection, Iterable, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
 import aiosqlite
 
-from gateway.errors import StoreError
+from gateway.errors import RowRefused, StoreError
 from gateway.store.database import Database, Row, Session, migrate, to_json
 
+#: The first version that has RETURNING.
+OLDEST = (3, 35)
 READERS = 3
 BUSY_SECONDS = 5
 _DIALECT = {
@@ -33,18 +35,31 @@ def translate(sql: str) -> str:
     return sql
 
 
+@contextmanager
+def _translated_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        if isinstance(error, sqlite3.IntegrityError | sqlite3.ProgrammingError):
+            raise
+        kind = RowRefused if isinstance(error, sqlite3.DataError) else StoreError
+        raise kind(f"{path}: {error}") from error
+
+
 class _Session(Session):
-    def __init__(self, connection: aiosqlite.Connection) -> None:
-        self.connection = connection
+    def __init__(self, connection: aiosqlite.Connection, path: Path) -> None:
+        self.connection, self._path = connection, path
 
     async def fetch(self, sql: str, *arguments: object) -> Sequence[Row]:
         values = [to_json(value) if isinstance(value, list) else value for value in arguments]
-        rows: Any = await self.connection.execute_fetchall(translate(sql), values)
+        with _translated_errors(self._path):
+            rows: Any = await self.connection.execute_fetchall(translate(sql), values)
         return rows  # type: ignore[no-any-return]
 
     async def execute_many(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
         if rows:
-            await self.connection.executemany(translate(sql), rows)
+            with _translated_errors(self._path):
+                await self.connection.executemany(translate(sql), rows)
 
     async def lock(self, name: str) -> None:
         """Do nothing, as there is only one writer."""
@@ -62,6 +77,11 @@ class SQLite(Database):
 
     @classmethod
     async def open(cls, path: Path) -> Self:
+        if sqlite3.sqlite_version_info < OLDEST:
+            raise StoreError(
+                f"this Python has SQLite {sqlite3.sqlite_version}, and {OLDEST[0]}.{OLDEST[1]} or later is needed;"
+                " use a newer one, or PostgreSQL"
+            )
         database = cls(path)
         try:
             database._writer.put_nowait(await database._connect(cache_mib=32))
@@ -111,17 +131,14 @@ class SQLite(Database):
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 67108864;"
             f" PRAGMA wal_autocheckpoint = 8000; PRAGMA cache_size = -{cache_mib << 10};"
         )
-        return _Session(connection)
+        return _Session(connection, self.path)
 
     @asynccontextmanager
     async def _borrowed(self, pool: asyncio.Queue[_Session]) -> AsyncIterator[_Session]:
         session = await pool.get()
         try:
-            yield session
-        except sqlite3.DatabaseError as error:
-            if isinstance(error, sqlite3.IntegrityError | sqlite3.ProgrammingError):
-                raise
-            raise StoreError(f"{self.path}: {error}") from error
+            with _translated_errors(self.path):
+                yield session
         finally:
             pool.put_nowait(session)
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from gateway.states import FileStatus
 from gateway.store.database import Session
 
 
@@ -19,15 +20,20 @@ class Unfinished(NamedTuple):
     #: The name of its file.
     name: str
     path: str
+    file: int
+    local: str
+    #: How often its routing has failed since it last moved on.
+    failures: int
 
 
 async def add(session: Session, seq: int, now: float) -> None:
-    await session.execute("INSERT INTO unfinished VALUES (?, 0, ?)", seq, now)
+    await session.execute("INSERT INTO unfinished (seq, done, touched_at) VALUES (?, 0, ?)", seq, now)
 
 
 async def oldest_first(session: Session) -> list[Unfinished]:
     rows = await session.fetch(
-        "SELECT u.seq, u.done, u.touched_at, i.transactions, i.digest, i.mode, i.received_at, f.name, f.path"
+        "SELECT u.seq, u.done, u.touched_at, i.transactions, i.digest, i.mode, i.received_at, f.name, f.path,"
+        " i.file, i.local, u.failures"
         " FROM unfinished u JOIN interchanges i ON i.seq = u.seq JOIN files f ON f.seq = i.file ORDER BY u.seq"
     )
     return [Unfinished(*(row[n] for n in range(len(Unfinished._fields)))) for row in rows]
@@ -46,6 +52,16 @@ async def touch(session: Session, seq: int, now: float) -> int | None:
 
 async def advance(session: Session, job: Unfinished, done: int) -> None:
     if done < job.transactions:
-        await session.execute("UPDATE unfinished SET done = ? WHERE seq = ?", done, job.seq)
+        await session.execute("UPDATE unfinished SET done = ?, failures = 0 WHERE seq = ?", done, job.seq)
     else:
         await session.execute("DELETE FROM unfinished WHERE seq = ?", job.seq)
+
+
+async def count_failure(session: Session, seq: int) -> int:
+    """Note that the routing has failed once more, and return how often it has in a row."""
+    sql = "UPDATE unfinished SET failures = failures + 1 WHERE seq = ? RETURNING failures"
+    return int(await session.value(sql, seq) or 0)
+
+
+async def set_file_status(session: Session, job: Unfinished, status: FileStatus, error: str | None) -> None:
+    await session.execute("UPDATE files SET status = ?, error = ? WHERE seq = ?", status, error, job.file)

@@ -25,7 +25,7 @@ from gateway.errors import GatewayError
 from gateway.market import Direction
 from gateway.pipeline.intake.recording import Receipt
 from gateway.pipeline.reading.arrivals import Arrival, Maturity, clean_name
-from gateway.pipeline.reading.file_reader import LARGE
+from gateway.pipeline.reading.weights import LARGE
 from gateway.times import Clock
 
 TEMPORARY_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")

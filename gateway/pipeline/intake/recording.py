@@ -32,6 +32,8 @@ class Receipt(NamedTuple):
     status: FileStatus
     error: str | None = None
     file: int | None = None
+    #: The hash of the bytes that were taken, to be compared before their source goes.
+    sha256: str | None = None
 
     @property
     def taken(self) -> bool:
@@ -106,7 +108,7 @@ class Recorder:
             await self._interchange(interchange, _KEPT_BACK if is_kept_back else judgement)
         local = next((each.parties.local for each, _ in judged if each.parties), "")
         error = file.error or "; ".join(errors[:_NAMED]) or None
-        receipt = Receipt(file.arrival, _status_of(file, judgements), error, seq)
+        receipt = Receipt(file.arrival, _status_of(file, judgements), error, seq, file.source_sha256)
         self._note_file(file, archived, seq, local, receipt)
         return receipt
 
@@ -187,6 +189,7 @@ class Recorder:
                 received_at=arrival.received_at,
                 status=status,
                 error=receipt.error,
+                unaddressed=int(any(part.report.envelope is None for part in file.parts)),
             )
         )
         self._unit.tallies[local, f"{status} files"] += 1

@@ -3,15 +3,20 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 
 import structlog
 
-from gateway.errors import GatewayError
+from gateway.errors import is_outage
+from gateway.pipeline.intake.growing import continued
 from gateway.pipeline.intake.handover import partners_of
 from gateway.pipeline.intake.large_files import finish, is_staged
 from gateway.pipeline.intake.recording import Receipt, Recorder, not_taken
 from gateway.pipeline.reading.arrivals import Arrival
+from gateway.pipeline.reading.file_reader import set_aside_text
 from gateway.pipeline.reading.prepared import Prepared
+from gateway.pipeline.reading.suspects import TRIES, Work
+from gateway.pipeline.reading.weights import WORTH_A_PROCESS, weight_of
 from gateway.pipeline.reading.workers import PROCESSES
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import Unit, unit_of_work
@@ -28,7 +33,7 @@ Alongside = Callable[[Unit, list[Receipt]], Awaitable[None]]
 
 
 async def take(context: Context, files: Sequence[tuple[Arrival, int]]) -> AsyncGenerator[list[Receipt], None]:
-    """Take files, given with their sizes, in order. Later groups are read while earlier ones are committed."""
+    """Take files, given with their weights, in order. Later groups are read while earlier ones are committed."""
     await context.refresh_rules()
     reading: deque[asyncio.Future[list[Prepared]]] = deque()
     try:
@@ -45,58 +50,70 @@ async def take(context: Context, files: Sequence[tuple[Arrival, int]]) -> AsyncG
 
 async def take_one(context: Context, arrival: Arrival, alongside: Alongside | None = None) -> Receipt:
     await context.refresh_rules()
-    prepared = await context.workers.prepare([arrival], arrival.path.stat().st_size)
+    weight = await asyncio.to_thread(lambda: weight_of(arrival.path, arrival.path.stat().st_size))
+    prepared = await context.workers.prepare([arrival], weight)
     return (await record(context, prepared, alongside))[0]
 
 
 async def record(context: Context, files: list[Prepared], alongside: Alongside | None = None) -> list[Receipt]:
     try:
+        for index, file in enumerate(files):
+            files[index] = await continued(context, file)
         await share(context.database, context.archive, (file.archived.path for file in files if file.archived))
-        receipts = await _record_safely(context, files, alongside)
-        for file in filter(is_staged, files):
-            await _finish_safely(context, file)
+        with ExitStack() as stack:
+            for file in files:
+                if file.archived and file.weight >= WORTH_A_PROCESS:
+                    stack.enter_context(context.workers.reader.suspects.watching(file.archived.sha256, Work.RECORDING))
+            receipts = await _record_safely(context, files, alongside)
+            for file in filter(is_staged, files):
+                await finish(context, file)
         return receipts
     finally:
         for file in files:
             file.discard()
 
 
-async def _finish_safely(context: Context, file: Prepared) -> None:
-    """Route the rest of a large file, and only log a fault of ours.
-
-    The file is taken already, and a timer tries its rest again and again.
-    """
-    try:
-        await finish(context, file)
-    except (GatewayError, OSError, MemoryError):
-        raise
-    except Exception:
-        log.exception("file_unfinished", file=file.arrival.name)
+class _Failure(Exception):
+    """Recording has failed for a reason that may lie in a file, and not in the store or on the disk."""
 
 
 async def _record_safely(context: Context, files: list[Prepared], alongside: Alongside | None) -> list[Receipt]:
-    """Record files in one commit, or one by one if that fails.
-
-    A file that trips over a fault of ours is kept as faulty, so that it holds up no other.
-    """
+    """Record files in one commit, or one by one if that fails. One that keeps failing is set aside as faulty."""
     if not any(file.archived for file in files):
         return [not_taken(file) for file in files]
-    try:
-        async with unit_of_work(context, partners_of(context, files)) as unit:
+    reason = ""
+    for _ in range(TRIES if len(files) == 1 else 1):
+        try:
+            return await _commit(context, files, alongside)
+        except _Failure as failure:
+            reason = str(failure)
+    if len(files) > 1:
+        return [receipt for file in files for receipt in await _record_safely(context, [file], alongside)]
+    (file,) = files
+    file.parts, file.error = [], set_aside_text(f"the gateway failed to record it: {reason}")
+    return await _commit(context, files, alongside)
+
+
+async def _commit(context: Context, files: list[Prepared], alongside: Alongside | None) -> list[Receipt]:
+    async with unit_of_work(context, partners_of(context, files)) as unit:
+        with _blaming(files):
             receipts = await Recorder(unit).record(files)
-            if alongside:
-                await alongside(unit, receipts)
-        return receipts
-    except (GatewayError, OSError, MemoryError):
-        raise
+            await unit.flush_collectors()
+        if alongside:
+            await alongside(unit, receipts)
+    return receipts
+
+
+@contextmanager
+def _blaming(files: list[Prepared]) -> Iterator[None]:
+    """Turn what the files' content may have caused into a _Failure."""
+    try:
+        yield
     except Exception as error:
-        if len(files) > 1:
-            return [receipt for file in files for receipt in await _record_safely(context, [file], alongside)]
-        if not files[0].parts:
+        if is_outage(error) or not any(file.parts for file in files):
             raise
-        log.exception("file_failed", file=files[0].arrival.name)
-        files[0].parts, files[0].error = [], f"the gateway failed to record it: {error!r}"
-        return await _record_safely(context, files, alongside)
+        log.exception("file_failed", file=files[0].arrival.name, files=len(files))
+        raise _Failure(repr(error)) from None
 
 
 def _groups(files: Sequence[tuple[Arrival, int]]) -> Iterator[tuple[list[Arrival], int]]:

@@ -35,6 +35,12 @@ class Arrival(NamedTuple):
     shadow: bool = False
     #: Whether one answer must be true for all of it, so that none of its interchanges counts unless all do.
     all_or_none: bool = False
+    #: Whether it is from a place where a writer may go on with a file that we have taken.
+    may_grow: bool = False
+    #: A shorter version of it that was taken before, and whose transactions must not count again.
+    earlier: Path | None = None
+    #: If set, why it is only archived and not read.
+    set_aside: str | None = None
 
 
 def clean_name(name: str) -> str:

@@ -1,9 +1,11 @@
 """Archive files and read them into facts. This blocks, so it runs in a thread or a worker process."""
 
+import hashlib
 import os
 import pickle
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -13,9 +15,12 @@ from gateway.errors import InputError, LimitExceeded
 from gateway.formats.facts import FactReader
 from gateway.formats.interface import AnyEnvelope, Report
 from gateway.formats.registry import format_of, read_file
+from gateway.formats.strays import OLE
 from gateway.market import Direction, Directory
 from gateway.pipeline.reading.arrivals import Arrival, Maturity
 from gateway.pipeline.reading.prepared import Part, Prepared, Spilled
+from gateway.pipeline.reading.suspects import TRIES, Suspects, Work
+from gateway.pipeline.reading.weights import WORTH_A_PROCESS, weight_of
 from gateway.routing.facts import Facts
 from gateway.rules.book import Edition, Rulebook
 from gateway.store.archive import Archive, Archived, chunks_of
@@ -24,8 +29,9 @@ from gateway.store.archive import Archive, Archived, chunks_of
 BATCH = 500
 #: Facts beyond this much of a file's text wait on disk, which keeps memory flat.
 IN_MEMORY = 4 << 20
-#: Larger files have a lane of their own and are routed in stages, so that small ones need not wait for them.
-LARGE = 32 << 20
+#: A writer that sets a file's size first leaves zeros where it has not written yet. No sound file has so many in a
+#: row, or at its end.
+_HOLE, _EMPTY_END = bytes(1024), bytes(24)
 #: The error of an interchange that is kept back names about so many reasons.
 MAX_OBJECTIONS = 5
 
@@ -44,7 +50,7 @@ class FileReader:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.archive = Archive(settings.var)
+        self.archive, self.suspects = Archive(settings.var), Suspects(settings.var)
         self.fact_reader = FactReader(Rulebook(settings.editions))
 
     def prepare(self, arrivals: Iterable[Arrival]) -> list[Prepared]:
@@ -64,24 +70,36 @@ class FileReader:
         return results
 
     def _prepare(self, result: Prepared, staged: list[tuple[Path, Archived]]) -> None:
-        try:
-            source = result.arrival.path.open("rb", buffering=0)
-        except OSError as error:
-            result.error = None if isinstance(error, FileNotFoundError) else f"cannot be read: {error.strerror}"
-            return
         # What is read is the copy, so the archive holds the very bytes that were judged.
-        with source:
-            copy, archived = self.archive.stage(chunks_of(source), result.arrival.received_at)
+        try:
+            copy, archived = self.archive.stage(_source_chunks(result.arrival.path), result.arrival.received_at)
+        except _Unreadable as unreadable:
+            result.error = unreadable.reason
+            return
         staged.append((copy, archived))
-        if self._read(copy, archived.size, result) <= result.arrival.maturity:
+        result.weight, result.source_sha256 = weight_of(copy, archived.size), archived.sha256
+        if self._judge(copy, archived, result) <= result.arrival.maturity:
             result.archived = archived
         else:
             os.unlink(staged.pop()[0])
             result.discard()
             result.parts, result.error = [], None
 
-    def _read(self, copy: Path, size: int, result: Prepared) -> Maturity:
+    def _judge(self, copy: Path, archived: Archived, result: Prepared) -> Maturity:
         """Read a file's copy into `result`. Returns how mature the file must be for that result to count."""
+        is_heavy = result.weight >= WORTH_A_PROCESS
+        if reason := result.arrival.set_aside or (is_heavy and self.suspects.convict(archived.sha256)):
+            result.error = set_aside_text(reason)
+            return Maturity.FRESH
+        with self.suspects.watching(archived.sha256, Work.READING) if is_heavy else nullcontext():
+            needed = self._read(copy, archived.size, result)
+        if needed == Maturity.SETTLED and archived.size <= self.settings.limits.file_size and _has_hole(copy):
+            if result.error:
+                result.error = "the file is cut off: it has zeros where nothing was written yet"
+            return Maturity.FINAL
+        return needed
+
+    def _read(self, copy: Path, size: int, result: Prepared) -> Maturity:
         try:
             if size > self.settings.limits.file_size:
                 raise LimitExceeded(
@@ -104,6 +122,7 @@ class FileReader:
     def _collect(self, file: BinaryIO, result: Prepared) -> None:
         collector = _Collector(result, self.archive)
         envelope = parties = None
+        known = self._known(result.arrival.earlier)
         for event in read_file(file, self.settings.limits):
             if isinstance(event, Report):
                 collector.close(event, self._direction(result.arrival, event.envelope))
@@ -112,8 +131,19 @@ class FileReader:
                 envelope = event.envelope
                 direction = self._direction(result.arrival, envelope)
                 parties = self.settings.directory.parties(direction, envelope.sender, envelope.receiver)
-            if parties:
+            if parties and not (known and _fingerprint(event.text) in known):
                 collector.add(self.fact_reader.facts(event, parties), len(event.text))
+
+    def _known(self, earlier: Path | None) -> set[bytes]:
+        """The transactions of an earlier version of a file, where its format cannot tell that they come again."""
+        if earlier is None:
+            return set()
+        with earlier.open("rb", buffering=0) as file:
+            return {
+                _fingerprint(event.text)
+                for event in read_file(file, self.settings.limits)
+                if not isinstance(event, Report) and not format_of(event.envelope).has_end_mark
+            }
 
     def _direction(self, arrival: Arrival, envelope: AnyEnvelope | None) -> Direction:
         """Whether an interchange is incoming or outgoing.
@@ -124,6 +154,44 @@ class FileReader:
         if arrival.history and envelope and envelope.sender in own and envelope.receiver not in own:
             return Direction.OUT
         return Direction(arrival.direction)
+
+
+def set_aside_text(reason: str) -> str:
+    """The error of a file that has failed too often."""
+    return f"it is set aside after {TRIES} tries: {reason}. Drop it in again when that is mended"
+
+
+class _Unreadable(Exception):
+    """A source file cannot be read, which unlike a failing archive concerns no other file."""
+
+    def __init__(self, error: OSError) -> None:
+        #: None if it has merely gone.
+        self.reason = None if isinstance(error, FileNotFoundError) else f"cannot be read: {error.strerror}"
+
+
+def _source_chunks(path: Path) -> Iterator[bytes]:
+    try:
+        with path.open("rb", buffering=0) as source:
+            yield from chunks_of(source)
+    except OSError as error:
+        raise _Unreadable(error) from error
+
+
+def _has_hole(path: Path) -> bool:
+    end = b""
+    with path.open("rb") as file:
+        for chunk in chunks_of(file):
+            if not end and chunk.startswith(OLE):
+                # Such a container is full of zeros, and is never read anyway.
+                return False
+            if _HOLE in end + chunk:
+                return True
+            end = (end + chunk)[-len(_HOLE) :]
+    return end.endswith(_EMPTY_END)
+
+
+def _fingerprint(text: bytes) -> bytes:
+    return hashlib.blake2b(text, digest_size=16).digest()
 
 
 def _is_whole(report: Report) -> bool:

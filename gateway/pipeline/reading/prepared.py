@@ -43,6 +43,10 @@ class Prepared:
     error: str | None = None
     #: Holds the facts that do not fit into memory.
     spill: Path | None = None
+    #: The size of its content, by `weight_of`.
+    weight: int = 0
+    #: The hash of what lay at its source. The archive has more if that was only the rest of an earlier file.
+    source_sha256: str | None = None
 
     def batches(self, part: Part) -> Iterator[list[Facts]]:
         for batch in part.batches:

@@ -65,9 +65,14 @@ class Unit:
             self._collectors[kind] = kind(self)
         return cast(C, self._collectors[kind])
 
-    async def flush(self) -> None:
+    async def flush_collectors(self) -> None:
+        """Write what has been collected so far."""
         for collector in self._collectors.values():
             await collector.flush()
+        self._collectors.clear()
+
+    async def flush(self) -> None:
+        await self.flush_collectors()
         await queues.add_depths(self.session, self.depths)
         await records.add_tallies(self.session, self.tallies, self.now)
         await self.session.announce(self.topics)

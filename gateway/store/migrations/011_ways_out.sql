@@ -8,3 +8,11 @@ ALTER TABLE as4_messages ADD COLUMN superseded INTEGER NOT NULL DEFAULT 0;
 DROP INDEX as4_messages_outbound;
 CREATE INDEX as4_messages_outbound ON as4_messages (outbound);
 CREATE UNIQUE INDEX as4_messages_carrying ON as4_messages (outbound) WHERE superseded = 0;
+
+-- Whether a file holds something without a readable UNB, which may be any party's.
+ALTER TABLE files ADD COLUMN unaddressed INTEGER NOT NULL DEFAULT 0;
+UPDATE files SET unaddressed = 1
+WHERE status = 'faulty' AND (error IS NULL OR error LIKE '%nobody can be answered%');
+
+-- How often the routing of a large interchange has failed since it last moved on.
+ALTER TABLE unfinished ADD COLUMN failures INTEGER NOT NULL DEFAULT 0;

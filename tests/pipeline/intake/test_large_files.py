@@ -108,7 +108,7 @@ def test_a_daemon_that_is_killed_between_the_stages_routes_each_transaction_once
     traffic.write_objects(grid.root / "many.csv", 100)
     grid.command("objects", "import", grid.root / "many.csv")
     (content,) = traffic.profile_files(1, 100, each=5000)
-    assert len(content) > file_reader.LARGE
+    assert len(content) > large_files.LARGE
     grid.start().drop(content)
     until(lambda: '"routed"' in grid.log_file.read_text(), 90)
     grid.stop(signal.SIGKILL)
@@ -117,3 +117,25 @@ def test_a_daemon_that_is_killed_between_the_stages_routes_each_transaction_once
     until(lambda: not list(grid.home.inbox.iterdir()), 90)
     assert grid.status()["transactions"]["routed"] == 5000
     grid.command("store", "verify")
+
+
+@pytest.mark.sqlite
+async def test_a_file_whose_rest_keeps_failing_is_set_aside_until_it_comes_again(gateway, large, monkeypatch, clock):
+    async def failing(unit, entries):
+        if entries[0].facts.number == "V8":
+            raise MemoryError
+        await route(unit, entries)
+
+    grid, route = await gateway(), large_files.route_new
+    monkeypatch.setattr(large_files, "route_new", failing)
+    await grid.receive(large)
+    for _ in range(2):
+        clock.now += 60
+        with pytest.raises(MemoryError):
+            await grid.run()
+    clock.now += 60
+    await grid.run()
+    assert "only a part of its transactions" in (await grid.list("files", status="faulty"))[0]["error"]
+    monkeypatch.setattr(large_files, "route_new", route)
+    await grid.receive(large)
+    assert await numbers(grid) == NUMBERS and await grid.list("files", status="faulty") == []
