@@ -74,6 +74,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "An interchange has not left for 15 minutes."
+      - alert: MakoOutboundUnknown
+        expr: mako_outbound_unknown > 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} interchanges have no AS4 receipt, and no CONTRL or APERAK shows that they arrived."
       - alert: MakoOutboundParked
         expr: mako_outbound_parked > 0
         labels: {severity: critical}

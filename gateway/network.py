@@ -57,10 +57,17 @@ class Network:
         if parts.scheme == "https":
             _, writer = await self.connect(host, parts.port or 443, tls)
         elif proxy := self._proxy_for(host):
-            self._credentials(proxy)
-            _, writer = await _connect_to(proxy)
+            await self.reach_proxy(proxy)
+            return
         else:
             _, writer = await self.connect(host, parts.port or 80)
+        writer.close()
+
+    async def reach_proxy(self, proxy: Proxy) -> None:
+        """Raise unless the proxy takes a connection and its password can be read."""
+        self._credentials(proxy)
+        async with asyncio.timeout(10):
+            _, writer = await _connect_to(proxy)
         writer.close()
 
     def _proxy_for(self, host: str) -> Proxy | None:

@@ -69,5 +69,7 @@ class OutboundState(StrEnum):
     WITHHELD = "withheld"
     #: It was refused too often. It waits for an operator, while the partner's later files go on.
     PARKED = "parked"
+    #: The partner calls it a duplicate, but its receipt is lost. It waits for the partner's CONTRL or APERAK.
+    UNKNOWN = "unknown"
     #: An operator has decided that it will not leave.
     GIVEN_UP = "given_up"

@@ -144,6 +144,8 @@ def read_signal(messaging: Element) -> Signal:
         path = "eb:Receipt/ebbp:NonRepudiationInformation/ebbp:MessagePartNRInformation/ds:Reference"
         references = [Reference.read(each) for each in xml.every(signal, path)]
     refers_to = signal.findtext("eb:MessageInfo/eb:RefToMessageId", "", NS).strip()
+    for error in xml.every(signal, "eb:Error"):
+        refers_to = refers_to or error.get("refToMessageInError", "").strip()
     return Signal(refers_to, _instant(signal.findtext("eb:MessageInfo/eb:Timestamp", "", NS)), references, errors)
 
 

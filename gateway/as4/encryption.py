@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat,
 
 from gateway.as4 import xml
 from gateway.as4.errors import As4Error, Ebms, Untrusted
+from gateway.as4.keys import PrivateKey
 from gateway.as4.xml import BASE64, NS, SHA256, SWA, WSS11, X509, Element
 
 KEY_WRAP = f"{NS['xenc']}kw-aes128"
@@ -27,10 +28,10 @@ _KDF_ATTRIBUTES = ("AlgorithmID", "PartyUInfo", "PartyVInfo", "SuppPubInfo", "Su
 _BAD = Ebms.FailedDecryption
 
 #: Our certificates with their keys.
-Keys = Sequence[tuple[x509.Certificate, ec.EllipticCurvePrivateKey]]
+Keys = Sequence[tuple[x509.Certificate, PrivateKey]]
 
 
-def wrapping_key(own: ec.EllipticCurvePrivateKey, other: ec.EllipticCurvePublicKey, info: bytes = b"") -> bytes:
+def wrapping_key(own: PrivateKey, other: ec.EllipticCurvePublicKey, info: bytes = b"") -> bytes:
     return ConcatKDFHash(hashes.SHA256(), 16, info).derive(own.exchange(ec.ECDH(), other))
 
 
@@ -67,7 +68,7 @@ def encrypt(
         "</xenc11:ConcatKDFParams></xenc11:KeyDerivationMethod><xenc:OriginatorKeyInfo><ds:KeyValue><dsig11:ECKeyValue>"
         f'<dsig11:NamedCurve URI="{BRAINPOOL_P256}"/><dsig11:PublicKey>{xml.encoded(point)}</dsig11:PublicKey>'
         "</dsig11:ECKeyValue></ds:KeyValue></xenc:OriginatorKeyInfo>"
-        f"<xenc:RecipientKeyInfo>{_recipient(recipient, by_reference)}</xenc:RecipientKeyInfo>"
+        f"<xenc:RecipientKeyInfo>{recipient_key(recipient, by_reference)}</xenc:RecipientKeyInfo>"
         "</xenc:AgreementMethod></ds:KeyInfo><xenc:CipherData><xenc:CipherValue>"
         f"{xml.encoded(aes_key_wrap(wrapping_key(ephemeral, public), key))}</xenc:CipherValue></xenc:CipherData>"
         f"<xenc:ReferenceList>{data}</xenc:ReferenceList></xenc:EncryptedKey>"
@@ -80,7 +81,8 @@ def encrypt(
     return security, encrypted
 
 
-def _recipient(certificate: x509.Certificate, by_reference: bool) -> str:
+def recipient_key(certificate: x509.Certificate, by_reference: bool) -> str:
+    """How a message names the key that it is encrypted for."""
     identifier = xml.encoded(key_identifier(certificate))
     if not by_reference:
         return f"<ds:X509Data><ds:X509SKI>{identifier}</ds:X509SKI></ds:X509Data>"
@@ -140,7 +142,7 @@ def _content_key(encrypted_key: Element, keys: Keys) -> bytes:
     return aes_key_unwrap(wrapping_key(own, other, other_info(dict(parameters.items()))), wrapped)
 
 
-def _own_key(recipient: Element, keys: Keys) -> ec.EllipticCurvePrivateKey:
+def _own_key(recipient: Element, keys: Keys) -> PrivateKey:
     path = "ds:X509Data/ds:X509SKI"
     identifier = xml.binary(recipient, path if xml.every(recipient, path) else ".//wsse:KeyIdentifier", _BAD)
     for certificate, key in keys:

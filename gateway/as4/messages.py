@@ -46,8 +46,11 @@ def compress(chunks: Iterable[bytes]) -> bytes:
     return b"".join([*map(packer.compress, chunks), packer.flush()])
 
 
-def build(sender: str, signer: Signer, to: Recipient, purpose: Purpose, payload: Payload | None, now: float) -> Built:
-    name = ebms.new_id()
+def build(
+    sender: str, signer: Signer, to: Recipient, purpose: Purpose, payload: Payload | None, now: float, name: str = ""
+) -> Built:
+    """Sign and encrypt a message. With the same `now` and `name`, its MessageId, it has the same digests."""
+    name = name or ebms.new_id()
     common = {"MimeType": "application/octet-stream", "CompressionType": ebms.GZIP}
     parts = {f"part-{name}": {**common, **payload.properties}} if payload else {}
     attachments = dict.fromkeys(parts, payload.content) if payload else {}
@@ -55,6 +58,13 @@ def build(sender: str, signer: Signer, to: Recipient, purpose: Purpose, payload:
     security, encrypted = encryption.encrypt(attachments, to.certificate, to.by_reference) if payload else ("", {})
     envelope = seal(header, signer, attachments, security)
     return Built(name, *mime.pack(envelope, encrypted), envelope)
+
+
+def is_sealed_for(envelope: bytes, signer: Signer, to: Recipient) -> bool:
+    """Whether a message that we built has this signer and, if it is encrypted, this recipient's key."""
+    text = envelope.decode()
+    has_key = "<xenc:EncryptedKey" not in text or encryption.recipient_key(to.certificate, to.by_reference) in text
+    return has_key and signature.token_of(signer) in text
 
 
 def seal(
@@ -117,11 +127,17 @@ class Received:
 class Refused(As4Error):
     """The partner has answered with an error signal."""
 
-    def __init__(self, errors: Sequence[tuple[str, str]]) -> None:
+    def __init__(self, errors: Sequence[tuple[str, str]], refers_to: str = "", signed: Signature | None = None) -> None:
         super().__init__(
             Ebms.MissingReceipt, "the partner answered " + "; ".join(" ".join(e)[:300] for e in errors[:3])
         )
         self.codes = {code for code, _ in errors}
+        #: The MessageId that it names, and its signature if it has one that holds.
+        self.refers_to, self.signed = refers_to, signed
+        #: phase4 has a code for this since 4.5.0. Before, only the text tells.
+        self.is_duplicate = any(
+            code == "EBMS:4001" or (code == "EBMS:0004" and "duplicate" in text.lower()) for code, text in errors
+        )
 
 
 def check_receipt(sent_envelope: bytes, content_type: str, body: bytes) -> tuple[Signal, Signature, bytes]:
@@ -132,10 +148,18 @@ def check_receipt(sent_envelope: bytes, content_type: str, body: bytes) -> tuple
     answer = Received.read(content_type, body)
     signal = ebms.read_signal(answer.messaging)
     if signal.references is None:
-        raise Refused(signal.errors or [("", "with neither a receipt nor an error")])
+        errors = signal.errors or [("", "with neither a receipt nor an error")]
+        raise Refused(errors, signal.refers_to, _signature_if_any(answer))
     signed, sent = answer.verify(), xml.parse(sent_envelope)
     if signal.refers_to != xml.text(sent, ".//eb:MessageId"):
         raise As4Error(Ebms.InvalidReceipt, "the receipt is for another message")
     if sorted(signal.references) != sorted(map(Reference.read, xml.every(sent, ".//ds:SignedInfo/ds:Reference"))):
         raise As4Error(Ebms.InvalidReceipt, "the receipt's digests are not those that we signed")
     return signal, signed, answer.envelope
+
+
+def _signature_if_any(answer: Received) -> Signature | None:
+    try:
+        return answer.verify()
+    except As4Error:
+        return None

@@ -9,6 +9,7 @@ from cryptography.x509.oid import ExtensionOID
 from gateway.as4.certificates import (
     extension_of,
     is_ca,
+    is_valid,
     name_of,
     parsing,
     points_of,
@@ -17,7 +18,7 @@ from gateway.as4.errors import Untrusted
 from gateway.as4.trust import SIGNATURE_ALGORITHMS, Chain, check_common, check_key, issued_by
 from gateway.times import rfc3339
 
-#: How long a CRL serves beyond its nextUpdate.
+#: How long a CA is trusted after its CRL was last fetched, or after that has run out (RzÜ 5.4).
 TOLERANCE = 3 * 86400.0
 #: How far a CA's clock may be ahead when it dates a CRL.
 SKEW = 300.0
@@ -45,15 +46,26 @@ class Crl:
             self._entries = dict(self._read_entries())
 
     def covers(
-        self, certificate: x509.Certificate, issuer: x509.Certificate, signers: Sequence[x509.Certificate], now: float
+        self,
+        certificate: x509.Certificate,
+        issuer: x509.Certificate,
+        signers: Sequence[x509.Certificate],
+        now: float,
+        roots: Sequence[x509.Certificate] = (),
     ) -> bool:
-        """Whether it is authentic, and speaks for this certificate. `signers` may hold separate CRL signers."""
+        """Whether it is authentic, and speaks for this certificate. `signers` may hold separate CRL signers.
+
+        A signer that the certificate names may be from any of the `roots`, as its name outlasts a change of root.
+        """
         if self.issued > now + SKEW or not self._in_scope(certificate):
             return False
         if self.issuer == issuer.subject and self._signed_by(issuer):
             return True
+        is_named = any(x509.DirectoryName(self.issuer) in (point.crl_issuer or ()) for point in points_of(certificate))
+        authorities = [issuer, *(root for root in roots if is_named and is_valid(root, now))]
         return any(
-            each.subject == self.issuer and _is_deputy(each, issuer, now) and self._signed_by(each) for each in signers
+            each.subject == self.issuer and _is_deputy(each, authorities, now) and self._signed_by(each)
+            for each in (*signers, *roots)
         )
 
     def revoked_at(self, certificate: x509.Certificate) -> float | None:
@@ -112,8 +124,9 @@ def newest_crl(
     crls: Iterable[Crl],
     signers: Sequence[x509.Certificate],
     now: float,
+    roots: Sequence[x509.Certificate] = (),
 ) -> Crl | None:
-    covering = (crl for crl in crls if crl.covers(certificate, issuer, signers, now))
+    covering = (crl for crl in crls if crl.covers(certificate, issuer, signers, now, roots))
     return max(covering, key=lambda crl: crl.edition, default=None)
 
 
@@ -128,14 +141,14 @@ def check_revocation(certificate: x509.Certificate, crl: Crl | None, now: float)
     return crl
 
 
-def _is_deputy(signer: x509.Certificate, authority: x509.Certificate, now: float) -> bool:
-    """Whether the CA has certified this separate key for signing CRLs."""
+def _is_deputy(signer: x509.Certificate, authorities: Sequence[x509.Certificate], now: float) -> bool:
+    """Whether one of the CAs has certified this separate key for signing CRLs."""
     try:
         check_common(signer, now)
     except Untrusted:
         return False
     usage = extension_of(signer, x509.KeyUsage)
-    return usage is not None and usage.crl_sign and issued_by(signer, authority)
+    return usage is not None and usage.crl_sign and any(issued_by(signer, each) for each in authorities)
 
 
 def _reject_critical(extensions: x509.Extensions, understood: x509.ObjectIdentifier) -> None:

@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from gateway.as4 import xml
 from gateway.as4.errors import As4Error, Ebms, Untrusted
+from gateway.as4.keys import PrivateKey
 from gateway.as4.xml import BASE64, NS, SHA256, SWA, X509, Element
 
 ECDSA_SHA256 = "http://www.w3.org/2001/04/xmldsig-more#ecdsa-sha256"
@@ -32,7 +33,7 @@ class Signer(NamedTuple):
 
     #: The leaf first.
     chain: Sequence[x509.Certificate]
-    key: ec.EllipticCurvePrivateKey
+    key: PrivateKey
 
 
 class Reference(NamedTuple):
@@ -76,16 +77,20 @@ def sign(elements: Mapping[str, str], attachments: Mapping[str, bytes], signer: 
     value = b"".join(
         n.to_bytes(size) for n in decode_dss_signature(signer.key.sign(_canonical(info), ec.ECDSA(hashes.SHA256())))
     )
-    path = _der_sequence(b"".join(each.public_bytes(Encoding.DER) for each in reversed(signer.chain)))
     security = (
-        f'<wsse:BinarySecurityToken EncodingType="{BASE64}" ValueType="{PKI_PATH}" wsu:Id="token">{xml.encoded(path)}'
-        f"</wsse:BinarySecurityToken><ds:Signature {xml.declare('ds')}>{info}"
+        f'<wsse:BinarySecurityToken EncodingType="{BASE64}" ValueType="{PKI_PATH}" wsu:Id="token">'
+        f"{token_of(signer)}</wsse:BinarySecurityToken><ds:Signature {xml.declare('ds')}>{info}"
         f"<ds:SignatureValue>{xml.encoded(value)}</ds:SignatureValue><ds:KeyInfo>"
         f'<wsse:SecurityTokenReference {xml.declare("wsse11")} wsse11:TokenType="{PKI_PATH}">'
         f'<wsse:Reference URI="#token" ValueType="{PKI_PATH}"/></wsse:SecurityTokenReference>'
         "</ds:KeyInfo></ds:Signature>"
     )
     return security, references
+
+
+def token_of(signer: Signer) -> str:
+    """The signer's chain, as it stands in a message."""
+    return xml.encoded(_der_sequence(b"".join(each.public_bytes(Encoding.DER) for each in reversed(signer.chain))))
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,16 @@ def check_party(leaf: x509.Certificate, party: str) -> None:
         raise Untrusted(f"{name_of(leaf)} is not for market communication; its CN lacks EMT.MAK")
 
 
+def is_meant_for(leaf: x509.Certificate, purpose: Purpose, party: str) -> bool:
+    """Whether a certificate claims to be this party's for this purpose. That says nothing about trust."""
+    try:
+        check_party(leaf, party)
+        _check_leaf(leaf, purpose)
+    except Untrusted:
+        return False
+    return True
+
+
 def find_chains(
     leaf: x509.Certificate,
     presented: Sequence[x509.Certificate],

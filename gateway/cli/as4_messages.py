@@ -1,4 +1,4 @@
-"""Send AS4 test messages and path switches, and show the evidence."""
+"""Send AS4 test messages and path switches, look partners up, and show the evidence."""
 
 import sys
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gateway.cli.as4 import as4
-from gateway.cli.common import home_option, in_context
+from gateway.cli.common import home_option, in_context, json_option, show
 from gateway.cli.lists import listing
 from gateway.errors import InputError, NotFound
 from gateway.times import rfc3339
@@ -36,6 +36,26 @@ def _sending(name: str, purpose: str, summary: str) -> None:
 
 _sending("ping", "test", "Send the test message to PARTNER, and verify its receipt.")
 _sending("switch", "requestSwitch", "Ask PARTNER to switch to AS4. Its confirmation shows in `as4 messages`.")
+
+
+@as4.command()
+@click.argument("partner")
+@home_option
+@json_option
+def lookup(partner: str, home: Path, as_json: bool) -> None:
+    """Look up PARTNER's encryption certificates now, and list them. Exits with 1 if none can be used."""
+    from gateway.transport.as4.service import connected
+
+    async def work(context: "Context") -> None:
+        async with connected(context) as (_, client):
+            for problem in await client.certificates.look_up(partner):
+                click.echo(problem, err=True)
+            rows = await client.certificates.describe(partner)
+            show(rows, ("source", "not_before", "not_after", "address", "problem"), as_json)
+            await client.destination(partner)
+
+    in_context(home, work)
+
 
 messages = listing(
     "as4", "List the AS4 messages.", "id", "created_at", "direction", "partner", "purpose", "receipt_at", "message_id"

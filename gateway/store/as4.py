@@ -26,6 +26,7 @@ class MessageRow(NamedTuple):
 
 
 _KEY = "direction = ? AND partner = ? AND message_id = ?"
+_OWED = "receipt IS NULL AND outbound IS NULL AND superseded = 0"
 
 
 def _first(rows: Sequence[Row]) -> MessageRow | None:
@@ -57,8 +58,36 @@ async def load(session: Session, seq: int) -> MessageRow | None:
 
 async def unconfirmed(session: Session, partner: str) -> MessageRow | None:
     """The oldest message of our own that carries no file and still lacks its receipt."""
-    sql = "SELECT * FROM as4_messages WHERE partner = ? AND receipt IS NULL AND outbound IS NULL ORDER BY seq LIMIT 1"
+    sql = f"SELECT * FROM as4_messages WHERE partner = ? AND {_OWED} ORDER BY seq LIMIT 1"
     return _first(await session.fetch(sql, partner))
+
+
+async def owed_signals(session: Session) -> list[str]:
+    """The partners for whom there is such a message."""
+    return [row[0] for row in await session.fetch(f"SELECT DISTINCT partner FROM as4_messages WHERE {_OWED}")]
+
+
+async def reseal(session: Session, row: MessageRow) -> None:
+    """Store a message's content, which has been signed and encrypted anew."""
+    sql = f"UPDATE as4_messages SET envelope = ?, content_type = ?, body = ? WHERE {_KEY}"
+    await session.execute(sql, row.envelope, row.content_type, row.body, row.direction, row.partner, row.message_id)
+
+
+async def unseal(session: Session, row: MessageRow) -> None:
+    """Have a message signed and encrypted anew, under its MessageId, before its next attempt."""
+    await reseal(session, row._replace(body=None))
+
+
+async def abandon(session: Session, row: MessageRow) -> None:
+    """Send a message no more. It stays as evidence."""
+    sql = f"UPDATE as4_messages SET superseded = 1, body = NULL WHERE {_KEY}"
+    await session.execute(sql, row.direction, row.partner, row.message_id)
+
+
+async def digest_of_file(session: Session, row: MessageRow) -> str | None:
+    """The SHA-256 of the file that a message brought."""
+    digest: str | None = await session.value("SELECT sha256 FROM files WHERE seq = ?", row.file)
+    return digest
 
 
 async def confirm(session: Session, row: MessageRow, receipt: bytes, at: float) -> None:

@@ -45,6 +45,20 @@ class Head(NamedTuple):
     error: str | None
 
 
+class Line(NamedTuple):
+    """The files that wait to go from one of our parties to one partner, and how the first of them has fared."""
+
+    local: str
+    partner: str
+    attempts: int
+    next_at: float
+    error: str | None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.local, self.partner
+
+
 _WAITING = "state IN ('pending', 'staged')"
 
 
@@ -57,21 +71,31 @@ async def add(session: Session, rows: Sequence[OutboundRow]) -> None:
     await session.insert("outbound", OutboundRow._fields, rows)
 
 
-async def waiting_partners(session: Session) -> list[str]:
-    return [row[0] for row in await session.fetch(f"SELECT DISTINCT partner FROM outbound WHERE {_WAITING}")]
+def _from(parties: Sequence[str]) -> str:
+    """The condition for the files of these parties. Without any, all count."""
+    return f" AND local IN ({', '.join('?' * len(parties))})" if parties else ""
 
 
-async def waiting(session: Session, partner: str, limit: int) -> list[OutboundRow]:
+async def lines(session: Session) -> list[Line]:
     rows = await session.fetch(
-        f"SELECT * FROM outbound WHERE partner = ? AND {_WAITING} ORDER BY seq LIMIT ?", partner, limit
+        f"SELECT {', '.join(Line._fields)} FROM outbound"
+        f" WHERE seq IN (SELECT MIN(seq) FROM outbound WHERE {_WAITING} GROUP BY partner, local)"
     )
+    return [Line(**{name: row[name] for name in Line._fields}) for row in rows]
+
+
+async def waiting(session: Session, partner: str, limit: int, parties: Sequence[str] = ()) -> list[OutboundRow]:
+    sql = f"SELECT * FROM outbound WHERE partner = ? AND {_WAITING}{_from(parties)} ORDER BY seq LIMIT ?"
+    rows = await session.fetch(sql, partner, *parties, limit)
     return [_outbound(row) for row in rows]
 
 
-async def heads(session: Session, partners: Sequence[str]) -> list[Head]:
+async def heads(session: Session, partners: Sequence[str], parties: Sequence[str] = ()) -> list[Head]:
     rows = await session.fetch(
         "SELECT seq, partner, attempts, next_at, error FROM outbound WHERE seq IN"
-        f" (SELECT (SELECT MIN(seq) FROM outbound WHERE partner = j.value AND {_WAITING}) FROM {{texts}}) ORDER BY seq",
+        f" (SELECT (SELECT MIN(seq) FROM outbound WHERE partner = j.value AND {_WAITING}{_from(parties)})"
+        " FROM {texts}) ORDER BY seq",
+        *parties,
         list(partners),
     )
     return [Head(row[0], row[1], row[2], row[3], row[4]) for row in rows]

@@ -30,12 +30,13 @@ async def busy_files(session: Session, files: list[int], cutoff: float) -> set[i
     rows = await session.fetch(
         f"SELECT DISTINCT i.file {_OF_FILES} AND (t.outcome = 'unmatched' OR t.ack = 'awaited'"
         " OR EXISTS (SELECT 1 FROM items q WHERE q.tx = t.seq)"
-        " OR EXISTS (SELECT 1 FROM outbound o WHERE o.seq = t.reply AND o.state IN ('pending', 'staged', 'parked')))",
+        " OR EXISTS (SELECT 1 FROM outbound o WHERE o.seq = t.reply"
+        " AND o.state IN ('pending', 'staged', 'parked', 'unknown')))",
         files,
     )
     unsent = await session.fetch(
         f"SELECT i.file FROM interchanges i JOIN outbound o ON o.seq IN (i.seq, i.reply) WHERE i.file IN {_INTS}"
-        " AND o.state IN ('pending', 'staged', 'parked')"
+        " AND o.state IN ('pending', 'staged', 'parked', 'unknown')"
         " UNION SELECT i.file FROM unfinished u JOIN interchanges i ON i.seq = u.seq",
         files,
     )
@@ -79,7 +80,8 @@ async def remove_files(session: Session, files: list[int]) -> None:
 async def old_replies(session: Session, cutoff: float, after: int, limit: int) -> list[int]:
     rows = await session.fetch(
         "SELECT i.seq FROM interchanges i JOIN outbound o ON o.seq = i.seq WHERE i.seq > ? AND i.file IS NULL"
-        " AND i.received_at < ? AND o.state NOT IN ('pending', 'staged', 'parked') ORDER BY i.seq LIMIT ?",
+        " AND i.received_at < ? AND o.state NOT IN ('pending', 'staged', 'parked', 'unknown')"
+        " ORDER BY i.seq LIMIT ?",
         *(after, cutoff, limit),
     )
     return [row[0] for row in rows]

@@ -80,6 +80,9 @@ class Summary:
         columns = "COUNT(*) AS count, MIN(COALESCE(requeued_at, created_at)) AS oldest"
         return (await self._fetch(f"{columns} FROM outbound WHERE state IN ('pending', 'staged')", ""))[0]
 
+    async def unknown_outcomes(self) -> int:
+        return await self._count("outbound WHERE state = 'unknown'")
+
     async def parked(self) -> int:
         return await self._count("outbound WHERE state = 'parked'")
 

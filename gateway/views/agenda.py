@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from gateway.config import Config
+from gateway.pipeline.outbound.ways import Way, Ways
 from gateway.pipeline.runtime.context import Context
-from gateway.store import agenda
+from gateway.store import agenda, as4_partners
 from gateway.store.database import Row
 from gateway.store.summary import Summary
 from gateway.views.lists import View
@@ -48,14 +49,16 @@ async def partners_of(context: Context, parties: Sequence[str]) -> list[View]:
     config = context.config
     async with context.database.read() as session:
         last, waiting = await agenda.last_contacts(session, parties), await agenda.waiting_by_partner(session, parties)
-    names = names_of(config)
+        users = await as4_partners.users(session)
+    names, ways = names_of(config), Ways(config)
+    ours = [party.id for party in config.party if party.id in (parties or [party.id])]
     return [
         {
             "partner": mp_id,
             "name": names.get(mp_id, ""),
             "role": config.directory.partners.get(mp_id, ("", ""))[0],
             "listed": mp_id in config.directory.partners,
-            "transport": _transport(config, mp_id),
+            "transport": _transport(config, mp_id, {ways.of(local, mp_id, mp_id in users) for local in ours}),
             "last_at": last.get(mp_id),
             "waiting": waiting.get(mp_id, 0),
         }
@@ -67,7 +70,7 @@ def names_of(config: Config) -> dict[str, str]:
     return {p.id: p.name for p in config.partner if p.name} | {p.id: p.name for p in config.party if p.name}
 
 
-def _transport(config: Config, mp_id: str) -> str:
-    if any(partner.id == mp_id and partner.as4 for partner in config.partner):
+def _transport(config: Config, mp_id: str, ways: set[Way]) -> str:
+    if Way.AS4 in ways:
         return "as4"
     return "sftp" if any(mp_id in channel.partners for channel in config.channels) else "folder"

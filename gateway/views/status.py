@@ -47,6 +47,7 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
                 "waiting": outbound["count"],
                 "oldest_seconds": _age(outbound["oldest"], now),
                 "parked": await summary.parked(),
+                "unknown": await summary.unknown_outcomes(),
             },
             "store": context.database.describe(),
         }

@@ -70,6 +70,7 @@ def _traffic(status: View) -> Iterator[Metric]:
     yield _single("outbound_waiting", "Interchanges that have not left yet.", outbound["waiting"])
     yield _single("outbound_oldest_seconds", "The age of the oldest of them.", outbound["oldest_seconds"] or 0)
     yield _single("outbound_parked", "Interchanges that were refused and wait for an operator.", outbound["parked"])
+    yield _single("outbound_unknown", "Interchanges that the partner may or may not have.", outbound["unknown"])
 
 
 def _queues(status: View) -> Iterator[Metric]:

@@ -186,7 +186,7 @@ _STATUS = record(
     acknowledgements=_counts("overdue_from_partners", "overdue_from_us"),
     cases=record(open=NUMBER, **_each(_counts("open", "overdue", "due_today"), "waiting_for_us waiting_for_partner")),
     missing_values=record(**dict.fromkeys(GAP_STATES, NUMBER), kinds=_by_name(_counts(*GAP_STATES))),
-    outbound=record(waiting=NUMBER, parked=NUMBER, oldest_seconds=maybe(NUMBER)),
+    outbound=record(waiting=NUMBER, parked=NUMBER, unknown=NUMBER, oldest_seconds=maybe(NUMBER)),
     store=record(engine=TEXT),
     **_each(_HEALTH, "transports tasks"),
 )

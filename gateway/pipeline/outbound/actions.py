@@ -29,10 +29,10 @@ class Action(StrEnum):
 _UNSENT = (OutboundState.PENDING, OutboundState.STAGED, OutboundState.PARKED)
 #: The states that each action can start from. What was withheld in shadow mode never leaves.
 _STARTS = {
-    Action.RESEND: (OutboundState.SENT, OutboundState.PARKED, OutboundState.GIVEN_UP),
+    Action.RESEND: (OutboundState.SENT, OutboundState.PARKED, OutboundState.UNKNOWN, OutboundState.GIVEN_UP),
     Action.RETRY: (*_UNSENT, OutboundState.GIVEN_UP),
-    Action.GIVE_UP: _UNSENT,
-    Action.MARK_SENT: (*_UNSENT, OutboundState.GIVEN_UP),
+    Action.GIVE_UP: (*_UNSENT, OutboundState.UNKNOWN),
+    Action.MARK_SENT: (*_UNSENT, OutboundState.UNKNOWN, OutboundState.GIVEN_UP),
 }
 
 

@@ -19,16 +19,16 @@ from gateway.errors import GatewayError
 from gateway.mounts import on_one_mount
 from gateway.pipeline.outbound.parking import FileRefused, note_refusal
 from gateway.pipeline.outbound.sending import (
+    BATCH,
     bytes_of,
     is_staged,
     note_sent,
     note_state,
     require_content,
-    waiting_files,
 )
+from gateway.pipeline.outbound.ways import Way, folder_files, waiting_lines
 from gateway.pipeline.runtime.context import Context
 from gateway.states import OutboundState
-from gateway.store import outbound
 from gateway.store.archive import Archive, make_folder, sync
 from gateway.store.outbound import OutboundRow
 from gateway.threads import in_own_thread
@@ -63,12 +63,13 @@ async def send_to_folders(context: Context) -> None:
     """
     if context.config.replies.shadow:
         return
-    async with context.database.read() as session:
-        partners = await outbound.waiting_partners(session)
+    senders: dict[str, list[str]] = {}
+    for line in await waiting_lines(context, Way.FOLDER):
+        senders.setdefault(line.partner, []).append(line.local)
     failures = []
-    for partner in partners:
+    for partner, parties in senders.items():
         try:
-            while partner not in context.config.transported and await _send_batch(context, partner):
+            while await _send_batch(context, partner, parties):
                 pass
         except (OSError, FileRefused) as error:
             failures.append(f"{partner}: {error}")
@@ -76,9 +77,9 @@ async def send_to_folders(context: Context) -> None:
         raise GatewayError(f"the outbox cannot be written for {'; '.join(failures[:5])}")
 
 
-async def _send_batch(context: Context, partner: str) -> bool:
+async def _send_batch(context: Context, partner: str, parties: list[str]) -> bool:
     """Write one batch of a partner's waiting files to its folder. Returns whether there may be more."""
-    rows = await _with_content(context, partner)
+    rows = await _with_content(context, partner, parties)
     if not rows:
         return False
     folder = folder_of(context.home.outbox, partner)
@@ -105,10 +106,10 @@ async def _send_batch(context: Context, partner: str) -> bool:
     return True
 
 
-async def _with_content(context: Context, partner: str) -> list[OutboundRow]:
+async def _with_content(context: Context, partner: str, parties: list[str]) -> list[OutboundRow]:
     """A partner's next files, up to one that the archive has lost. When that is the first, it counts as refused."""
     rows: list[OutboundRow] = []
-    for row in await waiting_files(context, partner):
+    for row in await folder_files(context, partner, parties, BATCH):
         try:
             await require_content(context, row)
         except FileRefused as refusal:

@@ -9,6 +9,7 @@ import structlog
 
 from gateway.errors import GatewayError, NotFound, StoreError
 from gateway.pipeline.outbound.parking import FileRefused, note_refusal
+from gateway.pipeline.outbound.unknown import OutcomeUnknown, note_unknown
 from gateway.pipeline.runtime.context import Context
 from gateway.states import OutboundState
 from gateway.store import outbound
@@ -43,9 +44,16 @@ class Backoff(NamedTuple):
             return self.limit
         return min(SHORTEST_PAUSE * 2.0 ** min(failures - 1, 30), self.limit)
 
+    def is_over(self, next_at: float, now: float) -> bool:
+        """Whether a pause has ended.
+
+        A longer wait than any pause means that the clock was set back, or the pause shortened.
+        """
+        return not now < next_at <= now + self.limit
+
 
 #: Returns when the partner has the file. If not, it raises FileRefused if the partner has said no, ChannelDown if the
-#: connection has failed, and else any GatewayError.
+#: connection has failed, OutcomeUnknown if the partner may have it, and else any GatewayError.
 Send = Callable[[OutboundRow], Awaitable[None]]
 
 
@@ -53,12 +61,21 @@ class Sender:
     """Sends the waiting files through one channel of a transport.
 
     A file that fails holds up its partner's later ones, and no others, until it leaves or is parked. The back-off is
-    kept in the rows, so it survives a restart. Only one task at a time may serve a partner.
+    kept in the rows, so it survives a restart. Only one task at a time may serve a partner. With `parties`, it sends
+    only their files.
     """
 
-    def __init__(self, context: Context, channel: str, partners: Sequence[str], send: Send, backoff: Backoff) -> None:
+    def __init__(
+        self,
+        context: Context,
+        channel: str,
+        partners: Sequence[str],
+        send: Send,
+        backoff: Backoff,
+        parties: Sequence[str] = (),
+    ) -> None:
         self._context, self._channel, self._partners = context, channel, partners
-        self._send, self._backoff = send, backoff
+        self._send, self._backoff, self._parties = send, backoff, parties
 
     async def step(self, at_once: bool = False) -> None:
         """Send what is due, or with `at_once` all. Raises for as long as a file waits after a failure."""
@@ -77,32 +94,30 @@ class Sender:
             raise GatewayError("; ".join(errors[:5]))
 
     def _is_due(self, head: Head) -> bool:
-        """Whether the pause before a partner's next file is over.
-
-        A longer wait than any pause means that the clock was set back, or the pause shortened.
-        """
-        now = self._context.clock()
-        return not now < head.next_at <= now + self._backoff.limit
+        return self._backoff.is_over(head.next_at, self._context.clock())
 
     async def _heads(self) -> list[Head]:
         async with self._context.database.read() as session:
-            return await outbound.heads(session, self._partners)
+            return await outbound.heads(session, self._partners, self._parties)
 
     async def _send_batch(self, partner: str) -> bool:
         """Send some of a partner's files in their order. Returns False if one must wait, and the later ones with it."""
         for _ in range(BATCH):
             # One at a time, as an operator may give up any of them meanwhile.
-            if not (rows := await waiting_files(self._context, partner, 1)):
+            if not (rows := await waiting_files(self._context, partner, 1, self._parties)):
                 break
             if not await self._send_one(rows[0]):
                 return False
         return True
 
     async def _send_one(self, row: OutboundRow) -> bool:
-        """Try a file once. Returns whether it is out of the way: sent or parked."""
+        """Try a file once. Returns whether it is out of the way: sent, parked, or of unknown outcome."""
         try:
             await require_content(self._context, row)
             await self._send(row)
+        except OutcomeUnknown as doubt:
+            await note_unknown(self._context, row, doubt, self._channel)
+            return True
         except StoreError:
             raise
         except (GatewayError, OSError) as error:
@@ -121,15 +136,18 @@ class Sender:
         A channel that is down pauses as a whole, or each of its partners would try it in turn.
         """
         async with self._context.database.write(partners=()) as session:
-            heads = await outbound.heads(session, self._partners if isinstance(error, ChannelDown) else [row.partner])
+            partners = self._partners if isinstance(error, ChannelDown) else [row.partner]
+            heads = await outbound.heads(session, partners, self._parties)
             heads = [head._replace(attempts=head.attempts + (head.seq == row.seq)) for head in heads]
             next_at = self._context.clock() + self._backoff.pause(sum(head.attempts for head in heads), error)
             await outbound.postpone(session, [head._replace(next_at=next_at, error=str(error)) for head in heads])
 
 
-async def waiting_files(context: Context, partner: str, limit: int = BATCH) -> list[OutboundRow]:
+async def waiting_files(
+    context: Context, partner: str, limit: int = BATCH, parties: Sequence[str] = ()
+) -> list[OutboundRow]:
     async with context.database.read() as session:
-        return await outbound.waiting(session, partner, limit)
+        return await outbound.waiting(session, partner, limit, parties)
 
 
 async def require_content(context: Context, row: OutboundRow) -> None:

@@ -16,6 +16,7 @@ from gateway.as4.mime import SOAP
 from gateway.errors import ConfigError, GatewayError
 from gateway.transport.as4.receiver import Receiver, Request
 from gateway.transport.as4.station import Station
+from gateway.transport.as4.tls import bare_context
 
 #: A message is in memory about three times over, so only a few large ones are taken at once.
 LARGE, LARGE_AT_ONCE = 4 << 20, 2
@@ -51,21 +52,23 @@ class Listener:
         """
         if self._settings.proxy:
             return None
-        station = self._station
-        parties = [party.id for party in station.context.config.party if party.as4]
-        hosts = {
-            urlsplit(endpoint_of(credential.certificate) or "").hostname: party
-            for party in reversed(parties)
-            for credential in station.keyring.credentials(party, "tls")
-        }
-
-        def choose(connection: ssl.SSLObject | ssl.SSLSocket, name: str | None, _: ssl.SSLContext) -> None:
-            with suppress(GatewayError):
-                connection.context = station.tls(hosts.get(name, parties[0]), server=True)
-
-        context = station.tls(parties[0], server=True)
-        context.sni_callback = choose
+        # It has no certificate itself, so that the port opens whichever of them has expired.
+        context = bare_context(server=True)
+        context.sni_callback = self._choose_certificate
         return context
+
+    def _choose_certificate(self, connection: ssl.SSLObject | ssl.SSLSocket, name: str | None, _: object) -> None:
+        """Show a valid certificate: that of the party with this host name if there is one, else another party's."""
+        keyring = self._station.keyring
+
+        def is_named(party: str) -> bool:
+            addresses = (endpoint_of(each.certificate) or "" for each in keyring.credentials(party, "tls"))
+            return name is not None and any(urlsplit(address).hostname == name.lower() for address in addresses)
+
+        for party in sorted(keyring.parties, key=is_named, reverse=True):
+            with suppress(GatewayError):
+                connection.context = self._station.tls(party, server=True)
+                return
 
     async def _handle(self, request: web.BaseRequest) -> web.Response:
         if request.method != "POST":
@@ -74,7 +77,7 @@ class Listener:
             try:
                 client, body = self._client(request), await self._read(request, stack)
             except As4Error as error:
-                status, signal = 413, self._receiver.refuse(None, error)
+                status, signal = 413, await self._receiver.refuse(None, error)
             except (TimeoutError, ConnectionError):
                 return web.Response(status=408)
             else:

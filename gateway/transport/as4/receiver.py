@@ -1,6 +1,8 @@
 """Take one AS4 request. The receipt leaves only after the payload and the receipt itself are committed."""
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +13,8 @@ from gateway.as4 import ebms
 from gateway.as4.ebms import UserMessage
 from gateway.as4.errors import As4Error, Ebms, Untrusted
 from gateway.as4.messages import Received, seal
-from gateway.as4.signature import Signature
+from gateway.as4.mime import SOAP
+from gateway.as4.signature import Reference, Signature
 from gateway.edifact.envelope import first_envelope
 from gateway.edifact.unpack import unpack
 from gateway.edifact.writer import safe_name
@@ -21,7 +24,7 @@ from gateway.pipeline.intake.recording import Receipt
 from gateway.pipeline.intake.taking import take_one
 from gateway.pipeline.reading.arrivals import Arrival
 from gateway.pipeline.runtime.unit import Unit, unit_of_work
-from gateway.store import as4
+from gateway.store import as4, as4_partners
 from gateway.store.archive import CHUNK, chunks_of
 from gateway.transport.as4.client import Client
 from gateway.transport.as4.station import Station, compute
@@ -46,6 +49,7 @@ class Receiver:
     def __init__(self, station: Station, client: Client) -> None:
         self._station, self._context, self._client = station, station.context, client
         self.counts = {"received": 0, "refused": 0}
+        self._users: set[str] = set()
 
     async def answer(self, request: Request) -> tuple[int, bytes]:
         """Take a request, and return the HTTP status and the signal to answer it with."""
@@ -54,22 +58,25 @@ class Receiver:
             self.counts["received"] += 1
             return 200, receipt
         except As4Error as error:
-            return 400, self.refuse(request.message, error)
+            return 400, await self.refuse(request.message, error)
         except (GatewayError, OSError) as error:
             log.error("as4_not_stored", error=str(error))
-            return 503, self.refuse(
-                request.message, As4Error(Ebms.DeliveryFailure, "it cannot be stored now; try again")
-            )
+            failure = As4Error(Ebms.DeliveryFailure, "it cannot be taken now; try again")
+            return 503, await self.refuse(request.message, failure)
 
-    def refuse(self, message: UserMessage | None, error: As4Error) -> bytes:
-        """Count and log a refusal, and return its error signal. That is signed if we know in whose name."""
+    async def refuse(self, message: UserMessage | None, error: As4Error) -> bytes:
+        """Count and log a refusal, and return its error signal. That is signed if we know in whose name, and can."""
         self.counts["refused"] += 1
         log.warning("as4_refused", error=str(error), partner=message and message.sender, message=message and message.id)
-        try:
-            signer = self._station.signer(message.receiver) if message else None
-        except GatewayError:
-            signer = None
-        return seal(ebms.write_error(message.id if message else "", error, self._context.clock()), signer)
+        header = ebms.write_error(message.id if message else "", error, self._context.clock())
+        if message:
+            with suppress(GatewayError):
+                return await self._sign(message.receiver, header)
+        return seal(header, None)
+
+    async def _sign(self, party: str, header: str) -> bytes:
+        signer = self._station.signer(party)
+        return await self._station.with_keys(party, 0, lambda: seal(header, signer))
 
     async def _take(self, request: Request) -> bytes:
         size, now = len(request.body), self._context.clock()
@@ -78,20 +85,21 @@ class Receiver:
         signed = await compute(size, received.verify)
         await self._admit(message, signed, request.client)
         ebms.check_profile(received.messaging, message)
-        if stored := await self._stored_receipt(message, signed):
+        if stored := await self._receipt_for_repeat(received, message, signed):
             return stored
-        keys = [(c.certificate, c.key) for c in self._station.keyring.credentials(message.receiver, "encryption")]
-        payloads = await compute(size, lambda: received.payloads(message, signed, keys))
-        receipt = seal(ebms.write_receipt(message.id, signed.references, now), self._station.signer(message.receiver))
+        payloads = await self._decrypt(received, message, signed)
+        receipt = await self._sign(message.receiver, ebms.write_receipt(message.id, signed.references, now))
         purpose = next(name for name, known in ebms.PURPOSES.items() if known == message.purpose)
         row = as4.MessageRow(
             Direction.IN, message.receiver, message.sender, message.id, purpose, now, received.envelope
         )
+        if message.purpose != ebms.TEST:
+            await self._note_user(message.sender)
         try:
             await self._commit(row._replace(receipt=receipt, receipt_at=now), message, payloads)
         except Conflict:
             # The same message came twice at once, and the other was first.
-            if stored := await self._stored_receipt(message, signed):
+            if stored := await self._receipt_for_repeat(received, message, signed):
                 return stored
             raise
         return receipt
@@ -105,16 +113,46 @@ class Receiver:
         if not self._station.keyring.has(message.receiver):
             raise As4Error(Ebms.ProcessingModeMismatch, f"{message.receiver} is not served here")
 
-    async def _stored_receipt(self, message: UserMessage, signed: Signature) -> bytes | None:
+    async def _decrypt(self, received: Received, message: UserMessage, signed: Signature) -> list[bytes]:
+        keys = [(each.certificate, each.key) for each in self._station.keyring.decrypting(message.receiver)]
+        size = sum(map(len, received.attachments.values()))
+        return await self._station.with_keys(message.receiver, size, lambda: received.payloads(message, signed, keys))
+
+    async def _note_user(self, partner: str) -> None:
+        """Remember that a partner uses AS4. That is committed first, so that no answer to it can go to a folder."""
+        if partner not in self._users:
+            async with self._context.database.write(partners=()) as session:
+                await as4_partners.note_user(session, partner, self._context.clock())
+            self._users.add(partner)
+
+    async def _receipt_for_repeat(self, received: Received, message: UserMessage, signed: Signature) -> bytes | None:
+        """The receipt for a MessageId that we have already, or None if it is new."""
         async with self._context.database.read() as session:
             row = await as4.received(session, message.sender, message.id)
         if row is None or row.receipt is None:
             return None
-        # Answering other content with the old receipt would let its sender believe that we have it.
-        payloads = [reference.digest for reference in signed.references if reference.uri.startswith("cid:")]
-        if row.local != message.receiver or not all(digest.encode() in row.receipt for digest in payloads):
+        first = ebms.read_signal(Received.read(SOAP, row.receipt).messaging).references or []
+        if sorted(first) == sorted(signed.references):
+            return row.receipt
+        # A receipt for other content would let its sender believe that we have it.
+        same_kind = row.local == message.receiver and ebms.PURPOSES[row.purpose] == message.purpose
+        same_digests = _payload_digests(first) == _payload_digests(signed.references)
+        if not (same_kind and (same_digests or await self._has_same_file(row, received, message, signed))):
             raise As4Error(Ebms.ValueInconsistent, "this MessageId was used for another message")
-        return row.receipt
+        # The partner has built its retry anew, so the stored receipt would not fit it.
+        return await self._sign(message.receiver, ebms.write_receipt(message.id, signed.references, row.created_at))
+
+    async def _has_same_file(
+        self, row: as4.MessageRow, received: Received, message: UserMessage, signed: Signature
+    ) -> bool:
+        """Whether a payload that was compressed anew is the file that we hold."""
+        if row.file is None:
+            return False
+        (payload,) = await self._decrypt(received, message, signed)
+        async with self._context.database.read() as session:
+            stored = await as4.digest_of_file(session, row)
+        limit = self._context.config.limits.file_size
+        return stored == await compute(len(payload) * 100, lambda: _digest_unpacked(payload, limit))
 
     async def _commit(self, row: as4.MessageRow, message: UserMessage, payloads: list[bytes]) -> None:
         async def note(unit: Unit, receipts: list[Receipt]) -> None:
@@ -124,7 +162,7 @@ class Receiver:
             unit.log("info", "as4_received", partner=row.partner, message=row.message_id, purpose=row.purpose)
 
         if message.purpose != ebms.EDIFACT:
-            confirmation = await self._client.confirmation(message) if message.purpose == ebms.REQUEST_SWITCH else None
+            confirmation = self._client.confirmation(message) if message.purpose == ebms.REQUEST_SWITCH else None
             async with unit_of_work(self._context) as unit:
                 await note(unit, [])
                 if confirmation:
@@ -163,6 +201,20 @@ class Receiver:
 
 def _chunks(payload: bytes) -> Iterator[bytes]:
     return (payload[start : start + CHUNK] for start in range(0, len(payload), CHUNK))
+
+
+def _payload_digests(references: Sequence[Reference]) -> list[str]:
+    return sorted(reference.digest for reference in references if reference.uri.startswith("cid:"))
+
+
+def _digest_unpacked(payload: bytes, limit: int) -> str:
+    digest = hashlib.sha256()
+    try:
+        for chunk in unpack(_chunks(payload), limit):
+            digest.update(chunk)
+    except InputError as error:
+        raise As4Error(Ebms.DecompressionFailure, str(error)) from None
+    return digest.hexdigest()
 
 
 def _check_parties(message: UserMessage, path: Path) -> None:

@@ -1,21 +1,29 @@
 """Run AS4 in a daemon, for `run --once`, and for `check`."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+import asyncio
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import aclosing, asynccontextmanager
 from functools import partial
 
 import structlog
 
 from gateway.errors import GatewayError
-from gateway.pipeline.outbound.sending import Backoff, Sender
+from gateway.pipeline.outbound.unknown import Settler
+from gateway.pipeline.outbound.ways import Way, waiting_lines
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.supervisor import Health, Supervisor
+from gateway.store import as4
+from gateway.transport.as4.checking import Result, check_all
 from gateway.transport.as4.client import Client
+from gateway.transport.as4.lines import AT_ONCE, Lines, send_line
 from gateway.transport.as4.listener import Listener
 from gateway.transport.as4.receiver import Receiver
+from gateway.transport.as4.self_test import try_party
 from gateway.transport.as4.station import Station
 
 TICK = 2.0
+#: How often CRLs, our own keys and the partners' certificates are looked after.
+UPKEEP = 60.0
 
 log = structlog.get_logger()
 
@@ -25,10 +33,11 @@ async def connected(context: Context) -> AsyncIterator[tuple[Station, Client]]:
     station = Station(context)
     client = Client(station)
     try:
+        await client.certificates.scan_folder()
         yield station, client
     finally:
         await client.close()
-        await station.verifier.close()
+        await station.close()
 
 
 @asynccontextmanager
@@ -37,11 +46,11 @@ async def running(context: Context, supervisor: Supervisor) -> AsyncIterator[Non
 
     The supervisor must be stopped before this ends.
     """
-    async with connected(context) as (station, client):
+    async with connected(context) as (station, client), aclosing(Lines(station, client, supervisor)) as lines:
         receiver = Receiver(station, client)
 
         def details() -> dict[str, object]:
-            certificates = station.keyring.expiries(context.clock())
+            certificates = client.certificates.expiries()
             return {
                 **receiver.counts,
                 "certificates": certificates,
@@ -49,46 +58,55 @@ async def running(context: Context, supervisor: Supervisor) -> AsyncIterator[Non
             }
 
         async with Listener(station, receiver).serve() as address:
-            supervisor.start("as4", station.verifier.refresh, 60, Health(transport=True, vital=False, details=details))
-            for partner in client.partners:
-                step, health = partial(_send, station, client, partner), Health(transport=True, vital=False)
-                supervisor.start(f"as4 {partner}", supervisor.leading(step), TICK, health, f"outbound {partner}")
+            start, leading = supervisor.start, supervisor.leading
+            health = partial(Health, transport=True, vital=False)
+            start("as4", station.verifier.refresh, UPKEEP, health(details=details))
+            reread = partial(_read_files_again, station, client, lines)
+            start("as4 certificate files", reread, TICK, health(), pause=lambda *_: TICK)
+            for party in station.keyring.parties:
+                trial = partial(try_party, station, party)
+                start(f"as4 party {party}", trial, UPKEEP, health(), "as4 keys", pause=lambda *_: 5 * TICK)
+            start("as4 directories", leading(client.certificates.renew), UPKEEP, health())
+            start("as4 sending", leading(lines.step), TICK, health(details=lines.details), "outbound")
+            start("as4 unknown outcomes", leading(Settler(context).step), TICK, Health(transport=False, vital=False))
             log.info("as4_started", address=address)
             yield
 
 
 async def send_once(context: Context) -> None:
-    async with connected(context) as (station, client):
-        for partner in client.partners:
+    await Settler(context).step()
+    async with context.database.read() as session:
+        owed = await as4.owed_signals(session)
+    turns = asyncio.Semaphore(AT_ONCE)
+
+    async def attempt(partner: str, work: Awaitable[None]) -> None:
+        async with turns:
             try:
-                await _send(station, client, partner, at_once=True)
+                await work
             except GatewayError as error:
                 log.error("not_sent", partner=partner, error=str(error))
 
-
-async def check_as4(context: Context) -> list[tuple[str, str | None]]:
-    """Check our certificates and the partners'. It sends nothing; `as4 ping` does."""
-    results: list[tuple[str, str | None]] = []
     async with connected(context) as (station, client):
-
-        async def own(party: str) -> None:
-            for purpose in ("signing", "encryption", "tls"):
-                chain = station.keyring.current(party, purpose, context.clock()).chain
-                await station.verifier.verify(chain[0], chain[1:], purpose, party)
-
-        checks: dict[str, Callable[[], Awaitable[object]]]
-        checks = {f"as4 party {party.id}": partial(own, party.id) for party in context.config.party if party.as4}
-        checks |= {f"as4 {partner}": partial(client.certificate_of, partner) for partner in client.partners}
-        for subject, check in checks.items():
-            try:
-                await check()
-                results.append((subject, None))
-            except GatewayError as error:
-                results.append((subject, str(error)))
-    return results
+        try:
+            await client.certificates.renew()
+        except GatewayError as error:
+            log.error("as4_not_renewed", error=str(error))
+        lines = await waiting_lines(context, Way.AS4)
+        await asyncio.gather(*(attempt(line.partner, send_line(station, client, line, True)) for line in lines))
+        await asyncio.gather(*(attempt(partner, client.send_signals(partner)) for partner in owed))
 
 
-async def _send(station: Station, client: Client, partner: str, at_once: bool = False) -> None:
-    backoff = Backoff(station.settings.max_backoff)
-    await Sender(station.context, "as4", [partner], client.send_file, backoff).step(at_once)
-    await client.send_signals(partner)
+async def check_as4(context: Context) -> list[Result]:
+    async with connected(context) as (station, client):
+        return await check_all(context, station, client)
+
+
+async def _read_files_again(station: Station, client: Client, lines: Lines) -> None:
+    """Take up changed keys and certificates. Raises for as long as a file is faulty."""
+    if await station.reload():
+        station.context.signals.send("as4 keys")
+        lines.hurry()
+    if await client.certificates.scan_folder():
+        lines.hurry()
+    if problems := station.problems + client.certificates.folder.problems:
+        raise GatewayError("; ".join(problems[:5]))

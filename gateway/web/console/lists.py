@@ -72,7 +72,7 @@ TABLES = {
         "created_at name partner state sent_at channel error download",
         "state partner name since until",
         {"state": tuple(OutboundState)},
-        {"all": {}, "tab.parked": {"state": "parked"}},
+        {"all": {}, "tab.parked": {"state": "parked"}, "tab.unknown": {"state": "unknown"}},
     ),
     "as4": Table(
         "created_at direction partner message_id receipt_at evidence", "direction partner message_id", _DIRECTION

@@ -76,6 +76,7 @@ def _waiting(status: View, queues: dict[str, View], now: float) -> list[Alert]:
         Alert("alert.cases", missed, url("/cases", waiting_for="us", due_before=rfc3339(now))),
         Alert("alert.our_acks", acks["overdue_from_us"], late["in"]),
         Alert("alert.their_acks", acks["overdue_from_partners"], late["out"], "warn"),
+        Alert("alert.unknown", outbound["unknown"], url("/outbound", state="unknown"), "warn"),
         Alert("alert.paused", sum(queue["paused"] for queue in every), "#queues", "warn"),
         Alert("alert.slow", slow, "#queues", "warn"),
     ]

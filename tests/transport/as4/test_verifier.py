@@ -119,15 +119,15 @@ async def test_renewal_daily_or_at_next_update(ca, clock, days, wait):
     assert "revoked" in await ca.verdict(verifier)
 
 
-async def test_outage_is_tolerated_for_three_days_across_a_restart(ca, clock):
+async def test_outage_is_tolerated_for_three_days_from_the_last_fetch_across_a_restart(ca, clock):
     assert await ca.verdict(ca.open()) == "good"
     verifier = ca.open()
     assert await ca.verdict(verifier) == "good"
     assert len(ca.requests) == 2
     ca.served.clear()
-    clock.now += 10 * DAY
+    clock.now += 3 * DAY
     assert await ca.verdict(verifier) == "good"
-    with pytest.raises(GatewayError, match="HTTP 404"):
+    with pytest.raises(GatewayError, match="HTTP 404; trust in its copy ends at 2026-12-24T09:00"):
         await verifier.refresh()
     clock.now += 1
     verdict = await ca.verdict(verifier)
@@ -233,8 +233,47 @@ async def test_overdue_or_missing_crl_file_is_reported(ca, clock):
         ca.open(crl_files="none.crl")
 
 
-async def test_ldap_needs_a_file_unless_revocation_is_off(ca):
-    leaf = ca.sub.leaf(PARTY, "signing", options=Options(crl_urls=[f"ldap://127.0.0.1:{ca.server.port}/cn=crl"]))
+async def test_another_scheme_needs_a_file_unless_revocation_is_off(ca):
+    leaf = ca.sub.leaf(PARTY, "signing", options=Options(crl_urls=[f"ftp://127.0.0.1:{ca.server.port}/crl"]))
     assert await ca.verdict(ca.open(revocation="off"), leaf) == "good"
     assert ca.requests == []
     assert "crl_files" in await ca.verdict(ca.open(), leaf)
+
+
+async def test_a_crl_that_is_served_but_never_renewed_ends_three_days_after_its_next_update(ca, clock):
+    ca.publish("/sub", ca.sub, days=1)
+    verifier = ca.open()
+    clock.now += 4 * DAY
+    assert await ca.verdict(verifier) == "good"
+    clock.now += 1
+    assert "ran out" in await ca.verdict(verifier)
+
+
+async def test_second_address_takes_over_when_the_first_goes_away(ca, clock):
+    verifier, leaf = ca.open(), ca.sub.leaf(PARTY, "signing", options=ca.at("/sub", "/mirror"))
+    assert await ca.verdict(verifier, leaf) == "good"
+    ca.served["/mirror"] = ca.served.pop("/sub")
+    clock.now += 5 * DAY
+    assert await ca.verdict(verifier, leaf) == "good"
+
+
+async def test_the_crl_signer_of_the_new_root_speaks_for_a_sub_ca_of_the_old(ca, clock):
+    new_root = pki.root(clock(), "Test-Root.CA 2")
+    signer, stranger = new_root.crl_signer(), pki.root(clock(), "Other.CA").crl_signer()
+    sub = ca.root.sub_ca(options=replace(ca.at("/root"), crl_issuer=signer.certificate.subject))
+    leaf = sub.leaf(PARTY, "signing", options=ca.at("/sub"))
+    ca.publish("/sub", sub)
+    signers = [each.certificate for each in (ca.root.crl_signer(), signer, stranger)]
+    (ca.home / "signers.pem").write_bytes(pki.pem(*signers))
+
+    async def verdict(by, *revoked, of=leaf):
+        clock.now += DAY
+        ca.publish("/root", by, *revoked, indirect=True)
+        return await ca.verdict(ca.open(intermediates="signers.pem"), of)
+
+    assert "no valid CRL" in await verdict(signer)
+    (ca.home / "root.pem").write_bytes(pki.pem(ca.root.certificate, new_root.certificate))
+    assert "no valid CRL" in await verdict(stranger)
+    assert "no valid CRL" in await verdict(signer, of=ca.leaf), "its sub-CA names no separate signer"
+    assert await verdict(signer) == "good"
+    assert "revoked" in await verdict(signer, sub)

@@ -1,0 +1,51 @@
+"""What the store shows of a partner's CONTRL or APERAK for one of our interchanges."""
+
+import json
+from typing import NamedTuple
+
+from gateway.store.database import Session
+
+
+class Unknown(NamedTuple):
+    """A file whose outcome is unknown."""
+
+    seq: int
+    partner: str
+    name: str
+    #: When the message that carried it was made.
+    since: float
+
+
+async def unknown_files(session: Session) -> list[Unknown]:
+    rows = await session.fetch(
+        "SELECT o.seq, o.partner, o.name, m.created_at FROM outbound o"
+        " JOIN as4_messages m ON m.outbound = o.seq AND m.superseded = 0 WHERE o.state = 'unknown'"
+    )
+    return [Unknown(row["seq"], row["partner"], row["name"], row["created_at"]) for row in rows]
+
+
+async def last_interchange(session: Session) -> int:
+    return int(await session.value("SELECT MAX(seq) FROM interchanges") or 0)
+
+
+async def is_answered(session: Session, interchange: int, since: float, after: int = 0) -> bool:
+    """Whether a CONTRL or APERAK that came since then names our interchange, or one of its transactions.
+
+    One that refuses shows as well that the file has arrived. Interchanges up to `after` are known not to name it.
+    """
+    if await session.value(
+        "SELECT 1 FROM transactions t JOIN interchanges r ON r.seq = t.reply"
+        " WHERE t.interchange = ? AND r.direction = 'in' AND r.received_at >= ? LIMIT 1",
+        interchange,
+        since,
+    ):
+        return True
+    # Our own replies have no transactions, and a positive CONTRL in Strom marks none.
+    (ours,) = await session.fetch("SELECT local, partner, reference FROM interchanges WHERE seq = ?", interchange)
+    rows = await session.fetch(
+        "SELECT d.detail FROM interchanges r CROSS JOIN transactions t CROSS JOIN details d"
+        " WHERE r.seq > ? AND r.direction = 'in' AND r.local = ? AND r.partner = ? AND r.received_at >= ?"
+        " AND r.message_type IN ('CONTRL', 'APERAK') AND t.interchange = r.seq AND d.seq = t.seq",
+        *(max(interchange, after), ours["local"], ours["partner"], since),
+    )
+    return any(json.loads(row[0])["fields"].get("interchange") == ours["reference"] for row in rows)
