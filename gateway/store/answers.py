@@ -28,11 +28,18 @@ async def last_interchange(session: Session) -> int:
     return int(await session.value("SELECT MAX(seq) FROM interchanges") or 0)
 
 
-async def is_answered(session: Session, interchange: int, since: float, after: int = 0) -> bool:
-    """Whether a CONTRL or APERAK that came since then names our interchange, or one of its transactions.
+async def is_answered(session: Session, interchange: int, after: int = 0) -> bool:
+    """Whether a CONTRL or APERAK names our interchange, or one of its transactions.
 
     One that refuses shows as well that the file has arrived. Interchanges up to `after` are known not to name it.
     """
+    (ours,) = await session.fetch(
+        "SELECT i.local, i.partner, i.reference, o.requeued_at FROM interchanges i JOIN outbound o ON o.seq = i.seq"
+        " WHERE i.seq = ?",
+        interchange,
+    )
+    # What came before an operator had the file sent again says nothing about this copy.
+    since = ours["requeued_at"] or 0.0
     if await session.value(
         "SELECT 1 FROM transactions t JOIN interchanges r ON r.seq = t.reply"
         " WHERE t.interchange = ? AND r.direction = 'in' AND r.received_at >= ? LIMIT 1",
@@ -41,7 +48,6 @@ async def is_answered(session: Session, interchange: int, since: float, after: i
     ):
         return True
     # Our own replies have no transactions, and a positive CONTRL in Strom marks none.
-    (ours,) = await session.fetch("SELECT local, partner, reference FROM interchanges WHERE seq = ?", interchange)
     rows = await session.fetch(
         "SELECT d.detail FROM interchanges r CROSS JOIN transactions t CROSS JOIN details d"
         " WHERE r.seq > ? AND r.direction = 'in' AND r.local = ? AND r.partner = ? AND r.received_at >= ?"

@@ -4,11 +4,15 @@ import json
 import os
 import re
 import subprocess
+import threading
 import uuid
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from shutil import copytree
 from urllib.parse import urlencode
 
+from gateway.transport.as4.tls import bare_context
 from tests.support.gateways import OBJECTS, Daemon
 from tests.support.messages import NB
 
@@ -70,9 +74,9 @@ class Phase4:
 
 
 def daemon_for(template, root, url, key_identifier="x509ski", objects=OBJECTS):
-    """A copy of a home from `as4 test-pki`, on free ports, not yet started. Its partner has AS4 at `url`, if any."""
+    """A copy of a home from `as4 test-pki`, on free ports, not yet started. Its partner is at `url`, or a folder."""
     config = re.sub(r"(?m)^port = \d+", "port = 0", (template / "config" / "gateway.toml").read_text())
-    settings = rf'\g<0>url = "{url}"\nkey_identifier = "{key_identifier}"\n' if url else ""
+    settings = rf'\g<0>url = "{url}"\nkey_identifier = "{key_identifier}"\n' if url else "folder = true\n"
     config = re.sub(r"\[partner.as4]\ncertificate = .*\n", settings, config)
     config = config.replace("[as4]\n", '[as4]\nmax_backoff = "1s"\n')
     daemon = Daemon(root, f'{config}\n[inbox]\nsettle = "100ms"\nscan = "200ms"\n')
@@ -80,6 +84,33 @@ def daemon_for(template, root, url, key_identifier="x509ski", objects=OBJECTS):
     if objects:
         daemon.objects(objects)
     return daemon
+
+
+@contextmanager
+def replaying(answer, pki):
+    """A server that gives this answer to any message. Yields its address."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            while "Content-Length" not in self.headers and (size := int(self.rfile.readline(), 16)):
+                self.rfile.read(size + 2)
+            self.send_response(200)
+            self.send_header("Content-Type", "application/soap+xml")
+            self.send_header("Content-Length", str(len(answer)))
+            self.end_headers()
+            self.wfile.write(answer)
+
+    tls = bare_context(server=True)
+    tls.load_cert_chain(pki / "tls.pem", pki / "tls.key")
+    tls.load_verify_locations(pki / "root.pem")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.socket = tls.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"https://127.0.0.1:{server.server_port}/as4"
+        finally:
+            server.shutdown()
 
 
 def address_of(daemon):

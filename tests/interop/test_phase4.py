@@ -1,11 +1,14 @@
 """A real daemon (the grid operator) and real phase4 (the supplier), by mutual TLS on loopback: `make interop`."""
 
 import base64
+import re
+from contextlib import closing
+from shutil import copy
 
 import pytest
 from lxml import etree
 
-from tests.interop.peer import PeerFailure, Phase4, address_of, daemon_for
+from tests.interop.peer import PeerFailure, Phase4, address_of, daemon_for, replaying
 from tests.support.gateways import cli, until
 from tests.support.messages import (
     LF,
@@ -19,6 +22,7 @@ from tests.support.messages import (
     utilmd,
     vorgang,
 )
+from tests.support.servers import Tinyproxy
 
 pytestmark = pytest.mark.interop
 
@@ -192,11 +196,38 @@ def test_phase4s_error_signal_shows_and_nothing_counts_as_sent(start, phase4):
     assert phase4.take() == []
 
 
-def test_phase4s_answer_to_a_duplicate_is_no_receipt(start, phase4):
-    ours, content = start("/lose-receipts"), confirmation("V1")
-    ours.drop(content, folder="outbox/submit")
-    assert failure_of(ours, "duplicate")["sent_at"] is None
-    assert [message["content"] for message in phase4.take()] == [content]
+def test_a_lost_receipt_delivers_once_and_is_settled_by_phase4s_contrl(start, phase4):
+    ours = start("/lose-receipts")
+    contents = [interchange(NB, LF, load_profile(), reference=name, application="TL") for name in ("LOST1", "LOST2")]
+    for count, content in enumerate(contents, 1):
+        ours.drop(content, folder="outbox/submit")
+        until(lambda count=count: len(ours.list("outbound", "state=unknown")) == count)
+    assert "duplicate" in ours.list("outbound")[0]["error"] and ours.status()["outbound"]["unknown"] == 2
+    receive(ours, phase4, interchange(LF, NB, ("CONTRL:D:3:UN:2.0b", [f"UCI+LOST2+{NB}:500+{LF}:500+7"])))
+    until(lambda: [row["state"] for row in ours.list("outbound")] == ["unknown", "sent"])
+    assert [message["content"] for message in phase4.take()] == contents
+
+
+def test_phase4_is_answered_without_an_entry_and_through_a_proxy(homes, phase4, tmp_path):
+    """Its certificate comes while the daemon runs, and its address too, as phase4 chooses its port itself."""
+    ours = daemon_for(homes / NB, tmp_path / "home", None)
+    (ours.root / "partners").mkdir()
+    with closing(Tinyproxy(tmp_path / "proxy").start()) as proxy:
+        config = ours.home.config_file.read_text().replace("[as4]\n", '[as4]\ncertificates = "partners"\n')
+        config = re.sub(r"\[\[partner]][^[]*", "", config) + proxy.config
+        ours.home.config_file.write_text(config)
+        phase4.take()
+        ours.start()
+        try:
+            receive(ours, phase4, registration(reference="ASKED2"))
+            assert failure_of(ours, "waits for a certificate") and ours.outbox() == []
+            ours.home.config_file.write_text(f'{config}[[partner]]\nid = "{LF}"\nas4.url = "{phase4.url}/as4"\n')
+            copy(ours.root / "config" / "pki" / f"{LF}.pem", ours.root / "partners")
+            (answer,) = until(phase4.take)
+        finally:
+            ours.stop()
+        assert b"RFF+ACE:ASKED2'" in answer["content"]
+        assert proxy.requests() == [f"CONNECT {phase4.url.removeprefix('https://')}"]
 
 
 @pytest.mark.parametrize(
@@ -210,13 +241,19 @@ def test_phase4_reads_our_signed_error(ours, phase4, sender, options, code):
     assert ours.list("files") == []
 
 
-def test_the_driver_notices_a_receipt_with_other_digests(ours, phase4):
-    """Built anew, the message has another header, so the stored receipt cannot fit."""
+def test_a_retry_that_phase4_builds_anew_gets_a_receipt_that_it_accepts(ours, phase4):
     content = registration()
-    receive(ours, phase4, content, id="twice@phase4")
-    with pytest.raises(PeerFailure, match="DSig reference"):
-        phase4.send(address_of(ours), content, id="twice@phase4")
+    for _ in range(2):
+        receive(ours, phase4, content, id="twice@phase4")
     assert len(ours.list("files")) == 1
+
+
+def test_the_driver_notices_a_receipt_with_other_digests(ours, phase4):
+    """A receipt of ours is served again, for a message that it does not fit."""
+    row = receive(ours, phase4, registration(), id="replayed@phase4")
+    receipt = ours.api(f"as4/{row['id']}/receipt")
+    with replaying(receipt, ours.root / "config" / "pki") as url, pytest.raises(PeerFailure, match="DSig reference"):
+        phase4.send(url, registration(), id="replayed@phase4")
 
 
 def is_short(document):

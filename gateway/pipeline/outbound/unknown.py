@@ -40,9 +40,7 @@ class Settler:
         async with self._context.database.read() as session:
             files, last = await answers.unknown_files(session), await answers.last_interchange(session)
             answered = [
-                file
-                for file in files
-                if await answers.is_answered(session, file.seq, file.since, self._searched.get(file.seq, 0))
+                file for file in files if await answers.is_answered(session, file.seq, self._searched.get(file.seq, 0))
             ]
         for file in answered:
             await self._settle(file)

@@ -59,7 +59,7 @@ class Client:
         async with self._context.database.read() as session:
             earlier = await as4.carrying(session, row.seq)
             # If only its receipt was lost, the partner may have forgotten the MessageId by now.
-            if earlier and (earlier.receipt or await answers.is_answered(session, row.seq, earlier.created_at)):
+            if earlier and (earlier.receipt or await answers.is_answered(session, row.seq)):
                 return
             properties = _properties(*await intake.envelope_of(session, row.seq))
         destination = await self.destination(row.partner, in_doubt=row.attempts > 0)

@@ -22,6 +22,9 @@ def use_key(session: pkcs11.Session, request: dict[str, Any]) -> bytes:
     """Sign a digest, or agree on a secret with a point."""
     key_id = bytes.fromhex(request["id"]) or None
     key: Any = session.get_key(ObjectClass.PRIVATE_KEY, KeyType.EC, label=request["label"], id=key_id)
+    allowance = Attribute.SIGN if "digest" in request else Attribute.DERIVE
+    if not key[allowance]:
+        raise PermissionError(f"the key lacks the attribute CKA_{allowance.name}")
     if "digest" in request:
         return bytes(key.sign(bytes.fromhex(request["digest"]), mechanism=Mechanism.ECDSA))
     point = bytes.fromhex(request["point"])

@@ -50,7 +50,7 @@ class _Failed(Exception):
     """The token's process has answered with an error, or not at all."""
 
     def __init__(self, kind: str, text: str = "") -> None:
-        super().__init__(_CAUSES.get(kind) or f"{kind} {text}".strip())
+        super().__init__(_CAUSES.get(kind) or text or kind)
         self.kind = kind
 
 

@@ -1,6 +1,7 @@
 """Our listener behind a proxy, with the test as the partner."""
 
 import asyncio
+import gzip
 import random
 import re
 import time
@@ -135,6 +136,24 @@ async def test_the_receipt_comes_after_the_commit_and_a_repeat_gets_the_same(gri
 async def test_a_reused_message_id_with_other_content_gets_no_receipt(grid, monkeypatch):
     monkeypatch.setattr(ebms, "new_id", lambda: "same@test")
     assert [codes(await grid.post(build(registration()))) for _ in range(2)] == [[], ["EBMS:0003"]]
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize("level", [4, 9], ids=["signed anew", "compressed anew"])
+async def test_a_retry_that_is_built_anew_gets_a_receipt_that_fits_it(grid, monkeypatch, level):
+    monkeypatch.setattr(ebms, "new_id", lambda: "same@test")
+    for each in (4, level):
+        built = build(gzip.compress(CONTENT, each, mtime=0), compress=False)
+        signal, _, _ = messages.check_receipt(built.envelope, mime.SOAP, await grid.post(built))
+        assert signal.time == pytest.approx(grid.context.clock(), abs=0.01)
+    assert len(await grid.list("files")) == 1
+
+
+@pytest.mark.sqlite
+async def test_the_id_of_a_test_message_brings_no_receipt_for_a_file(grid, monkeypatch):
+    monkeypatch.setattr(ebms, "new_id", lambda: "same@test")
+    answers = [await grid.post(build(CONTENT, purpose=purpose)) for purpose in (ebms.TEST, ebms.EDIFACT)]
+    assert list(map(codes, answers)) == [[], ["EBMS:0003"]]
 
 
 async def test_what_cannot_be_stored_gets_no_receipt_and_can_come_again(grid):
