@@ -2,8 +2,10 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -25,3 +27,28 @@ async def in_own_thread(work: Callable[[], T]) -> T:
 
     threading.Thread(target=run, daemon=True).start()
     return await asyncio.wrap_future(future)
+
+
+class Shares:
+    """Makes blocking calls on folders that may be network shares, and tells which of them do not answer.
+
+    A call on a share that hangs cannot be broken off. It is left waiting, and goes on when the share is back.
+    """
+
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+        #: The calls that are under way, each with its folder and its start.
+        self._calls: dict[object, tuple[Path, float]] = {}
+
+    async def call(self, folder: Path, work: Callable[[], T]) -> T:
+        self._calls[key := object()] = folder, time.monotonic()
+        try:
+            return await in_own_thread(work)
+        finally:
+            del self._calls[key]
+
+    def trouble(self) -> str | None:
+        """Name the folders that have not answered in time; None if all have."""
+        late = time.monotonic() - self._timeout
+        hanging = sorted({str(folder) for folder, started in self._calls.values() if started < late})
+        return f"{', '.join(hanging[:5])} has not answered for {self._timeout:g} s" if hanging else None

@@ -111,7 +111,7 @@ def _deadlines(status: View) -> Iterator[Metric]:
 def _health(supervisor: Supervisor) -> Iterator[Metric]:
     for kind in ("task", "transport"):
         own = {name: h for name, h in supervisor.health.items() if h.transport == (kind == "transport")}
-        healthy, passes = {n: h.error is None for n, h in own.items()}, {n: h.last_pass for n, h in own.items()}
+        healthy, passes = {n: h.problem is None for n, h in own.items()}, {n: h.last_pass for n, h in own.items()}
         yield _gauge(f"{kind}_healthy", "1 unless its last pass failed.", healthy, kind)
         yield _gauge(f"{kind}_last_pass_timestamp_seconds", "The end of its last good pass.", passes, kind)
 

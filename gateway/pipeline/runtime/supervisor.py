@@ -34,12 +34,18 @@ class Health:
     details: Callable[[], dict[str, object]] = field(default=dict)
     last_pass: float | None = None
     error: str | None = None
+    #: Says what is wrong with a pass that does not end, and so cannot fail.
+    trouble: Callable[[], str | None] = field(default=lambda: None)
+
+    @property
+    def problem(self) -> str | None:
+        return self.trouble() or self.error
 
     def view(self) -> dict[str, object]:
         return {
-            "healthy": self.error is None,
+            "healthy": self.problem is None,
             "last_pass": rfc3339(self.last_pass),
-            "error": self.error,
+            "error": self.problem,
             **self.details(),
         }
 
@@ -93,7 +99,7 @@ class Supervisor:
 
     @property
     def failing(self) -> list[str]:
-        return [name for name, health in self.health.items() if health.vital and health.error]
+        return [name for name, health in self.health.items() if health.vital and health.problem]
 
     async def stop(self) -> None:
         """Cancel all tasks and wait for them to end.
