@@ -1,17 +1,19 @@
 """Backups, and moving between engines.
 
-A backup is a folder like `var/`: an SQLite database and the archive. It restores to either engine.
+A backup is a folder like `var/`: an SQLite database and the archive. It restores to either engine. A file that
+the archive has lost stops neither a backup nor a restore: all else is carried, and then the gaps are raised.
 """
 
 import asyncio
+import fcntl
 import hashlib
 import os
 import shutil
-from collections.abc import Awaitable, Callable
-from contextlib import aclosing
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import aclosing, contextmanager
 from pathlib import Path
 
-from gateway.errors import Conflict, InputError
+from gateway.errors import Conflict, GatewayError, InputError, NotFound
 from gateway.pipeline.runtime.context import Context
 from gateway.store.archive import Archive, make_folder, sync
 from gateway.store.copying import archive_paths, copy_store, require_empty
@@ -24,30 +26,64 @@ Progress = Callable[[int], None]
 #: Where a path of the archive is on this disk.
 Files = Callable[[str], Awaitable[Path]]
 
+_LOCK = "backup.lock"
+
+
+class Incomplete(GatewayError):
+    """The work is done, but for files that the archive has lost."""
+
+    def __init__(self, done: str, gaps: dict[str, str]) -> None:
+        lines = [f"{path} {what}" for path, what in gaps.items()]
+        super().__init__("\n".join([f"{done}, but without these files of the archive:", *lines]))
+        #: What is wrong with each, by its path in the archive.
+        self.gaps = gaps
+
 
 async def back_up(context: Context, folder: Path, progress: Progress) -> None:
     """Write a backup of the store and the archive to a new folder.
 
-    It is taken from one snapshot, so the daemon may run. The folder gets its name only when it is complete.
+    It is taken from one snapshot, so the daemon may run. The folder gets its name only when it is finished.
     """
     if folder.exists():
         raise Conflict(f"{folder} already exists")
-    partial = folder.with_name(f"{folder.name}.partial")
-    partial.mkdir(0o750, parents=True)
-    try:
-        if isinstance(context.database, SQLite):
-            await context.database.snapshot(partial / "gateway.db")
-        async with aclosing(await SQLite.open(partial / "gateway.db")) as backup:
-            if context.database.shared:
-                await copy_store(context.database, backup, progress)
-            await _carry_files(backup, context.original, backup, Archive(partial), progress)
-    except BaseException:
-        shutil.rmtree(partial)
-        raise
-    sync(partial / "gateway.db")
-    sync(partial)
-    partial.rename(folder)
+    with _claimed(folder.with_name(f"{folder.name}.partial")) as partial:
+        try:
+            if isinstance(context.database, SQLite):
+                await context.database.snapshot(partial / "gateway.db")
+            async with aclosing(await SQLite.open(partial / "gateway.db")) as backup:
+                if context.database.shared:
+                    await copy_store(context.database, backup, progress)
+                gaps = await _carry_files(backup, context.original, backup, Archive(partial), progress)
+        except BaseException:
+            shutil.rmtree(partial)
+            raise
+        sync(partial / "gateway.db")
+        sync(partial)
+        (partial / _LOCK).unlink()
+        partial.rename(folder)
     sync(folder.parent)
+    if gaps:
+        raise Incomplete(f"the backup is in {folder}", gaps)
+
+
+@contextmanager
+def _claimed(partial: Path) -> Iterator[Path]:
+    """Lock the folder that a backup is written in, and empty it of what a killed one has left."""
+    partial.mkdir(0o750, parents=True, exist_ok=True)
+    left = [path for path in partial.iterdir() if path.name != _LOCK]
+    if not all(path.name == "archive" or path.name.startswith("gateway.db") for path in left):
+        raise Conflict(f"{partial} is in the way, and is no unfinished backup")
+    with (partial / _LOCK).open("a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Conflict(f"another backup is being written to {partial}") from None
+        for path in left:
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)
+        yield partial
 
 
 async def restore(context: Context, folder: Path, progress: Progress) -> dict[str, int]:
@@ -83,22 +119,46 @@ async def _move(
     """
     async with target.read() as session:
         await require_empty(session)
-    await _carry_files(source, files, target, archive, progress)
-    return await copy_store(source, target, progress)
+    gaps = await _carry_files(source, files, target, archive, progress)
+    counts = await copy_store(source, target, progress)
+    if gaps:
+        raise Incomplete("the store is filled and can be used", gaps)
+    return counts
 
 
-async def _carry_files(source: Database, files: Files, target: Database, archive: Archive, progress: Progress) -> None:
+async def _carry_files(
+    source: Database, files: Files, target: Database, archive: Archive, progress: Progress
+) -> dict[str, str]:
+    """Copy the archive's sound files, and return what is wrong with each of the others."""
+    gaps: dict[str, str] = {}
     async for paths in archive_paths(source):
         for path in paths:
-            await asyncio.to_thread(_place, await files(path), archive.root / path)
-        await share(target, archive, paths)
+            try:
+                original = await files(path)
+            except NotFound:
+                gaps[path] = "is missing"
+                continue
+            if fault := await asyncio.to_thread(_fault_of, original):
+                gaps[path] = fault
+            else:
+                await asyncio.to_thread(_place, original, archive.root / path)
+        await share(target, archive, [path for path in paths if path not in gaps])
         progress(len(paths))
+    return gaps
+
+
+def _fault_of(original: Path) -> str | None:
+    try:
+        with original.open("rb") as file:
+            is_sound = hashlib.file_digest(file, "sha256").hexdigest() == original.name
+    except FileNotFoundError:
+        return "is missing"
+    except OSError as error:
+        return f"cannot be read: {error.strerror}"
+    return None if is_sound else "is damaged: its content does not have this SHA-256"
 
 
 def _place(source: Path, target: Path) -> None:
-    with source.open("rb") as file:
-        if hashlib.file_digest(file, "sha256").hexdigest() != source.name:
-            raise InputError(f"{source} is damaged: its content does not have this SHA-256")
     if not target.exists():
         make_folder(target.parent)
         shutil.copyfile(source, temporary := target.with_suffix(".tmp"))

@@ -1,5 +1,9 @@
 """Backups, restores and the move to PostgreSQL."""
 
+import os
+import subprocess
+import sys
+
 import pytest
 
 from tests.support.gateways import GRID, json_lines, until
@@ -62,10 +66,45 @@ def test_an_installation_moves_to_postgresql(daemon, new_database):
 
 
 @pytest.mark.sqlite
-def test_a_damaged_archive_fails_the_backup_and_leaves_none(daemon, tmp_path):
+def test_a_backup_and_its_restore_carry_all_but_the_gaps_and_name_those(daemon, new_database, tmp_path):
     grid = daemon()
+    for _ in range(3):
+        grid.drop(values())
+    grid.command("run", "--once")
+    damaged, missing, _ = grid.home.var.glob("archive/*/*/*/*")
+    damaged.write_bytes(b"rot")
+    missing.unlink()
+    done = grid.command("store", "backup", tmp_path / "backup", check=False)
+    assert (
+        done.returncode == 1
+        and f"{damaged.name} is damaged" in done.stderr
+        and f"{missing.name} is missing" in done.stderr
+    )
+
+    new = daemon(objects=None, store=f'[store]\nurl = "{new_database()}"')
+    for action, folder in (("restore", "backup"), ("backup", "second")):
+        done = new.command("store", action, tmp_path / folder, check=False)
+        assert done.returncode == 1 and done.stderr.count("is missing") == 2
+    assert len(json_lines(new.command("transactions", "--json").stdout)) == 3
+    assert len(list(tmp_path.glob("second/archive/*/*/*/*"))) == 1
+
+
+@pytest.mark.sqlite
+def test_a_killed_backup_blocks_no_other_but_a_running_one_does(daemon, tmp_path):
+    grid, target = daemon(), tmp_path / "backup"
     grid.drop(values())
     grid.command("run", "--once")
-    next(grid.home.var.glob("archive/*/*/*/*")).write_bytes(b"rot")
-    assert "damaged" in grid.command("store", "backup", tmp_path / "backup", check=False).stderr
-    assert list(tmp_path.glob("backup*")) == []
+    # The backup stops at this file, which gives nothing to read.
+    (original,) = grid.home.var.glob("archive/*/*/*/*")
+    kept = original.rename(tmp_path / "kept")
+    os.mkfifo(original)
+    stuck = "import pathlib; pathlib.Path.is_file = pathlib.Path.exists; from gateway.cli import main; main()"
+    with subprocess.Popen([sys.executable, "-c", stuck, "store", "backup", target, "--home", grid.root]) as first:
+        try:
+            until((tmp_path / "backup.partial" / "gateway.db").exists)
+            assert "another backup" in grid.command("store", "backup", target, check=False).stderr
+        finally:
+            first.kill()
+    kept.replace(original)
+    grid.command("store", "backup", target)
+    assert sorted(os.listdir(target)) == ["archive", "gateway.db"] and not (tmp_path / "backup.partial").exists()
