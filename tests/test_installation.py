@@ -1,9 +1,14 @@
 import shutil
+import sqlite3
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
+import pytest
+
+from gateway.errors import StoreError
+from gateway.store.engines import open_database
 from tests.support.gateways import json_lines
 
 ROOT = Path(__file__).parents[1]
@@ -38,3 +43,9 @@ def test_the_wheel_runs_the_examples_outside_the_checkout(tmp_path):
         "unknown-location.txt": ("unmatched", None, "Z10"),
     }
     assert rows["confirmation.txt"]["case"] == rows["registration.txt"]["case"]
+
+
+async def test_an_sqlite_that_is_too_old_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(StoreError, match=r"3\.35 or later"):
+        await open_database("", tmp_path)

@@ -7,10 +7,11 @@ partners' files are.
 
 import asyncio
 import re
+import socket
 import zlib
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import count
 from typing import Any, Self
 
@@ -22,6 +23,9 @@ from gateway.store.database import Database, Row, Session, migrate
 CONNECTIONS = 8
 CONNECT_SECONDS = 10
 HEARTBEAT_SECONDS = 1.0
+#: After so many seconds without a word from the other end, a connection is given up, by the server and by us.
+SILENCE_SECONDS = 30
+_KEEPALIVE_IDLE, _KEEPALIVE_INTERVAL, _KEEPALIVE_COUNT = 15, 5, 3
 #: Partners share this many locks, which bounds the server's lock table.
 PARTNER_LOCKS = 256
 
@@ -38,18 +42,29 @@ _DIALECT = {
     # Indexes then sort as SQLite's do, and do not change with the system's locales.
     " TEXT": ' TEXT COLLATE "C"',
 }
+#: They are set after connecting, as a pooler refuses or drops them among the parameters of the start.
 _SETTINGS = {
-    "application_name": "mako-gateway",
     # Every statement is meant to use an index, also while a new table has no statistics.
     "enable_seqscan": "off",
     "enable_mergejoin": "off",
     "enable_hashjoin": "off",
     "jit": "off",
     # The locks of a node that has vanished without a word are freed within half a minute.
-    "tcp_keepalives_idle": "15",
-    "tcp_keepalives_interval": "5",
-    "tcp_keepalives_count": "3",
+    "tcp_keepalives_idle": str(_KEEPALIVE_IDLE),
+    "tcp_keepalives_interval": str(_KEEPALIVE_INTERVAL),
+    "tcp_keepalives_count": str(_KEEPALIVE_COUNT),
+    # Keepalives rest while data is unacknowledged, and a notification for the vanished node is such data.
+    "tcp_user_timeout": str(SILENCE_SECONDS * 1000),
 }
+#: The same for our end, as far as the system has these options.
+_SOCKET_OPTIONS = {
+    "TCP_KEEPIDLE": _KEEPALIVE_IDLE,
+    "TCP_KEEPINTVL": _KEEPALIVE_INTERVAL,
+    "TCP_KEEPCNT": _KEEPALIVE_COUNT,
+    "TCP_USER_TIMEOUT": SILENCE_SECONDS * 1000,
+}
+_CONNECTING: dict[str, Any] = {"timeout": CONNECT_SECONDS, "server_settings": {"application_name": "mako-gateway"}}
+_SESSIONS_NEEDED = "the pooler before PostgreSQL shares one session among connections; it needs pool_mode = session"
 #: The SQLSTATEs of errors that pass, or are the server's state. Any other is a fault in the statement or in its data.
 _PASSING = ("08", "25", "28", "3D", "40", "53", "55", "57", "58", "XX", "23505", "42501")
 
@@ -67,6 +82,8 @@ def _translate(sql: str) -> str:
 async def _translated_errors() -> AsyncIterator[None]:
     try:
         yield
+    except (asyncpg.DuplicatePreparedStatementError, asyncpg.InvalidSQLStatementNameError) as error:
+        raise StoreError(_SESSIONS_NEEDED) from error
     except asyncpg.PostgresError as error:
         if not (error.sqlstate or "").startswith(_PASSING):
             raise
@@ -126,10 +143,11 @@ class Postgres(Database):
                     url,
                     min_size=0,
                     max_size=size,
-                    init=_prepare,
+                    init=partial(_prepare, purpose=name),
                     reset=_keep,
-                    **_options(name),
+                    **_CONNECTING,
                 )
+            await database._require_sessions()
             async with database.read() as session:
                 started = await session.value("SELECT to_regclass('migrations') IS NOT NULL")
                 version = await session.value("SELECT MAX(version) FROM migrations") if started else 0
@@ -188,6 +206,13 @@ class Postgres(Database):
         for pool in self._pools.values():
             pool.terminate()
 
+    async def _require_sessions(self) -> None:
+        """Raise if two connections reach the same session. Its locks would be everybody's, so all nodes would lead."""
+        async with self._connection("read") as one, self._connection("write") as other:
+            ends = [await _Session(each, self).value("SELECT pg_backend_pid()") for each in (one, other)]
+        if len(set(ends)) == 1:
+            raise StoreError(_SESSIONS_NEEDED)
+
     async def _stay_joined(self, wake: Callable[[str], None]) -> None:
         """Keep up the connection that hears the other nodes and holds the lead. Losing it loses the lead at once."""
         while True:
@@ -195,7 +220,8 @@ class Postgres(Database):
             with suppress(StoreError, asyncpg.PostgresError):
                 try:
                     async with _translated_errors():
-                        connection = await asyncpg.connect(self._url, **_options("control"))
+                        connection = await asyncpg.connect(self._url, **_CONNECTING)
+                        await _prepare(connection, "control")
                         await connection.add_listener(_CHANNEL, lambda *arguments: wake(arguments[-1]))
                         connection.add_termination_listener(lambda _: self._abdicate())
                         await self._contend(connection)
@@ -252,13 +278,22 @@ class Postgres(Database):
         raise refusal
 
 
-def _options(purpose: str) -> dict[str, Any]:
+def _watch_socket(connection: Any) -> None:
+    """Have the system end a connection whose server has vanished. A query would else wait for it for ever."""
+    # asyncpg has neither options for this nor a public way to the socket.
+    sock = connection._transport.get_extra_info("socket")
+    if sock is not None and sock.family in (socket.AF_INET, socket.AF_INET6):
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _SOCKET_OPTIONS.items():
+            if hasattr(socket, name):
+                sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+async def _prepare(connection: Any, purpose: str) -> None:
+    _watch_socket(connection)
     # A counter's step needs no flush of its own: the commit that uses its numbers flushes it too.
-    durable = {"synchronous_commit": "off"} if purpose == "numbers" else {}
-    return {"timeout": CONNECT_SECONDS, "server_settings": _SETTINGS | durable}
-
-
-async def _prepare(connection: Any) -> None:
+    settings = _SETTINGS | ({"synchronous_commit": "off"} if purpose == "numbers" else {})
+    await connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in settings.items()))
     # SUM gives numeric, and we sum only whole numbers.
     await connection.set_type_codec("numeric", schema="pg_catalog", encoder=str, decoder=int, format="text")
     if await connection.fetchval("SHOW server_encoding") != "UTF8":
@@ -266,7 +301,7 @@ async def _prepare(connection: Any) -> None:
 
 
 async def _keep(_connection: Any) -> None:
-    """Stand in for the pool's reset of a connection, and do nothing: we leave no state on one."""
+    """Stand in for the pool's reset of a connection, and do nothing: its settings must stay."""
 
 
 def _number(name: str, below: int) -> int:

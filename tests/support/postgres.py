@@ -8,6 +8,8 @@ import tempfile
 from itertools import count
 from pathlib import Path
 
+from tests.support.gateways import until
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -21,7 +23,8 @@ def programs():
 
 
 class Server:
-    def __init__(self, durable=False):
+    def __init__(self, durable=False, also_on=None):
+        """`also_on` is a further address to listen on, for the hosts of its network."""
         self.port, self._names = free_port(), count()
         self.root = Path(tempfile.mkdtemp(prefix="postgres-", dir="/var/tmp" if durable else None))
         # The server refuses to run as root.
@@ -29,7 +32,10 @@ class Server:
         if self._user:
             shutil.chown(self.root, **self._user)
         self._run("initdb", "-D", "data", "-U", "gateway", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync")
-        settings = f"listen_addresses = '127.0.0.1'\nport = {self.port}\nunix_socket_directories = ''\n"
+        addresses = f"127.0.0.1, {also_on}" if also_on else "127.0.0.1"
+        with (self.root / "data" / "pg_hba.conf").open("a") as file:
+            file.write(f"host all all {also_on}/24 trust\n" if also_on else "")
+        settings = f"listen_addresses = '{addresses}'\nport = {self.port}\nunix_socket_directories = ''\n"
         with (self.root / "data" / "postgresql.conf").open("a") as file:
             file.write(settings + ("shared_buffers = 1GB\nmax_wal_size = 4GB\n" if durable else "fsync = off\n"))
         self.start()
@@ -60,3 +66,32 @@ class Server:
             [programs() / program, *arguments], cwd=self.root, capture_output=True, text=True, **self._user
         )
         assert done.returncode == 0, done.stderr
+
+
+PGBOUNCER = Path("/usr/sbin/pgbouncer")
+
+
+class Pooler:
+    """PgBouncer with its defaults before a server. Each database is there under its own name."""
+
+    def __init__(self, server, mode="session"):
+        self._server, self.port = server, free_port()
+        (server.root / "users.txt").write_text('"gateway" ""\n')
+        (settings := server.root / f"pgbouncer-{self.port}.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={server.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            f"auth_type = trust\nauth_file = {server.root}/users.txt\npool_mode = {mode}\n"
+        )
+        self._process = subprocess.Popen([PGBOUNCER, "--quiet", settings], **server._user)
+        until(self._listens)
+
+    def url_of(self, direct):
+        return direct.replace(f":{self._server.port}/", f":{self.port}/")
+
+    def close(self):
+        self._process.kill()
+        self._process.wait()
+
+    def _listens(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
