@@ -1,7 +1,6 @@
 """Try everything that the daemon will need, and say what to mend."""
 
 import asyncio
-import tempfile
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
     from gateway.config import Home
     from gateway.pipeline.runtime.context import Context
 
+FOLDER_SECONDS = 30
 #: A subject, and what is wrong with it, if anything.
 Result = tuple[str, str | None]
 Check = Callable[["Context"], Awaitable[Sequence[Result]]]
@@ -53,6 +53,7 @@ def check(home: Path, as_json: bool) -> None:
 
 
 async def _run(home: "Home") -> list[Result]:
+    from gateway.admin.folder_checks import Hanging, check_folders
     from gateway.config import load_config
     from gateway.errors import ConfigError
     from gateway.pipeline.runtime.context import open_context
@@ -61,7 +62,10 @@ async def _run(home: "Home") -> list[Result]:
         config = load_config(home.config_file)
     except (GatewayError, OSError) as error:
         return [("configuration", line) for line in str(error).split("\n")]
-    results = [_folder(home, path) for path in (home.inbox, home.outbox, home.submit, home.var, home.var / "tmp")]
+    try:
+        results = await check_folders(home, FOLDER_SECONDS)
+    except Hanging as hanging:
+        return [("configuration", None), *hanging.results]
     try:
         async with open_context(home, config) as context:
             for subject, each in _checks().items():
@@ -78,18 +82,6 @@ async def _guarded(subject: str, each: Check, context: "Context") -> Sequence[Re
         return await each(context)
     except (GatewayError, OSError) as error:
         return [(subject, str(error))]
-
-
-def _folder(home: "Home", path: Path) -> Result:
-    subject = f"folder {path.relative_to(home.root)}"
-    try:
-        path.mkdir(0o750 if path == home.var else 0o777, exist_ok=True)
-        # A running daemon passes over hidden files.
-        with tempfile.NamedTemporaryFile(dir=path, prefix=".check-", buffering=0) as file:
-            file.write(b"\n")
-    except OSError as error:
-        return subject, f"{error.strerror}. {path} must be a folder that this user can write to"
-    return subject, None
 
 
 async def _store(context: "Context") -> list[Result]:

@@ -32,9 +32,9 @@ class FolderTarget(Target):
         return Delivered()
 
     async def check(self) -> None:
-        await self._write({})
-        if not os.access(self._folder, os.W_OK):
-            raise Unreachable(f"{self._folder} cannot be written")
+        name = f"{_OWN}check.tmp"
+        await self._write({name: b"\n"})
+        await in_own_thread(lambda: (self._folder / name).unlink(missing_ok=True))
 
     async def close(self) -> None:
         """Do nothing, as nothing is held open."""
