@@ -45,6 +45,8 @@ class RabbitMq(Section):
     exchange: str | None = None
     #: Whether to make a quorum queue of the exchange's name that takes everything.
     declare_queue: bool = True
+    #: Whether that queue gets a second one, for the messages that the broker would otherwise drop.
+    dead_letters: bool = True
     #: The broker's own limit, over which it would close the connection.
     message_size: Size = 16 << 20
 
@@ -73,6 +75,10 @@ class Queue(Section):
     handler: Annotated[str, Field(pattern=r"^[\w.]+:\w+$")] | None = None
     concurrency: int = Field(4, ge=1, le=1000)
     timeout: Interval = 30.0
+
+    def pause_after(self, attempts: int) -> float:
+        """How long an item waits after so many failed attempts."""
+        return min(self.backoff * 2.0 ** min(attempts - 1, 30), self.max_backoff)
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:

@@ -4,11 +4,13 @@ import asyncio
 import logging
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import aio_pika
+import structlog
 from aio_pika.abc import AbstractChannel, AbstractConnection, AbstractExchange
-from aio_pika.exceptions import AMQPError, ChannelInvalidStateError, DeliveryError
+from aio_pika.exceptions import AMQPError, ChannelInvalidStateError, ChannelPreconditionFailed, DeliveryError
 from yarl import URL
 
 from gateway.config.kinds import read_secret
@@ -21,6 +23,10 @@ from gateway.errors import ConfigError
 # It logs each lost connection with a traceback; the queue's health says it once.
 logging.getLogger("aiormq").setLevel(logging.CRITICAL)
 
+_QUORUM, _CLASSIC = {"x-queue-type": "quorum"}, {"x-queue-type": "classic"}
+
+log = structlog.get_logger()
+
 
 class RabbitMqTarget(Target):
     def __init__(self, settings: RabbitMq, queue: Queue) -> None:
@@ -32,19 +38,40 @@ class RabbitMqTarget(Target):
         self._connection: AbstractConnection | None = None
         self._channel: AbstractChannel | None = None
         self._exchange: AbstractExchange | None = None
+        #: The messages that have left without a confirmation so far, by their IDs.
+        self._unconfirmed: dict[str, asyncio.Task[None]] = {}
 
     async def deliver(self, item: Item) -> Delivered:
         body = await asyncio.to_thread(cloud_event, item, self._context.clock())
         if len(body) > self._settings.message_size:
             raise Failed(f"the item has {len(body)} bytes, more than rabbitmq.message_size")
         message = aio_pika.Message(body, content_type=CONTENT_TYPE, message_id=item["id"], delivery_mode=2)
-        await self._publish(message, self._routing_key(item))
+        # A broker with a memory or disk alarm stops reading, and takes the message when that is over. Another
+        # connection would be blocked as well, and would bring it a second copy. So we wait for the first one.
+        name = item["id"]
+        if name not in self._unconfirmed:
+            self._unconfirmed[name] = asyncio.create_task(self._publish(message, self._routing_key(item)))
+        done, _ = await asyncio.wait([self._unconfirmed[name]], timeout=self._timeout)
+        if not done:
+            raise Unreachable(f"RabbitMQ at {self._host} confirms nothing; it may have a memory or disk alarm")
+        self._unconfirmed.pop(name).result()
         return Delivered()
 
     async def check(self) -> None:
         await self._publish(None, "")
 
     async def close(self) -> None:
+        for task in self._unconfirmed.values():
+            task.cancel()
+        await asyncio.gather(*self._unconfirmed.values(), return_exceptions=True)
+        self._unconfirmed.clear()
+        await self._disconnect()
+
+    @property
+    def _host(self) -> str | None:
+        return urlsplit(self._settings.url).hostname
+
+    async def _disconnect(self) -> None:
         connection, self._connection, self._exchange = self._connection, None, None
         if connection:
             with suppress(AMQPError, OSError):
@@ -61,8 +88,9 @@ class RabbitMqTarget(Target):
         try:
             async with asyncio.timeout(self._timeout):
                 exchange = await self._connect()
-                if message:
-                    await exchange.publish(message, key, mandatory=True)
+            # If the broker is gone, its missing heartbeats end this wait.
+            if message:
+                await exchange.publish(message, key, mandatory=True)
         except DeliveryError:
             raise Failed(
                 f"RabbitMQ did not take it: no queue is bound for {key}, or that is full", patient=True
@@ -74,24 +102,49 @@ class RabbitMqTarget(Target):
             raise Unreachable("RabbitMQ closed the connection") from None
         except (AMQPError, ChannelInvalidStateError, OSError, ConfigError) as error:
             if exchange is self._exchange:
-                await self.close()
-            raise Unreachable(
-                f"RabbitMQ at {urlsplit(self._settings.url).hostname}: {str(error) or 'time-out'}"
-            ) from None
+                await self._disconnect()
+            raise Unreachable(f"RabbitMQ at {self._host}: {str(error) or 'time-out'}") from None
 
     async def _connect(self) -> AbstractExchange:
         async with self._connecting:
             if self._exchange is None or self._channel is None or self._channel.is_closed:
-                await self.close()
+                await self._disconnect()
                 self._connection = await aio_pika.connect(self._url(self._context.home.root))
-                channel = await self._connection.channel(publisher_confirms=True, on_return_raises=True)
                 name = self._settings.exchange or self._name
+                if self._settings.declare_queue:
+                    await self._declare_queue(self._connection, name)
+                channel = await self._connection.channel(publisher_confirms=True, on_return_raises=True)
                 exchange = await channel.declare_exchange(name, aio_pika.ExchangeType.TOPIC, durable=True)
                 if self._settings.declare_queue:
-                    queue = await channel.declare_queue(name, durable=True, arguments={"x-queue-type": "quorum"})
-                    await queue.bind(exchange, "#")
+                    await (await channel.get_queue(name)).bind(exchange, "#")
                 self._channel, self._exchange = channel, exchange
             return self._exchange
+
+    async def _declare_queue(self, connection: AbstractConnection, name: str) -> None:
+        """Make the queue that takes everything, and one for what its consumers give back too often.
+
+        From version 4 on, the broker drops such a message after 20 deliveries unless it has somewhere to put it.
+        """
+        channel, dead = await connection.channel(), f"{name}.dead"
+        arguments: dict[str, Any] = dict(_QUORUM)
+        if self._settings.dead_letters:
+            exchange = await channel.declare_exchange(dead, aio_pika.ExchangeType.FANOUT, durable=True)
+            # A classic queue has no limit on deliveries, so looking at its messages cannot use them up.
+            await (await channel.declare_queue(dead, durable=True, arguments=dict(_CLASSIC))).bind(exchange)
+            arguments |= {
+                "x-dead-letter-exchange": dead,
+                "x-dead-letter-strategy": "at-least-once",
+                # That strategy needs this.
+                "x-overflow": "reject-publish",
+            }
+        try:
+            await channel.declare_queue(name, durable=True, arguments=arguments)
+        except ChannelPreconditionFailed:
+            # The arguments of a queue are fixed once it is made. The broker has closed this channel.
+            advice = f"it was made with other arguments; make sure that a policy sends its dead letters to {dead}"
+            log.warning("rabbitmq_queue_differs", queue=name, error=advice)
+        else:
+            await channel.close()
 
     def _url(self, home: Path) -> URL:
         password = read_secret(home, self._settings.password_file, self._settings.password_env)

@@ -63,11 +63,18 @@ class Broker:
         (home / "amqp.password").write_text("guest\n")
         return f'[queue.{queue}.rabbitmq]\nurl = "{self.url}"\npassword_file = "{home / "amqp.password"}"\n{more}\n'
 
+    def control(self, *arguments):
+        """Run rabbitmqctl on this broker."""
+        command = [PROGRAM.with_name("rabbitmqctl"), *arguments]
+        return subprocess.run(command, env=self._env, capture_output=True, text=True, check=True).stdout
+
+    async def connect(self):
+        return await aio_pika.connect(self.url.replace("guest", "guest:guest"))
+
     async def drain(self, name):
-        """Each message, with its item. Declaring fails unless it is a quorum queue."""
-        async with await aio_pika.connect(self.url.replace("guest", "guest:guest")) as connection:
-            channel = await connection.channel()
-            queue = await channel.declare_queue(name, durable=True, arguments={"x-queue-type": "quorum"})
+        """Each message, with its item."""
+        async with await self.connect() as connection:
+            queue = await (await connection.channel()).get_queue(name)
             found = []
             while message := await queue.get(no_ack=True, fail=False):
                 found.append((message, json.loads(message.body)["data"]))
