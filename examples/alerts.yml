@@ -63,6 +63,16 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The queue {{ $labels.queue }} has {{ $value }} dead letters."
+      - alert: MakoQueueStranded
+        expr: mako_queue_stranded == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The queue {{ $labels.queue }} has items and is not in the configuration."
+      - alert: MakoWrongTokens
+        expr: increase(mako_wrong_tokens_total[10m]) > 10
+        labels: {severity: warning}
+        annotations:
+          summary: "Somebody keeps calling with a wrong token; the log has the address."
       - alert: MakoQueueStalled
         expr: mako_queue_oldest_seconds > 1800 and mako_queue_paused == 0
         for: 5m

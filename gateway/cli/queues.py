@@ -21,7 +21,7 @@ reason_option = click.option("--reason", default="", help="For the audit list.")
 
 @click.group()
 def queues() -> None:
-    """Pause and resume queues; replay and drop dead letters."""
+    """Pause, resume, move and purge queues; replay and drop dead letters."""
 
 
 def _pausing(name: str, summary: str) -> None:
@@ -49,6 +49,31 @@ def _reviving(name: str, summary: str) -> None:
             return await Queue(context, queue).revive(numbers or None, operator(), reason, drop=name == "drop")
 
         click.echo(f"Dead letters {'dropped' if name == 'drop' else 'replayed'}: {in_context(home, work)}.")
+
+
+@queues.command()
+@click.argument("queue")
+@click.argument("target")
+@click.option("--reason", required=True, help="For the audit list.")
+@home_option
+def move(queue: str, target: str, reason: str, home: Path) -> None:
+    """Move all items of QUEUE, which may have left the configuration, to the queue TARGET."""
+    from gateway.dispatch import upkeep
+
+    count = in_context(home, lambda context: upkeep.move(context, queue, target, operator(), reason))
+    click.echo(f"Items moved to {target}: {count}.")
+
+
+@queues.command()
+@click.argument("queue")
+@click.option("--reason", required=True, help="For the audit list.")
+@home_option
+def purge(queue: str, reason: str, home: Path) -> None:
+    """Drop all items of QUEUE. Those that are still owed an APERAK go to clearing."""
+    from gateway.dispatch import upkeep
+
+    count = in_context(home, lambda context: upkeep.purge(context, queue, operator(), reason))
+    click.echo(f"Items dropped: {count}.")
 
 
 _pausing("pause", "Stop delivery. Items go on arriving.")

@@ -68,7 +68,11 @@ def status(home: Path, as_json: bool) -> None:
         click.echo(f"{name.replace('_', ' ') + ':':18}{', '.join(parts)}")
     click.echo(f"{'open cases:':18}{view['cases']['open']}\n")
     rows = [{"queue": name, **queue} for name, queue in view["queues"].items()]
-    show(rows, ("queue", "depth", "ready", "blocked", "leased", "dead", "oldest_seconds", "paused"), as_json=False)
+    show(
+        rows,
+        ("queue", "depth", "ready", "blocked", "leased", "dead", "oldest_seconds", "paused", "stranded"),
+        as_json=False,
+    )
 
 
 @click.command()

@@ -25,6 +25,7 @@ class Pusher:
     def __init__(self, queue: Queue, target: Target) -> None:
         self.queue, self.target = queue, target
         self._running: dict[asyncio.Task[Delivered], Item] = {}
+        self._is_down = False
 
     async def step(self) -> float | None:
         """Fill the free slots and settle what is done. Raises while the target is down."""
@@ -34,7 +35,9 @@ class Pusher:
                 self._running[asyncio.create_task(self._deliver(item))] = item
         if not self._running:
             return None
-        done, _ = await asyncio.wait(self._running, timeout=LOOK_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+        # A pass that ends counts as healthy, so after an outage it lasts until a delivery has shown how things are.
+        patience = None if self._is_down else LOOK_SECONDS
+        done, _ = await asyncio.wait(self._running, timeout=patience, return_when=asyncio.FIRST_COMPLETED)
         if done:
             # Those that finish in the same instant share a commit.
             await asyncio.sleep(0.001)
@@ -78,6 +81,7 @@ class Pusher:
             del self._running[task]
             if not task.cancelled() and isinstance(task.exception(), Unreachable):
                 outage = task.exception()
+        self._is_down = outage is not None
         if outage:
             raise outage
 
@@ -85,7 +89,10 @@ class Pusher:
         if task.cancelled() or isinstance(task.exception(), Unreachable):
             await self.queue.release([lease])
         elif isinstance(error := task.exception(), Failed):
-            await self.queue.fail([lease], str(error), error.retry_after, error.patient)
+            is_longer = error.at_least > self.queue.settings.pause_after(self._running[task]["attempt"])
+            await self.queue.fail(
+                [lease], str(error), error.at_least if is_longer else error.retry_after, error.patient
+            )
         elif error:
             await self.queue.fail([lease], repr(error))
         else:

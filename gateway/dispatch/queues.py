@@ -3,10 +3,11 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
 from gateway.config import Queue as QueueSettings
+from gateway.dispatch.dropping import drop_items
 from gateway.errors import Conflict, InputError, NotFound
 from gateway.pipeline.correlation.acknowledging import confirm
 from gateway.pipeline.correlation.clearing import take_back
@@ -20,6 +21,7 @@ from gateway.store import acks, queues, records, transactions
 from gateway.store.queues import ItemRow
 from gateway.text import printable
 from gateway.views.items import item_views
+from gateway.views.status import queues_of
 
 #: How often a waiting reader looks for items whose back-off has ended, or that another process has added.
 POLL_SECONDS = 0.5
@@ -36,16 +38,29 @@ class Queue:
 
     def __init__(self, context: Context, name: str, parties: Sequence[str] = ()) -> None:
         if name not in context.config.queues:
-            raise NotFound(f"there is no queue {name}; the queues are {', '.join(context.config.queues)}")
+            raise NotFound(f"there is no queue {name}; the queues are {', '.join(queues_of(context.config, parties))}")
         self.context, self.name, self.parties = context, name, list(parties)
         self.settings: QueueSettings = context.config.queues[name]
 
-    async def lease(self, limit: int, patience: float = 0, seconds: float | None = None) -> list[dict[str, Any]]:
-        """Lease up to `limit` items, no two of the same object or case. Waits for the first for `patience` seconds."""
-        deadline = time.monotonic() + patience
+    async def lease(
+        self,
+        limit: int,
+        patience: float = 0,
+        seconds: float | None = None,
+        admit: Callable[[], Awaitable[object]] | None = None,
+    ) -> list[dict[str, Any]]:
+        """Lease up to `limit` items, no two of the same object or case. Waits for the first for `patience` seconds.
+
+        `admit` is called after any wait, and raises if the caller has lost its right to the items meanwhile.
+        """
+        deadline, has_waited = time.monotonic() + patience, False
         while True:
             woken = self.context.signals.watch(f"queue {self.name}")
-            if await self._has_work():
+            has_work = await self._has_work()
+            if admit and has_waited:
+                await admit()
+            has_waited = True
+            if has_work:
                 items = await self._lease(limit, seconds or self.settings.lease)
                 if items:
                     async with self.context.database.read() as session:
@@ -100,13 +115,13 @@ class Queue:
 
     async def revive(self, seqs: Sequence[int] | None, who: str, reason: str = "", drop: bool = False) -> int:
         """Replay dead letters, or with `drop` give them up. None means all."""
-        async with unit_of_work(self.context, partners=()) as unit:
+        async with unit_of_work(self.context, partners=None if drop else ()) as unit:
             found = await queues.load(unit.session, list(seqs or await queues.dead(unit.session, self.name)))
             items = [item for item in found if item.state == "dead" and self._mine(item)]
             if missing := set(seqs or ()) - {item.seq for item in items}:
                 raise NotFound(f"there is no dead letter {min(missing)} in the queue {self.name}")
             if drop:
-                await self._finish(unit, items, "dropped")
+                await drop_items(unit, items, who)
             else:
                 await queues.save(unit.session, [i._replace(state="ready", attempts=0, available_at=0) for i in items])
                 unit.topics.add(f"queue {self.name}")
@@ -185,9 +200,9 @@ class Queue:
     ) -> None:
         failed, settings = [], self.settings
         for item in items:
-            delay = settings.backoff * 2 ** min(item.attempts - 1, 30) if retry_after is None else retry_after
+            delay = settings.pause_after(item.attempts) if retry_after is None else min(retry_after, _LONGEST_ASKED)
             state = "dead" if item.attempts >= settings.attempts and not patient else "ready"
-            until = unit.now + min(delay, settings.max_backoff if retry_after is None else _LONGEST_ASKED)
+            until = unit.now + delay
             failed.append(item._replace(state=state, available_at=until, lease=None, error=printable(error[:2000])))
             unit.log(
                 "error" if state == "dead" else "warning",

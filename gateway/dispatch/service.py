@@ -8,6 +8,7 @@ import structlog
 from gateway.dispatch.pusher import Pusher
 from gateway.dispatch.queues import POLL_SECONDS, Queue
 from gateway.dispatch.target import Target, Unreachable
+from gateway.dispatch.upkeep import stranded, stranded_text
 from gateway.errors import ConfigError, GatewayError
 from gateway.network import Network
 from gateway.pipeline.runtime.context import Context
@@ -19,6 +20,8 @@ log = structlog.get_logger()
 @asynccontextmanager
 async def pushing(context: Context, supervisor: Supervisor) -> AsyncIterator[None]:
     """Run the pushers for the length of the block. The supervisor must be stopped before this ends."""
+    for name, depth in (await stranded(context)).items():
+        log.error("queue_stranded", queue=name, error=stranded_text(name, depth))
     async with _pushers(context) as pushers:
         for pusher in pushers:
             name, health = f"queue {pusher.queue.name}", Health(transport=True, vital=False)
@@ -39,6 +42,8 @@ async def deliver_all(context: Context) -> None:
 
 async def check_targets(context: Context) -> list[tuple[str, str | None]]:
     results: list[tuple[str, str | None]] = []
+    for name, depth in (await stranded(context)).items():
+        results.append((f"queue {name}", stranded_text(name, depth)))
     async with _pushers(context) as pushers:
         for pusher in pushers:
             try:

@@ -17,11 +17,14 @@ class Failed(GatewayError):
     """One attempt to deliver an item has failed.
 
     With `patient`, the target has said that it is only busy, and the item never becomes a dead letter.
+    `retry_after` replaces the queue's back-off, while `at_least` can only make it longer.
     """
 
-    def __init__(self, reason: str, retry_after: float | None = None, patient: bool = False) -> None:
+    def __init__(
+        self, reason: str, retry_after: float | None = None, patient: bool = False, at_least: float = 0.0
+    ) -> None:
         super().__init__(reason)
-        self.retry_after, self.patient = retry_after, patient
+        self.retry_after, self.patient, self.at_least = retry_after, patient, at_least
 
 
 class Delivered(NamedTuple):

@@ -64,7 +64,7 @@ class WebhookTarget(Target):
             raise Unreachable(f"the proxy answered HTTP {reply.status} for {self._url.netloc}")
         if not 200 <= reply.status < 300:
             retry_after = _seconds(reply.headers.get("Retry-After", ""), now)
-            raise Failed(f"HTTP {reply.status} {text}".strip(), retry_after, patient=reply.status in BUSY)
+            raise Failed(f"HTTP {reply.status} {text}".strip(), patient=reply.status in BUSY, at_least=retry_after or 0)
         return Delivered()
 
     async def check(self) -> None:

@@ -175,3 +175,13 @@ async def transactions_by_seq(session: Session, seqs: list[int]) -> Sequence[Row
         " WHERE t.seq IN (SELECT value FROM {ints})",
         seqs,
     )
+
+
+async def shared_files(session: Session, files: list[int], parties: Sequence[str]) -> set[int]:
+    """Those of the files that also hold something that is not known to be one of these parties'."""
+    rows = await session.fetch(
+        "SELECT f.seq FROM files f WHERE f.seq IN (SELECT value FROM {ints}) AND (f.unaddressed = 1 OR EXISTS"
+        " (SELECT 1 FROM interchanges i WHERE i.file = f.seq AND i.local NOT IN (SELECT value FROM {texts})))",
+        *(files, list(parties)),
+    )
+    return {row[0] for row in rows}

@@ -122,6 +122,42 @@ async def remove(session: Session, items: Sequence[ItemRow]) -> None:
     await save(session, blocked)
 
 
+async def last_item(session: Session) -> int:
+    return int(await session.value("SELECT MAX(seq) FROM items") or 0)
+
+
+async def parties_in(session: Session, queue: str) -> list[str]:
+    return [row[0] for row in await session.fetch("SELECT local FROM item_counts WHERE queue = ? AND count > 0", queue)]
+
+
+async def oldest(session: Session, queue: str, parties: list[str], last: int, limit: int) -> list[ItemRow]:
+    """A queue's first items of any state, up to the number `last`, locked for a change."""
+    own = " AND local IN (SELECT value FROM {texts})" if parties else ""
+    sql = f"SELECT seq FROM items WHERE queue = ? AND state = ? AND seq <= ?{own} ORDER BY seq LIMIT ?"
+    seqs: list[int] = []
+    # The index is by state, so each state's first are merged here.
+    for state in ("ready", "blocked", "leased", "dead"):
+        seqs += [row[0] for row in await session.fetch(sql, queue, state, last, *([parties] if parties else []), limit)]
+    return await load(session, sorted(seqs)[:limit])
+
+
+async def move(session: Session, items: Sequence[ItemRow], target: str) -> None:
+    """Give items to another queue under their old numbers. Their leases end, and dead letters stay so."""
+    await remove(session, items)
+    moved, keys = [], []
+    for item in items:
+        own = [target + key.removeprefix(item.queue) for key in json.loads(item.keys)]
+        state, attempts = ("dead", item.attempts) if item.state == "dead" else ("ready", 0)
+        moved.append(
+            item._replace(queue=target, keys=to_json(own), state=state, attempts=attempts, available_at=0.0, lease=None)
+        )
+        keys += [(key, item.seq) for key in own]
+    await session.insert("items", ItemRow._fields, moved)
+    await session.insert("item_keys", ("key", "item"), keys)
+    sql = "UPDATE transactions SET queue = ? WHERE seq IN (SELECT value FROM {ints})"
+    await session.execute(sql, target, [item.tx for item in items if item.tx])
+
+
 async def note_deliveries(session: Session, items: Sequence[ItemRow], result: str, now: float) -> None:
     items = [item for item in items if item.tx]
     seqs = await session.allocate("deliveries", len(items))

@@ -10,11 +10,12 @@ from gateway.explanations import from_stored
 from gateway.market import Direction
 from gateway.store.clearing import findings_from
 from gateway.store.database import Database, Row, Session
-from gateway.store.listing import LISTINGS, Page, page_of
+from gateway.store.listing import LISTINGS, Page, page_of, shared_files
 from gateway.times import GERMANY, rfc3339
 
 View = dict[str, Any]
 
+_SHARED_FILE = "the file also holds what may be another party's; the errors of your own are with its interchanges"
 _TIME_FILTERS = ("since", "until", "due_before", "ack_before")
 
 
@@ -153,7 +154,12 @@ async def list_page(
     page = page or Page()
     rows = await page_of(session, name, _typed(name, filters), parties, page._replace(limit=page.limit + 1))
     cursor = rows[page.limit - 1]["cursor"] if len(rows) > page.limit else None
-    return [VIEWS[name](row) for row in rows[: page.limit]], cursor
+    views = [VIEWS[name](row) for row in rows[: page.limit]]
+    if name == "files" and parties:
+        # A file's error quotes all of its interchanges.
+        shared = await shared_files(session, [view["id"] for view in views if view["error"]], parties)
+        views = [view | {"error": _SHARED_FILE} if view["id"] in shared else view for view in views]
+    return views, cursor
 
 
 async def list_all(

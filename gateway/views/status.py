@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from importlib.metadata import version
 
+from gateway.config import Config
 from gateway.due_values.table import kinds
 from gateway.pipeline.runtime.context import Context
 from gateway.states import Outcome
@@ -22,7 +23,7 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
     async with context.database.read() as session:
         summary = Summary(session, parties)
         tallies = await summary.tallies()
-        queues = await _queues(context, summary, now)
+        queues = await _queues(context, summary, now, parties)
         overdue, outbound = await summary.overdue_acks(now), await summary.outbound()
         ages = [queue["oldest_seconds"] for queue in queues.values() if queue["oldest_seconds"] is not None]
         return {
@@ -53,14 +54,20 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
         }
 
 
-async def _queues(context: Context, summary: Summary, now: float) -> dict[str, View]:
+def queues_of(config: Config, parties: Sequence[str]) -> list[str]:
+    """The queues that serve any of these parties; without parties, all."""
+    return [name for name in config.queues if not parties or set(parties) & set(config.parties_of(name))]
+
+
+async def _queues(context: Context, summary: Summary, now: float, parties: Sequence[str]) -> dict[str, View]:
     depths, paused = await summary.depths(), await summary.paused()
     queues = {}
     # A queue that has left the configuration is shown for as long as it has items.
-    for name in dict.fromkeys([*context.config.queues, *depths]):
+    for name in dict.fromkeys([*queues_of(context.config, parties), *depths]):
         states, since = depths.get(name) or ({}, None)
         counts, oldest = dict.fromkeys(ITEM_STATES, 0) | states, _age(since, now)
         queues[name] = {"depth": sum(counts.values()), **counts, "oldest_seconds": oldest, "paused": name in paused}
+        queues[name]["stranded"] = name not in context.config.queues
     return queues
 
 

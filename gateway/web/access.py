@@ -2,15 +2,18 @@
 
 import hmac
 import ipaddress
+from contextlib import suppress
 from urllib.parse import quote
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from gateway.errors import StoreError
 from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.store import tokens
 from gateway.store.tokens import Token
 from gateway.web.routes import CONTEXT, LOCAL, PUBLIC, Route
+from gateway.web.wrong_tokens import WRONG_TOKENS
 
 ANONYMOUS = Token("anonymous", [], [], [])
 COOKIE = "mako_session"
@@ -29,9 +32,14 @@ _HEADERS = {
 async def authorize(request: web.Request, route: Route) -> Token:
     if route.console and request.method != "GET":
         _check_origin(request)
-    if route.scope == PUBLIC or (route.scope == LOCAL and request.app[CONTEXT].config.http.private):
+    if route.scope == PUBLIC:
         return ANONYMOUS
-    token = await (_by_cookie(request) if route.console else _by_header(request))
+    if route.scope == LOCAL and request.app[CONTEXT].config.http.private:
+        # It needs no token here, but one that is shown keeps its limits.
+        with suppress(StoreError):
+            return await _shown_token(request) or ANONYMOUS
+        return ANONYMOUS
+    token = await (_by_cookie(request) if route.console else by_header(request))
     needed = ["read"] if route.scope == LOCAL else route.scope.split("|")
     if not any(map(token.has, needed)):
         raise web.HTTPForbidden(text=f"The token {token.name} lacks the scope {' or '.join(needed)}.")
@@ -43,6 +51,8 @@ async def log_in(request: web.Request, secret: str, response: web.StreamResponse
     context, token_hash = request.app[CONTEXT], tokens.hash_of(secret.strip())
     async with context.database.read() as session:
         token = await tokens.find(session, token_hash)
+    if token is None:
+        await request.app[WRONG_TOKENS].note(request)
     if token is None or not token.has("read"):
         return False
     cookie, http = tokens.new_secret(), context.config.http
@@ -83,11 +93,21 @@ async def add_headers(_request: web.Request, response: web.StreamResponse) -> No
         response.headers.setdefault(name, value)
 
 
-async def _by_header(request: web.Request) -> Token:
+async def _shown_token(request: web.Request) -> Token | None:
+    """The token in a request's header. None if there is none, or after a delay if it is wrong."""
     scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() != "bearer":
+        return None
     async with request.app[CONTEXT].database.read() as session:
-        token = await tokens.find(session, tokens.hash_of(secret.strip())) if scheme.lower() == "bearer" else None
+        token = await tokens.find(session, tokens.hash_of(secret.strip()))
     if token is None:
+        await request.app[WRONG_TOKENS].note(request)
+    return token
+
+
+async def by_header(request: web.Request) -> Token:
+    """The valid token in a request's header; raises if it has none."""
+    if (token := await _shown_token(request)) is None:
         text = "Send a valid token as `Authorization: Bearer …`. The first one is in var/admin.token."
         raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
     return token

@@ -3,9 +3,11 @@
 from aiohttp import web
 from pydantic import Field
 
+from gateway.dispatch import upkeep
 from gateway.dispatch.queues import Queue
 from gateway.routing.facts import Finding
 from gateway.views.lists import View
+from gateway.web.access import by_header
 from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
@@ -53,16 +55,29 @@ class DeadLetters(Reason):
     items: list[int] | None = Field(None, min_length=1, description="default: all of the queue")
 
 
-def _queue(call: Call) -> Queue:
-    if call.token.queues and call["queue"] not in call.token.queues:
+class Purge(Body):
+    reason: str = Field(min_length=1, max_length=1000, description="for the audit list")
+
+
+class Move(Purge):
+    to: str = Field(description="the queue that gets the items")
+
+
+def covered(call: Call, queue: str) -> str:
+    """Return a queue's name if the caller's token covers it, and raise if not."""
+    if call.token.queues and queue not in call.token.queues:
         raise web.HTTPForbidden(text=f"The token {call.token.name} does not cover this queue.")
-    return Queue(call.context, call["queue"], call.token.parties)
+    return queue
+
+
+def _queue(call: Call) -> Queue:
+    return Queue(call.context, covered(call, call["queue"]), call.token.parties)
 
 
 @routes.add("POST", "/api/v1/queues/{queue}/lease", "handler", "Lease items, with long polling", LeaseRequest)
 async def lease(call: Call) -> View:
     body = await call.body(LeaseRequest)
-    return {"items": await _queue(call).lease(body.max, body.wait, body.seconds)}
+    return {"items": await _queue(call).lease(body.max, body.wait, body.seconds, lambda: by_header(call.request))}
 
 
 @routes.add("POST", "/api/v1/queues/{queue}/ack", "handler", "Finish leased items", Leases)
@@ -104,3 +119,18 @@ async def pause(call: Call) -> None:
     if queue.parties and not set(call.context.config.parties_of(queue.name)) <= set(queue.parties):
         raise web.HTTPForbidden(text="The queue also serves other parties.")
     await queue.pause(call["action"] == "pause", call.token.name, (await call.body(Reason)).reason)
+
+
+@routes.add("POST", "/api/v1/queues/{queue}/move", "operate", "Move all items to another queue", Move)
+async def move(call: Call) -> View:
+    body, token = await call.body(Move), call.token
+    source, target = covered(call, call["queue"]), covered(call, body.to)
+    return {"count": await upkeep.move(call.context, source, target, token.name, body.reason, token.parties)}
+
+
+@routes.add("POST", "/api/v1/queues/{queue}/purge", "operate", "Drop all items of a queue", Purge)
+async def purge(call: Call) -> View:
+    body, token = await call.body(Purge), call.token
+    return {
+        "count": await upkeep.purge(call.context, covered(call, call["queue"]), token.name, body.reason, token.parties)
+    }

@@ -8,17 +8,16 @@ from aiohttp import web
 from gateway.errors import NotFound
 from gateway.pipeline.outbound.sending import bytes_of
 from gateway.store import as4, outbound
-from gateway.store.listing import Page
-from gateway.views.lists import list_page, one
+from gateway.store.listing import shared_files
+from gateway.views.lists import one
 from gateway.web.routes import Call
 
 
 async def file_content(call: Call) -> web.StreamResponse:
     async with call.context.database.read() as session:
         file = await one(session, "files", call["id"], call.token.parties)
-        everyones = await list_page(session, "interchanges", {"file": file["id"]}, (), Page(limit=100_000))
-    if call.token.parties and any(part["party"] not in call.token.parties for part in everyones[0]):
-        raise web.HTTPForbidden(text="The file also holds interchanges of other parties.")
+        if call.token.parties and await shared_files(session, [file["id"]], call.token.parties):
+            raise web.HTTPForbidden(text="The file also holds what may be another party's.")
     return web.FileResponse(await call.context.original(file["archive"]), headers=attachment(file["name"]))
 
 

@@ -11,10 +11,12 @@ from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
 from gateway.errors import StoreError
-from gateway.pipeline.runtime.supervisor import Health, Supervisor
+from gateway.pipeline.runtime.supervisor import Health
 from gateway.views.lists import View
 from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES, VERSION, status_of
+from gateway.web.health import visible_health
 from gateway.web.routes import LOCAL, Call, Routes
+from gateway.web.wrong_tokens import WRONG_TOKENS
 
 routes = Routes()
 
@@ -51,10 +53,11 @@ def _all(call: Call, status: View | None) -> Iterator[Metric]:
     yield _single("store_up", "1 if the store answered. If not, its counts are absent.", status is not None)
     yield _single("store_size_bytes", "The size of the database.", store.get("bytes"))
     yield _single("store_wal_bytes", "The size of the write-ahead log.", store.get("wal_bytes"))
-    yield from _health(call.supervisor)
+    yield from _health(call)
     # As in the status, a transport's details may concern another party.
     if not call.token.parties:
         yield from _details(call.supervisor.health)
+        yield _counter("wrong_tokens", "Wrong tokens since the start.", {(): call.request.app[WRONG_TOKENS].count})
     if status:
         for part in (_traffic, _queues, _clearing, _deadlines):
             yield from part(status)
@@ -80,6 +83,8 @@ def _queues(status: View) -> Iterator[Metric]:
     yield _gauge("queue_items", "Unfinished items; their sum is the depth.", items, "queue", "state")
     yield _gauge("queue_oldest_seconds", "The age of the oldest unfinished item.", ages, "queue")
     yield _gauge("queue_paused", "1 while paused.", {name: queue["paused"] for name, queue in queues}, "queue")
+    stranded = {name: queue["stranded"] for name, queue in queues}
+    yield _gauge("queue_stranded", "1 if it has items and is not in the configuration.", stranded, "queue")
 
 
 def _clearing(status: View) -> Iterator[Metric]:
@@ -108,10 +113,11 @@ def _deadlines(status: View) -> Iterator[Metric]:
     yield _gauge("value_gaps", "Gaps in the values that are due.", gaps, "kind", "state")
 
 
-def _health(supervisor: Supervisor) -> Iterator[Metric]:
+def _health(call: Call) -> Iterator[Metric]:
     for kind in ("task", "transport"):
-        own = {name: h for name, h in supervisor.health.items() if h.transport == (kind == "transport")}
-        healthy, passes = {n: h.problem is None for n, h in own.items()}, {n: h.last_pass for n, h in own.items()}
+        views, health = visible_health(call, kind == "transport"), call.supervisor.health
+        healthy = {name: view["healthy"] for name, view in views.items()}
+        passes = {name: health[name].last_pass for name, view in views.items() if "last_pass" in view}
         yield _gauge(f"{kind}_healthy", "1 unless its last pass failed.", healthy, kind)
         yield _gauge(f"{kind}_last_pass_timestamp_seconds", "The end of its last good pass.", passes, kind)
 

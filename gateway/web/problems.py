@@ -37,7 +37,9 @@ async def as_problems(request: web.Request, handler: Handler) -> web.StreamRespo
         return _report(request, next(status for kind, status in _STATUSES if isinstance(error, kind)), str(error))
     except web.HTTPError as error:
         response = _report(request, error.status, error.text or error.reason)
-        response.headers.update({k: v for k, v in error.headers.items() if k in ("Allow", "WWW-Authenticate")})
+        response.headers.update(
+            {k: v for k, v in error.headers.items() if k in ("Allow", "WWW-Authenticate", "Retry-After")}
+        )
         return response
     except (web.HTTPException, ConnectionError):
         raise

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from aiohttp import web
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from gateway.config import describe
 from gateway.errors import InputError
@@ -27,6 +27,14 @@ MAX_JSON = 16 << 20
 
 class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*")
+    @classmethod
+    def _without_nul(cls, value: object) -> object:
+        """PostgreSQL can neither store nor look up a text with this character."""
+        if isinstance(value, list):
+            return [cls._without_nul(each) for each in value]
+        return value.replace("\0", "\ufffd") if isinstance(value, str) else value
 
 
 B = TypeVar("B", bound=Body)

@@ -174,7 +174,9 @@ _STATUS = record(
     transactions=_counts("in", "out", *OUTCOMES),
     deliveries=_counts("delivered", "failed", "rejected", "dropped"),
     queues=_by_name(
-        record(depth=NUMBER, **dict.fromkeys(ITEM_STATES, NUMBER), oldest_seconds=maybe(NUMBER), paused=FLAG)
+        record(
+            depth=NUMBER, **dict.fromkeys(ITEM_STATES, NUMBER), oldest_seconds=maybe(NUMBER), paused=FLAG, stranded=FLAG
+        )
     ),
     oldest_waiting_seconds=maybe(NUMBER),
     clearing=record(
@@ -226,6 +228,8 @@ ANSWERS = {
     "POST /api/v1/tokens": _extended("Token", secret=TEXT),
     "POST /api/v1/queues/{queue}/lease": record(items=many(ref("LeasedItem"))),
     "POST /api/v1/queues/{queue}/{action:replay|drop}": record(count=NUMBER),
+    "POST /api/v1/queues/{queue}/move": record(count=NUMBER),
+    "POST /api/v1/queues/{queue}/purge": record(count=NUMBER),
     "POST /api/v1/clearing/{action:retry|assign|route|reject|discard}": record(outcomes=_by_name(choice(*OUTCOMES))),
     "POST /api/v1/outbound/{action:resend|retry|give-up|mark-sent}": record(states=_by_name(choice(*OutboundState))),
     "POST /api/v1/interchanges": record(file=NUMBER, status=choice("accepted", "duplicate")),

@@ -9,7 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from gateway.admin.tokens import ensure_admin_token
-from gateway.errors import ConfigError
+from gateway.errors import ConfigError, NotFound
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.supervisor import Supervisor
 from gateway.web import (
@@ -27,6 +27,7 @@ from gateway.web import (
 from gateway.web.access import add_headers, authorize, check_host
 from gateway.web.problems import ERROR_PAGE, ErrorPage, as_problems
 from gateway.web.routes import CONTEXT, SUPERVISOR, Call, Route, json_response
+from gateway.web.wrong_tokens import WRONG_TOKENS, WrongTokens
 
 _API = [
     *health.routes,
@@ -44,7 +45,7 @@ ROUTES = [*_API, openapi.route_for(_API), *console.routes]
 def application(context: Context, supervisor: Supervisor) -> web.Application:
     app = web.Application(middlewares=[as_problems, check_host], client_max_size=context.config.http.request_size)
     app.on_response_prepare.append(add_headers)
-    app[CONTEXT], app[SUPERVISOR] = context, supervisor
+    app[CONTEXT], app[SUPERVISOR], app[WRONG_TOKENS] = context, supervisor, WrongTokens()
     added = [(route, app.router.add_route(route.method, route.path, _guarded(route))) for route in ROUTES]
     error_page: ErrorPage = partial(_error_page, {entry for route, entry in added if route.console})
     app[ERROR_PAGE] = error_page
@@ -60,7 +61,10 @@ def _error_page(pages: set[web.AbstractRoute], request: web.Request, status: int
 
 def _guarded(route: Route) -> Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
-        result = await route.handler(Call(request, await authorize(request, route)))
+        token = await authorize(request, route)
+        if "\0" in request.path:
+            raise NotFound("no name has a NUL character")
+        result = await route.handler(Call(request, token))
         if isinstance(result, web.StreamResponse):
             return result
         return web.Response(status=204) if result is None else json_response(result)

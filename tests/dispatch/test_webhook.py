@@ -134,3 +134,18 @@ async def test_a_receiver_that_was_down_gets_every_item_in_order_per_object(daem
     items = [json.loads(body)["data"] for _, body in got]
     for first, location in enumerate((MALO, MALO2)):
         assert [i["document"] for i in items if i["objects"] == [location]] == [f"D{n}" for n in range(first, 40, 2)]
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize("header", ["0", "Mon, 01 Jan 2001 00:00:00 GMT"])
+async def test_a_retry_after_that_is_over_waits_the_back_off(hooked, port, clock, header):
+    async def answer(_):
+        return web.Response(status=429, headers={"Retry-After": header})
+
+    grid = await hooked()
+    async with receiver(port, answer) as got:
+        await grid.receive(values())
+        assert len(got) == 1
+        clock.now += 3600
+        await grid.run()
+        assert len(got) == 2

@@ -1,3 +1,4 @@
+from tests.support.demo import client_of
 from tests.support.gateways import SUPPLIER, until
 from tests.support.messages import LF, MSB, UNKNOWN_MALO, registration, values
 
@@ -27,3 +28,12 @@ def test_our_systems_add_and_end_objects(daemon):
     assert supplier.request("/api/v1/objects/nothing/end", {"at": "2026-12-20"})[0] == 404
     supplier.command("objects", "end", UNKNOWN_MALO, "--at", "01.01.2020")
     assert supplier.api(f"objects/{UNKNOWN_MALO}")["rows"][0]["valid_to"] == "2020-01-01T00:00:00+01:00"
+
+
+async def test_a_nul_character_is_no_server_error(gateway):
+    async with client_of((await gateway()).context) as client:
+        for path in ("objects/%00", "transactions/a%00", "rules/%00"):
+            assert (await client.get(f"/api/v1/{path}")).status == 404
+        assert (await client.post("/api/v1/queues/NB/pause", json={"reason": "a\0b"})).status == 204
+        assert (await client.post("/api/v1/clearing/retry", json={"ids": ["\0"], "reason": "x"})).status == 404
+        assert (await client.post("/api/v1/objects", json={"rows": [{"kind": "profile", "id": "a\0"}]})).status < 500

@@ -6,6 +6,7 @@ from aiohttp import web
 from pydantic import ValidationError
 
 from gateway.config import describe
+from gateway.dispatch import upkeep
 from gateway.dispatch.queues import Queue
 from gateway.errors import InputError
 from gateway.pipeline.correlation.deadlines import close_case
@@ -13,6 +14,7 @@ from gateway.states import Outcome
 from gateway.views.lists import list_all, parse_number
 from gateway.web import api_outbound
 from gateway.web.api_clearing import ClearingRequest, apply
+from gateway.web.api_queues import covered
 from gateway.web.console.page import Form
 from gateway.web.routes import Call, Routes
 
@@ -84,9 +86,7 @@ async def _dead_letters(call: Call, form: Form) -> dict[str, list[int]]:
 
 
 def _queue(call: Call, name: str) -> Queue:
-    if call.token.queues and name not in call.token.queues:
-        raise web.HTTPForbidden(text=f"The token {call.token.name} does not cover this queue.")
-    return Queue(call.context, name, call.token.parties)
+    return Queue(call.context, covered(call, name), call.token.parties)
 
 
 def may_pause(call: Call, queue: str) -> bool:
@@ -95,8 +95,8 @@ def may_pause(call: Call, queue: str) -> bool:
     A pause stops it for all whom it serves, so the token must cover them all.
     """
     token, served = call.token, set(call.context.config.parties_of(queue))
-    covered = queue in (token.queues or [queue]) and served <= set(token.parties or served)
-    return token.has("operate") and covered
+    is_covered = queue in (token.queues or [queue]) and served <= set(token.parties or served)
+    return token.has("operate") and is_covered and queue in call.context.config.queues
 
 
 @routes.add("POST", "/queues/{queue}/{action:pause|resume}", "operate", "Stop or resume delivery")
@@ -106,6 +106,19 @@ async def pause(call: Call) -> web.Response:
         raise web.HTTPForbidden(text="The queue also serves other parties.")
     await queue.pause(call["action"] == "pause", call.token.name, form["reason"])
     return form.done(call["action"])
+
+
+@routes.add("POST", "/queues/{queue}/{action:move|purge}", "operate", "Move or drop all items of a queue")
+async def empty(call: Call) -> web.Response:
+    form, token, name = await Form.of(call), call.token, covered(call, call["queue"])
+    if not form["reason"]:
+        raise form.mistake("error.no_reason")
+    if call["action"] == "move":
+        target = covered(call, form["to"])
+        count = await upkeep.move(call.context, name, target, token.name, form["reason"], token.parties)
+    else:
+        count = await upkeep.purge(call.context, name, token.name, form["reason"], token.parties)
+    return form.done(call["action"], count)
 
 
 @routes.add("POST", "/cases/{id}/close", "operate", "Close a case")

@@ -13,7 +13,7 @@ from gateway.states import OutboundState
 from gateway.store.listing import Page
 from gateway.views.agenda import causes_of
 from gateway.views.lists import View, list_page
-from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES
+from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES, queues_of
 from gateway.web.api_lists import paging
 from gateway.web.console.page import render
 from gateway.web.downloads import attachment
@@ -103,6 +103,8 @@ async def _above(call: Call, name: str, narrowed: bool) -> View:
     """What some pages show above their list."""
     if name == "clearing":
         return {"causes": await causes_of(call.context, call.token.parties), "codes": CODES}
+    if name == "items":
+        return {"targets": queues_of(call.context.config, call.token.parties)}
     if name != "files" or narrowed:
         return {"faulty": []}
     async with call.context.database.read() as session:

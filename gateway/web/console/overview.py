@@ -37,7 +37,7 @@ class Alert(NamedTuple):
 async def overview(call: Call) -> web.Response:
     parties, now = call.token.parties, call.context.clock()
     status, agenda = await full_status(call, parties), await agenda_of(call.context, parties)
-    queues, services = _queues(call, status), _services(status, bool(parties))
+    queues, services = _queues(call, status), _services(status)
     expiring = [c for service in services.values() for c in service.get("certificates", ()) if c["expiring"]]
     alerts = [
         Alert("alert.services", sum(not service["healthy"] for service in services.values()), "#transports"),
@@ -77,26 +77,19 @@ def _waiting(status: View, queues: dict[str, View], now: float) -> list[Alert]:
         Alert("alert.our_acks", acks["overdue_from_us"], late["in"]),
         Alert("alert.their_acks", acks["overdue_from_partners"], late["out"], "warn"),
         Alert("alert.unknown", outbound["unknown"], url("/outbound", state="unknown"), "warn"),
+        Alert("alert.stranded", sum(queue["stranded"] for queue in every), "#queues"),
         Alert("alert.paused", sum(queue["paused"] for queue in every), "#queues", "warn"),
         Alert("alert.slow", slow, "#queues", "warn"),
     ]
 
 
 def _queues(call: Call, status: View) -> dict[str, View]:
-    parties = set(call.token.parties)
-    return {
-        name: queue | {"may_pause": may_pause(call, name)}
-        for name, queue in status["queues"].items()
-        if not parties or queue["depth"] or parties & set(call.context.config.parties_of(name))
-    }
+    return {name: queue | {"may_pause": may_pause(call, name)} for name, queue in status["queues"].items()}
 
 
-def _services(status: View, limited: bool) -> dict[str, View]:
-    """All transports and the tasks that fail. Their names hold partners, so a limited token gets only their kinds."""
+def _services(status: View) -> dict[str, View]:
+    """All transports, and the tasks that fail."""
     services: dict[str, View] = status["transports"] | {n: v for n, v in status["tasks"].items() if not v["healthy"]}
-    if limited:
-        failing = {name.split()[0] for name, view in services.items() if not view["healthy"]}
-        services = {kind: {"healthy": kind not in failing} for kind in (name.split()[0] for name in services)}
     return dict(sorted(services.items(), key=lambda each: bool(each[1]["healthy"])))
 
 

@@ -1,0 +1,45 @@
+"""Take items out of their queue for good, without leaving a partner unanswered."""
+
+from collections.abc import Sequence
+
+from gateway.explanations import Sentence
+from gateway.pipeline.correlation.case_book import CaseBook
+from gateway.pipeline.correlation.entry import Entry
+from gateway.pipeline.correlation.look_ups import load_entries
+from gateway.pipeline.correlation.outcomes import Outcomes
+from gateway.pipeline.runtime.unit import BATCH, Unit
+from gateway.routing.decision import Decision
+from gateway.routing.facts import Finding
+from gateway.store import queues, transactions
+from gateway.store.queues import ItemRow
+
+
+async def drop_items(unit: Unit, items: Sequence[ItemRow], who: str) -> None:
+    """Remove items. A transaction whose acknowledgement was left to its handler goes to clearing.
+
+    The unit must run alone, as this changes cases.
+    """
+    for start in range(0, len(items), BATCH):
+        batch = items[start : start + BATCH]
+        owed = set(await transactions.awaited(unit.session, [item.tx for item in batch if item.tx]))
+        await queues.remove(unit.session, batch)
+        await queues.note_deliveries(unit.session, [item for item in batch if item.tx not in owed], "dropped", unit.now)
+        await queues.note_deliveries(unit.session, [item for item in batch if item.tx in owed], "returned", unit.now)
+        await _to_clearing(unit, await load_entries(unit, sorted(owed)), batch[0].queue, who)
+    for item in items:
+        unit.tallies[item.local, "dropped items"] += 1
+        unit.depths[item.queue, item.local] -= 1
+        unit.topics.add(f"queue {item.queue}")
+
+
+async def _to_clearing(unit: Unit, entries: Sequence[Entry], queue: str, who: str) -> None:
+    """No code applies and the gap is ours, so only an operator can route, reject or discard them."""
+    book, outcomes = CaseBook(unit), Outcomes(unit)
+    note = Sentence("queues.dropped", who=who, queue=queue)
+    for entry in entries:
+        for case in await transactions.cases_of(unit.session, entry.identity.seq):
+            await book.withdraw(case, entry.identity.seq)
+        decision = Decision([*entry.notes, note], findings=[Finding(None, note, gap=True)])
+        outcomes.hold(entry, decision, (), by_handler=True)
+    await outcomes.flush()
+    await book.flush()
