@@ -51,6 +51,7 @@ class Line(NamedTuple):
     local: str
     partner: str
     attempts: int
+    refusals: int
     next_at: float
     error: str | None
 

@@ -42,9 +42,9 @@ class Ways:
 async def waiting_lines(context: Context, way: Way) -> list[Line]:
     """The lines in which files wait to leave this way."""
     async with context.database.read() as session:
-        if not (lines := await outbound.lines(session)):
-            return []
-        users = await as4_partners.users_among(session, [line.partner for line in lines])
+        lines, users = await outbound.lines(session), set[str]()
+        if lines and context.config.as4:
+            users = await as4_partners.users_among(session, [line.partner for line in lines])
     ways = Ways(context.config)
     return [line for line in lines if ways.of(line.local, line.partner, line.partner in users) == way]
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import structlog
 
 from gateway.as4.errors import As4Error
-from gateway.errors import GatewayError
+from gateway.errors import GatewayError, StoreError
 from gateway.pipeline.outbound.parking import FileRefused
 from gateway.pipeline.outbound.sending import Backoff, Sender
 from gateway.pipeline.outbound.ways import Way, waiting_lines
-from gateway.pipeline.runtime.supervisor import Health, Supervisor
+from gateway.pipeline.runtime.supervisor import MAX_PAUSE, Health, Supervisor
 from gateway.store import as4
 from gateway.store.outbound import Line
 from gateway.transport.as4.client import Client
@@ -40,6 +40,10 @@ class _Setback(NamedTuple):
     error: str = ""
 
 
+def _lacks_certificate(line: Line) -> bool:
+    return (line.error or "").startswith(WAITS)
+
+
 async def send_line(station: Station, client: Client, line: Line, at_once: bool) -> None:
     backoff = Backoff(station.settings.max_backoff)
     await Sender(station.context, Way.AS4, [line.partner], client.send_file, backoff, [line.local]).step(at_once)
@@ -54,19 +58,21 @@ class Lines:
         self._setbacks: dict[str, _Setback] = {}
         self._listed = {partner.id for partner in self._context.config.partner if partner.as4}
         self._failing: dict[str, str] = {}
-        #: The lines that wait for a certificate, and those of them that may have got it.
-        self._without_certificate: set[tuple[str, str]] = set()
+        #: The errors of lines that could not be noted with a file, such as those of the store.
+        self._faults: dict[tuple[str, str], str] = {}
+        #: The lines whose first file has failed without being refused, and those that need not wait for their pause.
+        self._held_up: list[Line] = []
         self._hurried: set[tuple[str, str]] = set()
         for partner in self._listed:
             self._health_of(partner)
 
     def details(self) -> dict[str, object]:
-        waiting = {partner for _, partner in self._without_certificate}
+        waiting = {line.partner for line in self._held_up if _lacks_certificate(line)}
         return {"failing_partners": len(self._failing), "partners_without_certificate": len(waiting)}
 
-    def hurry(self) -> None:
-        """Try the lines that wait for a certificate without their pause, as certificates have changed."""
-        self._hurried |= self._without_certificate
+    def hurry(self, every: bool) -> None:
+        """Try lines without their pause, as certificates have changed: those that lack a partner's, or `every` one."""
+        self._hurried |= {line.key for line in self._held_up if every or _lacks_certificate(line)}
         self._context.signals.send("outbound")
 
     async def step(self) -> None:
@@ -76,8 +82,8 @@ class Lines:
         async with self._context.database.read() as session:
             owed = await as4.owed_signals(session)
         backoff, now = Backoff(self._station.settings.max_backoff), self._context.clock()
-        self._without_certificate = {line.key for line in lines if (line.error or "").startswith(WAITS)}
-        self._hurried &= self._without_certificate
+        self._held_up = [line for line in lines if line.error and (_lacks_certificate(line) or not line.refusals)]
+        self._hurried &= {line.key for line in self._held_up}
         # Lines that have failed less often go first, so that partners that are down cannot take all turns.
         for line in sorted(lines, key=lambda line: line.attempts):
             at_once = line.key in self._hurried
@@ -88,7 +94,8 @@ class Lines:
             if backoff.is_over(setback.next_at, now):
                 self._start((_SIGNALS, partner), partial(self._send_signals, partner, setback, backoff))
         errors = {partner: setback.error for partner, setback in self._setbacks.items() if setback.error}
-        self._show(errors | {line.partner: line.error for line in lines if line.error})
+        errors |= {line.partner: line.error for line in lines if line.error}
+        self._show(errors | {partner: fault for (_, partner), fault in self._faults.items()})
 
     async def aclose(self) -> None:
         tasks = list(self._tasks.values())
@@ -105,12 +112,15 @@ class Lines:
         try:
             await self._supervisor.leading(work)()
         except Exception as error:
-            # An error of ours is noted with the file, and shown from there.
-            if not isinstance(error, GatewayError):
-                log.error("task_failed", task=f"as4 {key[1]}", error=repr(error), exc_info=True)
-            # A failure that could not be noted has no pause of its own.
-            await asyncio.sleep(0.5 if isinstance(error, GatewayError) else 10)
+            # Any other error is noted with the file, which also has the pause.
+            if isinstance(error, StoreError) or not isinstance(error, GatewayError):
+                self._faults[key] = str(error) if isinstance(error, StoreError) else repr(error)
+                log.error(
+                    "not_sent", partner=key[1], error=self._faults[key], exc_info=not isinstance(error, StoreError)
+                )
+                await asyncio.sleep(MAX_PAUSE)
         finally:
+            self._faults.pop(key, None)
             del self._tasks[key]
         self._context.signals.send("outbound")
 

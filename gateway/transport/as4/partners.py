@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 from cryptography import x509
@@ -25,7 +25,7 @@ from gateway.transport.as4.station import Station
 
 #: How a file's error begins while there is nothing to encrypt it for.
 WAITS = "waits for a certificate"
-#: How often the directories are asked for a partner's successor certificate, usually and near the end of the last.
+#: How often the directories are asked for a successor: usually, and near the end or after a failure.
 RENEWAL, URGENT_RENEWAL = 86400.0, 3600.0
 
 
@@ -58,6 +58,8 @@ class PartnerCertificates:
         self.folder, self.directories = CertificateFolder(), Directories(station)
         #: When the directories were last asked for each partner that we send to.
         self._asked: dict[str, float] = {}
+        #: The partners for whom a directory has failed then.
+        self._missed: set[str] = set()
         #: As of the last renewal, the certificates of the partners in use that the configuration does not name.
         self._found: dict[str, list[x509.Certificate]] = {}
 
@@ -123,9 +125,11 @@ class PartnerCertificates:
         directories, now = self.directories.configured, self._context.clock()
         searches = (self.directories.search(directory, partner) for directory in directories)
         problems, kept = [], []
+        self._missed.discard(partner)
         for directory, found in zip(directories, await asyncio.gather(*searches, return_exceptions=True), strict=True):
             if isinstance(found, GatewayError):
                 problems.append(str(found))
+                self._missed.add(partner)
                 continue
             if isinstance(found, BaseException):
                 raise found
@@ -140,8 +144,11 @@ class PartnerCertificates:
         self._asked[partner] = now
         return problems
 
-    async def renew(self) -> None:
-        """Look for the successors of the certificates in use. Raises for as long as a directory fails."""
+    async def renew(self, only: Container[str] | None = None) -> None:
+        """Look for the successors of the certificates in use, or `only` those of some partners.
+
+        Raises for as long as a directory fails.
+        """
         now = self._context.clock()
         async with self._context.database.read() as session:
             rows, users = await as4_partners.all_certificates(session), await as4_partners.users(session)
@@ -153,7 +160,7 @@ class PartnerCertificates:
             for partner in {*kept, *users, *self._asked, *self._station.keyring.partners}
         }
         for partner in self._found if self.directories.configured else ():
-            if self._is_due(partner, kept[partner], now):
+            if (only is None or partner in only) and self._is_due(partner, kept[partner], now):
                 await self.look_up(partner)
         if any(row.not_after < now for row in rows):
             async with self._context.database.write(partners=()) as session:
@@ -180,8 +187,8 @@ class PartnerCertificates:
         if end < now:
             return False
         asked = max([self._asked.get(partner, -math.inf), *(row.seen_at for row in kept)])
-        period = URGENT_RENEWAL if end - now <= self._station.settings.expiry_warning else RENEWAL
-        return not 0 <= now - asked < period
+        is_urgent = partner in self._missed or end - now <= self._station.settings.expiry_warning
+        return not 0 <= now - asked < (URGENT_RENEWAL if is_urgent else RENEWAL)
 
     async def _newest_trusted(self, partner: str, causes: list[str]) -> Candidate | None:
         """The first candidate that is trusted. Why those before it are not is added to `causes`."""

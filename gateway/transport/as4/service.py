@@ -87,11 +87,11 @@ async def send_once(context: Context) -> None:
                 log.error("not_sent", partner=partner, error=str(error))
 
     async with connected(context) as (station, client):
+        lines = await waiting_lines(context, Way.AS4)
         try:
-            await client.certificates.renew()
+            await client.certificates.renew(only={line.partner for line in lines})
         except GatewayError as error:
             log.error("as4_not_renewed", error=str(error))
-        lines = await waiting_lines(context, Way.AS4)
         await asyncio.gather(*(attempt(line.partner, send_line(station, client, line, True)) for line in lines))
         await asyncio.gather(*(attempt(partner, client.send_signals(partner)) for partner in owed))
 
@@ -105,8 +105,8 @@ async def _read_files_again(station: Station, client: Client, lines: Lines) -> N
     """Take up changed keys and certificates. Raises for as long as a file is faulty."""
     if await station.reload():
         station.context.signals.send("as4 keys")
-        lines.hurry()
+        lines.hurry(every=True)
     if await client.certificates.scan_folder():
-        lines.hurry()
+        lines.hurry(every=False)
     if problems := station.problems + client.certificates.folder.problems:
         raise GatewayError("; ".join(problems[:5]))

@@ -1,12 +1,18 @@
 """Certificates and keys that change under a running gateway."""
 
+import asyncio
+import sqlite3
+import time
+from contextlib import closing
+
 import pytest
 
 from gateway.as4 import pki
 from gateway.as4.errors import Untrusted
 from gateway.as4.messages import Refused
-from tests.support.messages import NB
-from tests.transport.as4.market import mp_id, newer, write_keys
+from tests.support.gateways import until
+from tests.support.messages import NB, registration
+from tests.transport.as4.market import furnish, mp_id, newer, own, trust, write_keys
 from tests.transport.as4.stations import CA, KEYS, ROOT
 
 pytestmark = pytest.mark.sqlite
@@ -73,3 +79,25 @@ async def test_a_new_root_is_trusted_and_a_removed_one_is_not(utility, market, c
         chain = market.keys[ONE]["signing"].chain
         with pytest.raises(Untrusted, match="configured root"):
             await grid.station.verifier.verify(chain[0], chain[1:], "signing", ONE)
+
+
+async def test_a_daemon_starts_with_expired_certificates_and_sends_at_once_when_they_are_replaced(daemon, market):
+    grid = furnish(daemon(own() + trust('certificates = "partners"'), objects=None))
+    expired = pki.Options(not_after=time.time() - 60)
+    write_keys(grid.root, **{purpose: CA.leaf(NB, purpose, options=expired) for purpose in ("signing", "tls")})
+    (grid.root / "partners" / "one.pem").write_bytes(pki.pem(market.join(ONE)))
+    url = grid.start().logs("as4_started")[0]["address"]
+    grid.drop(registration(sender=NB, receiver=ONE), folder="outbox/submit")
+
+    def errors():
+        return {name: each["error"] for name, each in grid.status()["transports"].items() if each["error"]}
+
+    until(lambda: errors().keys() == {f"as4 party {NB}", f"as4 {ONE}"})
+    assert all("has no valid signing certificate" in error for error in errors().values())
+    assert grid.request("/health/ready", token=None)[0] == 200
+    # As after a long time without a certificate.
+    with closing(sqlite3.connect(grid.home.var / "gateway.db", timeout=30)) as store, store:
+        store.execute("UPDATE outbound SET attempts = 20, next_at = ?", [time.time() + 590])
+    write_keys(grid.root)
+    await asyncio.to_thread(until, lambda: not errors(), 60)
+    assert len(market.taken[ONE]) == 1 and await market.send(ONE, url) == KEYS[NB, "signing"].certificate

@@ -89,7 +89,7 @@ async def test_a_token_that_hangs_stops_nothing_else_and_is_connected_anew(with_
     grid = await with_token()
     async with grid.listening() as url:
         await market.send(ONE, url)
-        monkeypatch.setattr(tokens, "TIMEOUT", 2)
+        monkeypatch.setattr(tokens, "TIMEOUT", 4)
         hung, token = process_of(grid), grid.station.signer(NB).key._token
         os.kill(hung.pid, signal.SIGSTOP)
         sending = asyncio.create_task(market.send(ONE, url))
@@ -149,6 +149,8 @@ def test_uris():
 
 def nginx_for(folder, hsm, gateway_url, outward, revoked=()):
     """The documented configuration, with the test's ports and files."""
+    if not any(Path("/usr/lib").glob("*/engines-3/pkcs11.so")):
+        pytest.skip("needs libengine-pkcs11-openssl installed")
     server = Server(folder)
     (folder / "tls.pem").write_bytes(pki.pem(*KEYS[NB, "tls"].chain))
     (folder / "authorities.pem").write_bytes(pki.pem(ROOT.certificate, CA.certificate))

@@ -4,6 +4,8 @@ import pytest
 
 from gateway.as4 import ebms, pki
 from gateway.config import Config
+from gateway.store import as4_partners
+from gateway.store.database import migrations
 from gateway.views.agenda import partners_of
 from tests.support.gateways import party
 from tests.support.messages import MSB, NB, registration
@@ -39,6 +41,18 @@ async def test_an_answer_waits_visibly_until_there_is_a_certificate(utility, mar
         await grid.run()
         assert await fates(grid) == [("sent", "as4")]
     assert b"APERAK" in market.taken[ONE][0][2]
+
+
+async def test_an_upgrade_remembers_who_has_sent_by_as4(utility, market):
+    grid = await utility()
+    for partner, options in {ONE: {}, mp_id(2): {"content": b"ping", "purpose": ebms.TEST}}.items():
+        market.join(partner)
+        await receive(grid, market, partner, **options)
+    (step,) = [each for script in migrations() for each in script if "INSERT INTO as4_partners" in each]
+    async with grid.context.database.write() as session:
+        await session.execute("DELETE FROM as4_partners")
+        await session.execute(step)
+        assert await as4_partners.users(session) == {ONE}
 
 
 @pytest.mark.sqlite
