@@ -15,6 +15,11 @@ class Home:
         return self.root / "config" / "gateway.toml"
 
     @property
+    def handbooks(self) -> Path:
+        """The imported editions of the MIGs and AHBs."""
+        return self.root / "config" / "handbooks"
+
+    @property
     def inbox(self) -> Path:
         return self.root / "inbox"
 

@@ -52,8 +52,8 @@ class Message:
         self._document = ""
         #: The length of the message's header, once the first transaction has begun.
         self._header = 0
-        #: How many segments have left with earlier transactions.
-        self._done = 0
+        #: How many segments have left with earlier transactions, and how many of those there were.
+        self._done = self._transactions = 0
         self._size = self._measured = 0
         self._packing, self._max_segments = Packing(self._segments), most_segments(max_size)
         self._excess = self._repeated = 0
@@ -91,7 +91,7 @@ class Message:
         return self._cut()
 
     def _structure_for(self, message_type: str) -> Structure:
-        return structure_of(message_type) or Structure(Place((), "UNH"), divided=False)
+        return structure_of(message_type, self.version) or Structure(Place((), "UNH"), divided=False)
 
     def _improvise(self, segment: str, place: Place) -> Place:
         """A place for a segment that the table does not expect: in the current group, and leaving it as it is."""
@@ -146,7 +146,11 @@ class Message:
             index_of(places),
             "'".join(segments).encode(),
             is_dvgw=self._borrowed,
+            header=self._header,
+            ordinal=self._transactions,
+            skipped=self._done,
         )
+        self._transactions += 1
         if len(transaction.text) > self._max_size:
             raise self._too_large("a transaction")
         if number := places[self._header].number:

@@ -14,6 +14,7 @@ class Code(IntEnum):
     MISSING = 13
     NOT_ALLOWED_HERE = 15
     TOO_MANY_PARTS = 16
+    WRONG_DECIMAL_MARK = 19
     INVALID_SERVICE_CHARACTER = 20
     INVALID_CHARACTER = 21
     TEST_NOT_SUPPORTED = 25
@@ -21,7 +22,12 @@ class Code(IntEnum):
     REFERENCES_DIFFER = 28
     COUNT_WRONG = 29
     EMPTY = 32
+    TOO_MANY_SEGMENTS = 35
+    TOO_MANY_GROUPS = 36
+    WRONG_CHARACTER_TYPE = 37
+    NO_DIGIT_BEFORE_MARK = 38
     TOO_LONG = 39
+    TOO_SHORT = 40
 
 
 @dataclass(frozen=True, slots=True)

@@ -47,23 +47,28 @@ class _Group:
         return member if isinstance(member, Place) else member.first
 
 
-def structure_of(message_type: str) -> Structure | None:
-    return _structures().get(message_type)
+def structure_of(message_type: str, release: str = "") -> Structure | None:
+    """The outline of a version's MIG if we ship that, and else one that suits the other versions of the type."""
+    key = next((each for each in ((message_type, release), (message_type, "")) if each in _rows()), None)
+    return _compile(key) if key else None
 
 
 @cache
-def _structures() -> dict[str, Structure]:
-    return dict(tsv.load(tsv.shipped("gateway.edifact", "structures.tsv"), "structures.tsv", _compile))
+def _rows() -> dict[tuple[str, str], tsv.Row]:
+    tables = (tsv.load(tsv.shipped("gateway.edifact", name), name, dict) for name in ("structures.tsv", "outlines.tsv"))
+    return {(row["type"], row.get("release", "")): row for table in tables for row in table}
 
 
-def _compile(row: tsv.Row) -> tuple[str, Structure]:
+@cache
+def _compile(key: tuple[str, str]) -> Structure:
+    row = _rows()[key]
     cuts = [parse_path(text) for text in row["transaction"].split(", ") if text]
     numbers = {(path.group or "", path.tag): path.position for path in cuts}
     message = _parse(iter(re.findall(r"SG\d+\(|\w+|\)", "UNH " + row["structure"])), (), numbers)
     # A transaction begins wherever its first segment stands, or it would vanish into the one before it.
     openers = [member.first for member in message.members if isinstance(member, _Group) and member.first.number]
     _link(message, {place.tag + "+": place for place in openers})
-    return row["type"], Structure(message.first, bool(cuts))
+    return Structure(message.first, bool(cuts))
 
 
 def _parse(

@@ -41,6 +41,11 @@ class Transaction:
     _split: dict[int, list[list[str]]] = field(default_factory=dict)
     #: It is one of DVGW's messages, which only borrow a UN type.
     is_dvgw: bool = False
+    #: How many of its segments are the message's header; 0 where the message is the transaction.
+    header: int = 0
+    #: How many transactions stand before it in its message, and how many segments they have.
+    ordinal: int = 0
+    skipped: int = 0
 
     def elements(self, position: int) -> list[list[str]]:
         if (elements := self._split.get(position)) is None:

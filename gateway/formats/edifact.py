@@ -19,9 +19,9 @@ from gateway.edifact.tokenizer import interchange_bytes
 from gateway.edifact.transaction import Transaction
 from gateway.edifact.unpack import unpack, without_bom
 from gateway.edifact.writer import file_name, write_interchange
+from gateway.formats.checking import Checking
 from gateway.formats.interface import Bundle, Format, ReplyFile, Report
 from gateway.formats.references import new_reference
-from gateway.handbook.check import checked
 from gateway.market import Parties
 from gateway.replies import contrl
 from gateway.replies.aperak import Subject, aperak, check_rejection
@@ -69,7 +69,18 @@ class Edifact(Format[Envelope, Transaction]):
         facts.fields.update(case_fields(transaction))
         if reader := _FIELD_READERS.get(transaction.message_type):
             facts.fields.update(reader(transaction))
-        return checked(transaction, facts)
+        return facts
+
+    def checked(self, transaction: Transaction, facts: Facts, parties: Parties, checking: Checking) -> Facts:
+        return checking.checked(transaction, facts, parties)
+
+    def checked_again(
+        self, transaction: Transaction, facts: Facts, parties: Parties, checking: Checking, stored: Any
+    ) -> Facts:
+        return checking.checked_again(transaction, facts, parties, stored)
+
+    def content_view(self, envelope: Envelope, text: bytes, checking: Checking) -> dict[str, Any] | None:
+        return checking.content(restore(envelope, text))
 
     def restore(self, envelope: Envelope, text: bytes) -> Transaction:
         return restore(envelope, text)
@@ -130,9 +141,15 @@ class _Aperaks(Bundle[Envelope]):
     def __init__(self, envelope: Envelope, now: float) -> None:
         self._envelope, self._now = envelope, now
         self._messages: list[list[str]] = []
+        self._refused_messages: set[Subject] = set()
 
     def add(self, envelope: Envelope, received_at: float, facts: Facts, findings: Sequence[Finding]) -> None:
         subject = Subject(envelope, received_at, facts.message, facts.document, facts.number)
+        if of_message := [finding for finding in findings if finding.of_message]:
+            subject, findings = subject._replace(number=None), of_message
+            if subject in self._refused_messages:
+                return
+            self._refused_messages.add(subject)
         number = len(self._messages) + 1
         self._messages.append(aperak(subject, findings, number, f"{self._envelope.reference}{number:04}", self._now))
 

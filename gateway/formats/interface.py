@@ -6,6 +6,7 @@ from typing import Any, BinaryIO, Generic, NamedTuple, Protocol, TypeVar
 
 from gateway.chunks import chunks_of
 from gateway.edifact.model import Fault, Limits
+from gateway.formats.checking import Checking
 from gateway.market import Parties
 from gateway.routing.decision import Decision
 from gateway.routing.extract import Extractor
@@ -116,6 +117,14 @@ class Format(ABC, Generic[E, T]):
     @abstractmethod
     def facts(self, transaction: T, parties: Parties, extractor: Extractor) -> Facts: ...
 
+    def checked(self, transaction: T, facts: Facts, parties: Parties, checking: Checking) -> Facts:
+        """The facts with the result of the MIG and AHB check, if the format has such documents."""
+        return facts
+
+    def checked_again(self, transaction: T, facts: Facts, parties: Parties, checking: Checking, stored: Any) -> Facts:
+        """The same for a transaction from the store. `stored` is its earlier result, if it has one."""
+        return facts
+
     def with_used_number(self, facts: Facts, earlier: str) -> Facts:
         """The facts of a transaction whose number the transaction with the ID `earlier` has taken."""
         return facts
@@ -136,6 +145,10 @@ class Format(ABC, Generic[E, T]):
     def segment_views(self, envelope: E, text: bytes) -> list[dict[str, Any]]:
         """The field `segments` of an item."""
         return []
+
+    def content_view(self, envelope: E, text: bytes, checking: Checking) -> dict[str, Any] | None:
+        """The field `content` of an item: the transaction by name."""
+        return None
 
     # Acknowledging
 

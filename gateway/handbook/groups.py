@@ -1,30 +1,93 @@
-"""The instances of a transaction's segment groups as ranges of positions, so that no look-up scans them all."""
+"""The tree of one transaction: its bound segments, gathered into the instances of their groups.
 
-from bisect import bisect_left, bisect_right
+It holds positions and no values, so transactions of the same shape share one.
+"""
 
-from gateway.edifact.transaction import Transaction
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
-
-class Groups:
-    """Finds the instances of one transaction's segment groups, and remembers them."""
-
-    def __init__(self, transaction: Transaction) -> None:
-        self._transaction = transaction
-        self._instances = {"": [range(len(transaction.segments))]}
-
-    def instances(self, group: str) -> list[range]:
-        """The range of positions of each instance of a group. The group without a name is the whole transaction."""
-        if group not in self._instances:
-            self._instances[group] = [range(found[0], found[-1] + 1) for found in self._transaction.groups(group)]
-        return self._instances[group]
-
-    def around(self, position: int, other: int) -> range:
-        """The instance at `position` of the innermost group in which segments like `other` stand too."""
-        places = self._transaction.places
-        shared = [group for group in places[position].groups if group in places[other].groups]
-        instances = self.instances(shared[-1] if shared else "")
-        return instances[bisect_right(instances, position, key=lambda instance: instance.start) - 1]
+from gateway.handbook.binding import Bound
+from gateway.handbook.mig import Group, Member, Segment
 
 
-def within(positions: list[int], instance: range) -> list[int]:
-    return positions[bisect_left(positions, instance.start) : bisect_left(positions, instance.stop)]
+@dataclass(eq=False, slots=True)
+class Instance:
+    """One occurrence of a group, from the position `start` up to but not including `end`."""
+
+    group: Group
+    parent: "Instance | None"
+    start: int
+    end: int
+    #: Where each member occurs in it. A group occurs where its instance starts.
+    found: dict[Member, list[int]] = field(default_factory=dict)
+    children: list["Instance"] = field(default_factory=list)
+
+    def outwards(self) -> Iterator["Instance"]:
+        """Itself, and then the instances around it."""
+        instance: Instance | None = self
+        while instance:
+            yield instance
+            instance = instance.parent
+
+    def within(self, positions: list[int]) -> list[int]:
+        return positions[bisect_left(positions, self.start) : bisect_left(positions, self.end)]
+
+
+class Tree:
+    """What the syntax check, the handbook check and the readable view all read."""
+
+    def __init__(self, message: Group, bounds: Sequence[Bound]) -> None:
+        self.bounds = bounds
+        self.root = Instance(message, None, 0, len(bounds))
+        self.instances = [self.root]
+        #: The innermost instance at each position.
+        self.owners: list[Instance] = []
+        self.positions: defaultdict[Member, list[int]] = defaultdict(list)
+        self.by_tag: defaultdict[str, list[int]] = defaultdict(list)
+        #: The tags of segments whose place is in doubt. Nothing follows from such a segment's being absent.
+        self.doubtful: set[str] = set()
+        current = self.root
+        for position, bound in enumerate(bounds):
+            if bound.place:
+                current = self._place(position, bound.place, bound.opens, current)
+            if not bound.is_qualified:
+                self.doubtful.add(bound.tag)
+            if bound.near:
+                self.doubtful.add(bound.near.tag)
+            self.owners.append(current)
+
+    def occurrences(self, member: Member, instance: Instance) -> list[int]:
+        """Where a member occurs in an instance, however deep."""
+        return instance.within(self.positions.get(member, []))
+
+    def due_after(self, member: Member, instance: Instance) -> int:
+        """The position of the segment after which a missing member was due."""
+        ends = [instance.start - 1]
+        ends += [found[-1] for each, found in instance.found.items() if each.order < member.order]
+        ends += [child.end - 1 for child in instance.children if child.group.order < member.order]
+        return max(ends)
+
+    def _place(self, position: int, place: Segment, opens: Group | None, current: Instance) -> Instance:
+        home = (opens or place).parent
+        instance = next((each for each in current.outwards() if each.group is home), self.root)
+        if opens:
+            # More than one group opens only if the outer one has lost its first segment.
+            inner = [group for group in place.ancestors() if group.order >= opens.order]
+            for group in reversed(inner):
+                instance = self._open(group, instance, position)
+        instance.found.setdefault(place, []).append(position)
+        self.positions[place].append(position)
+        self.by_tag[place.tag].append(position)
+        for each in instance.outwards():
+            each.end = max(each.end, position + 1)
+        return instance
+
+    def _open(self, group: Group, parent: Instance, position: int) -> Instance:
+        instance = Instance(group, parent, position, position + 1)
+        parent.found.setdefault(group, []).append(position)
+        parent.children.append(instance)
+        self.positions[group].append(position)
+        self.instances.append(instance)
+        return instance

@@ -1,144 +1,78 @@
-"""A handbook's table: which segments and data elements each use case needs, and which of them become fields."""
+"""An AHB's column for one PID: which groups, segments, elements and codes the use case has, and when."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
-from functools import cache
-from importlib.resources import files
 
 from gateway import tsv
-from gateway.edifact.path import Path, parse_path
-from gateway.edifact.structure import Place, structure_of
 from gateway.errors import RuleError
+from gateway.handbook.expressions import Status, added_up, parse_status
+from gateway.handbook.mig import Element, Member, Segment, position_of
 
-FORMATS = ("", "natural", "time", "period")
-_REQUIRED = {"Muss": True, "X": True, "Kann": False}
-
-
-@dataclass(frozen=True, slots=True)
-class Element:
-    """What a handbook table asks of one data element, and the fields that it fills."""
-
-    name: str
-    position: tuple[int, int]
-    required: bool
-    #: Each allowed code, with what a field shows for it. Empty if the element is not coded.
-    codes: dict[str, str]
-    format: str
-    #: The latest instant that the time may reach.
-    until: float | None
-    fields: tuple[str, ...]
+_OPTIONAL = parse_status("Kann")
 
 
-@dataclass(slots=True)
-class Segment:
-    """What a handbook table asks of one segment and its data elements."""
+@dataclass(eq=False, slots=True)
+class Demand:
+    """What a use case asks of one data element."""
 
-    path: Path
-    #: The group in each instance of which the segment is looked for; empty for the whole transaction.
-    each: str
-    name: str
-    required: bool
-    #: The field that has one entry for each of these segments.
-    listed_as: str
-    elements: list[Element] = field(default_factory=list)
+    element: Element
+    #: The element and its repeats within the composite, such as the lines of a name, which one row covers.
+    covered: list[Element]
+    #: The cell of the element itself. If there is none, only the codes may stand here.
+    status: Status | None
+    codes: dict[str, Status]
 
 
-UseCase = list[Segment]
+@dataclass(eq=False, slots=True)
+class UseCase:
+    """One PID's column. What has no status in it is not used, and the receiver ignores it."""
+
+    pid: str
+    name: str = ""
+    statuses: dict[Member, Status] = field(default_factory=dict)
+    demands: dict[Segment, list[Demand]] = field(default_factory=dict)
 
 
-@cache
-def use_cases() -> dict[tuple[str, str | None], UseCase]:
-    """The use cases of all shipped tables, by message type and PID."""
-    found: dict[tuple[str, str | None], UseCase] = {}
-    for name in sorted(file.name for file in (files("gateway.handbook") / "data").iterdir()):
-        if name.endswith(".tsv"):
-            for key, use_case in read_table(tsv.shipped("gateway.handbook", name), name).items():
-                if found.setdefault(key, use_case) is not use_case:
-                    raise RuleError(f"{name}: another table has PID {key[1]} already")
-    return found
+def read_use_case(pid: str, rows: list[tsv.Row], segments: dict[str, Segment]) -> UseCase:
+    """Build a use case from its rows of `ahb.tsv`. `segments` are those of the MIG, by their numbers."""
+    use_case = UseCase(pid)
+    for row in rows:
+        if not row["segment"]:
+            use_case.name = row["name"]
+            continue
+        if (segment := segments.get(row["segment"])) is None:
+            raise RuleError(f"PID {pid}: the MIG has no segment {row['segment']}")
+        try:
+            _add_row(use_case, segment, row)
+        except (RuleError, ValueError) as error:
+            raise RuleError(f"PID {pid}, segment {segment.number} ({segment.tag}): {error}") from error
+    return use_case
 
 
-def read_table(text: str, name: str) -> dict[tuple[str, str], UseCase]:
-    """Parse a handbook table into its use cases, by message type and PID.
-
-    The file's name starts with the message type: `ssqnot.tsv`, `utilmd-gas.tsv`.
-    """
-    message_type = name.removesuffix(".tsv").partition("-")[0].upper()
-    places = _places(message_type)
-    named = sorted({pid for pids in tsv.load(text, name, lambda row: row["pids"].split()) for pid in pids})
-    if not places or not named:
-        raise RuleError(f"{name}: a table is named after a known message type, and names its PIDs")
-    table: dict[str, UseCase] = {pid: [] for pid in named}
-    #: The PIDs of the segment whose elements follow.
-    current: list[str] = []
-
-    def add(row: tsv.Row) -> None:
-        if row["segment"]:
-            current[:] = row["pids"].split() or named
-            for pid in current:
-                table[pid].append(_segment(row, places))
-            return
-        if not current or not set(row["pids"].split()) <= set(current):
-            raise RuleError("the element stands under no segment of its PIDs")
-        for pid in row["pids"].split() or current:
-            table[pid][-1].elements.append(_element(row, table[pid][-1].path.tag))
-
-    tsv.load(text, name, add)
-    for use_case in table.values():
-        _check_lists(use_case, name)
-    return {(message_type, pid): use_case for pid, use_case in table.items()}
+def cells_of(elements: str) -> dict[str, str]:
+    """The column `elements`, by position."""
+    return {position: cell for position, _, cell in (each.partition(" ") for each in elements.split(" | ") if each)}
 
 
-def _places(message_type: str) -> dict[str, Place]:
-    structure = structure_of(message_type)
-    places: dict[str, Place] = {}
-    waiting = [structure.start] if structure else []
-    while waiting:
-        if (place := waiting.pop()).key not in places:
-            places[place.key] = place
-            waiting += place.follows.values()
-    return places
+def _add_row(use_case: UseCase, segment: Segment, row: tsv.Row) -> None:
+    if segment.is_trigger and segment.parent and segment.parent.id:
+        use_case.statuses[segment.parent] = added_up(parse_status(row["group"])) if row["group"] else _OPTIONAL
+    use_case.statuses[segment] = added_up(parse_status(row["status"]))
+    cells = {position_of(position): cell for position, cell in cells_of(row["elements"]).items()}
+    use_case.demands[segment] = []
+    for position, cell in sorted(cells.items()):
+        if (element := segment.elements.get(position)) is None:
+            raise RuleError(f"the MIG has no element {position[0]}:{position[1] + 1}")
+        beside = segment.composites[position[0] - 1].components[position[1] + 1 :]
+        repeats = [each for each in beside if each.id == element.id and each.position not in cells]
+        use_case.demands[segment].append(_demand(element, repeats, cell))
 
 
-def _segment(row: tsv.Row, places: dict[str, Place]) -> Segment:
-    path = parse_path(row["segment"])
-    # A row that can never match would reject every transaction.
-    if path.key not in places:
-        raise RuleError(f"{path} is not in the message's structure")
-    if row["each"] and row["each"] not in places[path.key].groups:
-        raise RuleError(f"{path} does not stand within {row['each']}")
-    if not row["name"]:
-        raise RuleError("the segment has no name, which an APERAK needs")
-    if any(row[column] for column in ("element", "codes", "format", "until")):
-        raise RuleError("a data element needs a row of its own")
-    return Segment(path, row["each"], row["name"], _REQUIRED[row["status"]], row["field"])
-
-
-def _element(row: tsv.Row, tag: str) -> Element:
-    position = parse_path(f"{tag} {row['element']}").position
-    if position is None:
-        raise RuleError(f"{row['element']!r} names no data element")
-    if row["format"] not in FORMATS:
-        raise RuleError(f"{row['format']!r} is no format; the formats are {', '.join(FORMATS[1:])}")
-    timed = row["format"] in ("time", "period")
-    if (timed and tag != "DTM") or (row["until"] and not timed):
-        raise RuleError("only a DTM holds a time, and only a time has an `until`")
-    codes = {code: label or code for code, _, label in (word.partition("=") for word in row["codes"].split())}
-    required, fields = _REQUIRED[row["status"]], tuple(row["field"].split())
-    return Element(row["element"], position, required, codes, row["format"], _instant(row["until"]), fields)
-
-
-def _instant(text: str) -> float | None:
-    if not text:
-        return None
-    moment = datetime.fromisoformat(text)
-    if moment.tzinfo is None:
-        raise RuleError(f"{text} has no time zone")
-    return moment.timestamp()
-
-
-def _check_lists(use_case: UseCase, name: str) -> None:
-    lists = {segment.listed_as for segment in use_case}
-    for each in (each for segment in use_case for element in segment.elements for each in element.fields):
-        if "." in each and each.partition(".")[0] not in lists:
-            raise RuleError(f"{name}: no segment's row declares the list of the field {each}")
+def _demand(element: Element, repeats: list[Element], cell: str) -> Demand:
+    own, codes = None, dict[str, str]()
+    for part in cell.split(", "):
+        code, is_code, status = part.partition("=")
+        if is_code:
+            codes[code] = f"{codes.get(code, '')} {status}".strip()
+        else:
+            own = parse_status(part)
+    return Demand(element, [element, *repeats], own, {code: parse_status(text) for code, text in codes.items()})

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from gateway.breaches import Checked
 from gateway.edifact.dates import Span
 from gateway.routing.tables import ObjectMeaning, ReferenceMeaning
 
@@ -70,6 +71,8 @@ class Finding(NamedTuple):
     gap: bool = False
     #: The MP-ID of the grid operator who has taken over (Z16).
     successor: str = ""
+    #: It is in the message's header, so one APERAK refuses the whole message (APERAK AHB 2.1.2).
+    of_message: bool = False
 
     @classmethod
     def stated(cls, code: str, text: str = "", value: str = "", segment: str = "", successor: str = "") -> "Finding":
@@ -114,3 +117,5 @@ class Facts(NamedTuple):
     objections: tuple[str, ...] = ()
     #: The times that its objects would be checked for, and that cannot be read. They count if `findings` is empty.
     unreadable: tuple[Finding, ...] = ()
+    #: What the MIG and AHB check says; None if it was not made.
+    check: Checked | None = None

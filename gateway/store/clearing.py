@@ -28,13 +28,15 @@ class ClearingRow(NamedTuple):
 
 
 def findings_json(findings: Sequence[Finding]) -> str:
-    return to_json([[f.code, to_stored(f.text), f.values, f.location, f.gap, f.successor] for f in findings])
+    return to_json(
+        [[f.code, to_stored(f.text), f.values, f.location, f.gap, f.successor, f.of_message] for f in findings]
+    )
 
 
 def findings_from(stored: str) -> list[Finding]:
     return [
-        Finding(code, from_stored(text), tuple(values), tuple(location), gap, successor)
-        for code, text, values, location, gap, successor in json.loads(stored)
+        Finding(code, from_stored(text), tuple(values), tuple(location), *flags)
+        for code, text, values, location, *flags in json.loads(stored)
     ]
 
 

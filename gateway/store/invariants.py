@@ -103,6 +103,9 @@ async def _unanswered(session: Session, start: int) -> list[str]:
                     *(_as_written(text or "") for text in (row["reference"], row["document"], row["number"])),
                     row["ack"] == Acknowledgement.ACCEPTED,
                 )
+                # An error in a message's header refuses all of its transactions at once, and names none.
+                if row["number"] and said[key[0], key[1], "", False] and not key[-1]:
+                    continue
                 said[key] -= 1
                 faults += [f"transaction {row[0]} is not in its reply {reply}"] if said[key] < 0 else []
     return faults

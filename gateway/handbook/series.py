@@ -1,0 +1,115 @@
+"""Thin out the series of an MSCONS, so that a load profile is checked in a few of its 300 segments.
+
+Where values follow each other in even steps without a status, the times between the first and the last can be wrong
+only if those are. A quantity is judged by its qualifier, sign, digits and unit, so one of each form stands for all.
+"""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from gateway.edifact.dates import parse_dtm
+from gateway.edifact.transaction import Transaction
+from gateway.times import utc_text
+
+#: A value is a QTY with its start and its end.
+_WIDTH = 3
+_SHORTEST = 6
+_STEPS = (900, 3600)
+#: With more values than a line may have, or more forms than this, all segments are looked at.
+_MOST_VALUES, _MOST_FORMS = 9999, 24
+_TIME = re.compile(r"DTM\+16[34]:([0-9]{12})\?\+00:303")
+_QUALIFIER = re.compile(r"QTY\+[^:']*:")
+_DIGIT_IN_UNIT = re.compile(r":[^']*[0-9]")
+_ANY_DIGIT = bytes.maketrans(b"123456789", b"0" * 9)
+#: Below zero, it matters whether all digits are 0.
+_ZERO_OR_NOT = bytes.maketrans(b"23456789", b"1" * 8)
+
+
+class Thinned(NamedTuple):
+    """The segments that stand for a transaction."""
+
+    segments: list[str]
+    #: Where each of them stands in the whole.
+    positions: list[int]
+    #: The values among them before which others were left out, so that no time is missing there.
+    continuing: frozenset[int]
+
+
+def thinned(transaction: Transaction) -> Thinned | None:
+    """None if there is nothing to leave out."""
+    values = transaction.index.get("SG10 QTY", [])
+    if len(values) < _SHORTEST or _has_too_many(values, transaction.index.get("SG9 LIN", [])):
+        return None
+    segments, positions, continuing, taken = transaction.segments, list[int](), set(), 0
+    for first, last in _runs(values):
+        for position in _samples(segments, first, last):
+            positions += range(taken, first + _WIDTH) if taken <= first else ()
+            continuing.add(len(positions))
+            positions += range(position, position + _WIDTH)
+            taken = position + _WIDTH
+    if not taken:
+        return None
+    positions += range(taken, len(segments))
+    return Thinned([segments[position] for position in positions], positions, frozenset(continuing))
+
+
+def _has_too_many(values: list[int], lines: list[int]) -> bool:
+    if len(values) <= _MOST_VALUES:
+        return False
+    starts = [0, *(bisect_left(values, line) for line in lines), len(values)]
+    return any(end - start > _MOST_VALUES for start, end in pairwise(starts))
+
+
+def _runs(values: list[int]) -> Iterator[tuple[int, int]]:
+    """The first and the last QTY of each stretch of values that have nothing between them."""
+    if values[-1] - values[0] == _WIDTH * (len(values) - 1):
+        yield values[0], values[-1]
+        return
+    first = previous = values[0]
+    for position in values[1:]:
+        if position != previous + _WIDTH:
+            yield first, previous
+            first = position
+        previous = position
+    yield first, previous
+
+
+def _samples(segments: list[str], first: int, last: int) -> list[int]:
+    """The values of a run that are kept after its first; none if the run is short or irregular."""
+    count = (last - first) // _WIDTH + 1
+    if count < _SHORTEST or last + _WIDTH > len(segments):
+        return []
+    grid, end = _grid(segments[first + 1], segments[first + 2], count), last + _WIDTH
+    if grid is None or segments[first + 1 : end : _WIDTH] != grid[0] or segments[first + 2 : end : _WIDTH] != grid[1]:
+        return []
+    if (forms := _forms(segments[first:end:_WIDTH])) is None or len(kinds := set(forms)) > _MOST_FORMS:
+        return []
+    inner = sorted(forms.index(form) for form in kinds - {forms[0], forms[-1]})
+    return [*(first + _WIDTH * index for index in inner), last]
+
+
+@lru_cache(maxsize=64)
+def _grid(start: str, end: str, count: int) -> tuple[list[str], list[str]] | None:
+    """The starts and the ends of a regular series that begins with these two segments."""
+    found = [_TIME.fullmatch(start), _TIME.fullmatch(end)]
+    first, second = (parse_dtm(f"{each[1]}+00", "303") if each else None for each in found)
+    if first is None or second is None or (step := second.start - first.start) not in _STEPS:
+        return None
+    times = [utc_text(first.start + step * n, "%Y%m%d%H%M?+00:303") for n in range(count + 1)]
+    return [f"DTM+163:{time}" for time in times[:-1]], [f"DTM+164:{time}" for time in times[1:]]
+
+
+def _forms(quantities: list[str]) -> list[bytes] | None:
+    """Each QTY with a mark for its qualifier, and with its digits made alike."""
+    text = "'".join(quantities)
+    # Control characters are a syntax error in data, so they are free to be the marks.
+    for mark in "\1\2\3\4\5\6":
+        if found := _QUALIFIER.search(text):
+            text = text.replace(found[0], mark)
+    if "+" in text or "?" in text or (":" in text and _DIGIT_IN_UNIT.search(text)):
+        return None
+    return text.encode().translate(_ZERO_OR_NOT if "-" in text else _ANY_DIGIT).split(b"'")
