@@ -20,6 +20,7 @@ from gateway.pipeline.correlation.clearing import retry_marked, send_rejections
 from gateway.pipeline.correlation.deadlines import raise_deadlines
 from gateway.pipeline.correlation.due_values.overdue import report_missing_values
 from gateway.pipeline.intake.large_files import finish_abandoned
+from gateway.pipeline.intake.own_parties import send_to_own_parties
 from gateway.pipeline.intake.taking import take
 from gateway.pipeline.outbound.folders import send_to_folders
 from gateway.pipeline.runtime.context import Context
@@ -60,11 +61,18 @@ async def run_once(context: Context) -> None:
             log.error("file_left", folder=name, error=problem)
     # Beside running nodes, the timers and the sending are their leader's.
     async with context.database.lead_once() as leads:
-        for step in _timers(context, context.clock).values() if leads else ():
-            await step()
-        await deliver_all(context)
-        if leads:
-            await _send_once(context)
+        if not leads:
+            await deliver_all(context)
+            return
+        await send_to_own_parties(context, at_once=True)
+        # What a timer or a handler sends to one of our own parties is new work for that party's.
+        while True:
+            for step in _timers(context, context.clock).values():
+                await step()
+            await deliver_all(context)
+            if not await send_to_own_parties(context, at_once=True):
+                break
+        await _send_once(context)
 
 
 async def _send_once(context: Context) -> None:
@@ -74,6 +82,10 @@ async def _send_once(context: Context) -> None:
         from gateway.transport.as4.service import send_once
 
         await send_once(context)
+
+
+async def _send_within(context: Context) -> None:
+    await send_to_own_parties(context)
 
 
 def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[str, Step]:
@@ -133,6 +145,7 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
             Health(transport=True, vital=True),
             "outbound",
         )
+        supervisor.start("own parties", supervisor.leading(partial(_send_within, context)), TICK, topic="outbound")
         for name, step in _timers(context, partial(_read_until, folders.values())).items():
             supervisor.start(name, supervisor.leading(step), TICK)
         supervisor.start("store", context.database.maintain, 5)

@@ -3,7 +3,8 @@
 import asyncio
 import os
 import pickle
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import aclosing, suppress
 from itertools import islice
 from pathlib import Path
@@ -12,9 +13,10 @@ from typing import IO
 
 from gateway.due_values.plan import is_marked
 from gateway.edifact.envelope import first_envelope, prepared_at
+from gateway.edifact.model import Envelope
 from gateway.errors import InputError, NotFound
 from gateway.market import Direction
-from gateway.objects.merge import end, merge
+from gateway.objects.merge import end, merge_all
 from gateway.objects.model import ObjectRow, root_of
 from gateway.pipeline.correlation.clearing import retry_marked
 from gateway.pipeline.correlation.due_values.overdue import note_receivers
@@ -69,8 +71,11 @@ async def put_objects(unit: Unit, rows: list[ObjectRow]) -> None:
     roots = list(dict.fromkeys(map(root_of, rows)))
     stored = await objects.find_objects(unit.session, roots)
     marked = {root for root, found in stored.items() if is_marked(found)} | {row.id for row in rows if row.category}
+    by_root = defaultdict(list)
     for row in rows:
-        stored[root_of(row)] = merge(stored.get(root_of(row), []), row)
+        by_root[root_of(row)].append(row)
+    for root, new in by_root.items():
+        stored[root] = merge_all(stored.get(root, []), new)
     await objects.put_objects(unit.session, stored)
     if marked:
         await plan_tracks(unit, {root: found for root, found in stored.items() if root in marked})
@@ -121,17 +126,34 @@ def past_files(folder: Path) -> list[tuple[Arrival, int]]:
 
 
 async def import_history(context: Context, files: list[tuple[Arrival, int]]) -> AsyncIterator[Receipt]:
-    async with aclosing(take(context, files)) as groups:
+    both_sides = await asyncio.to_thread(_with_both_sides, files, context.config.directory.own)
+    async with aclosing(take(context, both_sides)) as groups:
         async for receipts in groups:
             for receipt in receipts:
-                yield receipt
+                if receipt.arrival.direction == Direction.IN:
+                    yield receipt
+
+
+def _with_both_sides(files: list[tuple[Arrival, int]], own: Collection[str]) -> list[tuple[Arrival, int]]:
+    """A file between two of our parties is taken twice: first as its sender's, then as its receiver's."""
+    arrivals = []
+    for arrival, size in files:
+        envelope = _first_envelope(arrival.path) if len(own) > 1 else None
+        if envelope and envelope.sender in own and envelope.receiver in own:
+            arrivals.append((arrival._replace(direction=Direction.OUT), size))
+        arrivals.append((arrival, size))
+    return arrivals
+
+
+def _first_envelope(path: Path) -> Envelope | None:
+    with suppress(OSError, InputError), path.open("rb") as file:
+        return first_envelope(chunks_of(file))
+    return None
 
 
 def _prepared_at(path: Path) -> float | None:
-    with suppress(OSError, InputError), path.open("rb") as file:
-        envelope = first_envelope(chunks_of(file))
-        return envelope and prepared_at(envelope)
-    return None
+    envelope = _first_envelope(path)
+    return prepared_at(envelope) if envelope else None
 
 
 def _spool(rows: Iterator[ObjectRow], spool: IO[bytes], checked: Progress) -> int:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from gateway.cases.deadlines import When
-from gateway.cases.processes import END, Process, Processes
+from gateway.cases.processes import ANSWER, END, Process, Processes
 
 
 def manual(processes: Processes) -> str:
@@ -15,9 +15,14 @@ def manual(processes: Processes) -> str:
     ]
     lines += ["[Cases and deadlines](cases.md) explains the notation."]
     for process in processes.by_id.values():
-        if list(process.steps) != ["answer"]:
+        if ANSWER not in process.steps:
             lines += ["", f"## {process.name}", "", f"`{process.id}`; source: {process.source}.", ""]
             lines += ["```mermaid", *_diagram(process, processes), "```", "", *_deadlines(process)]
+    for key, table in processes.continuations.items():
+        group = [process for process in processes.by_id.values() if process.continuation == key]
+        requests = ", ".join(sorted({process.id.split()[0] for process in group}))
+        lines += ["", f"## {table['name']}", "", f"For {requests}; source: {table['source']}.", ""]
+        lines += ["```mermaid", *_diagram(group[0], processes), "```"]
     lines += ["", "## Requests with one answer", "", "```mermaid", "stateDiagram-v2", "    [*] --> answer: request"]
     lines += ["    answer --> [*]: one of its answers, or silence where that has a meaning", "```", ""]
     lines += ["`mako-gateway processes` lists each with its answers, deadline, source and confidence."]

@@ -1,7 +1,7 @@
 """A case, and the messages that move it."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from gateway.explanations import Stored
 from gateway.market import Direction
@@ -40,10 +40,15 @@ class Thread(TypedDict):
     pid: str
     known: dict[str, str]
     remark: Stored
+    #: When a step without a deadline gives up waiting, and whether it has. A later message still moves it.
+    expires: NotRequired[float | None]
+    expired: NotRequired[bool]
+    #: The fields of a message that its step did not expect. It may have overtaken the one before it.
+    early: NotRequired[list[Any]]
 
 
 class Event(NamedTuple):
-    #: due_soon, overdue or settled_by_silence.
+    #: due_soon, overdue, settled_by_silence or expired.
     name: str
     due: float
     step: str

@@ -1,11 +1,15 @@
 """The processes and their deadlines, and closing a case by hand."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from gateway.cli.common import home_option, in_context, json_option, operator, show
-from gateway.cli.lists import cases
+from gateway.cli.lists import cases, filter_options
+
+if TYPE_CHECKING:
+    from gateway.pipeline.runtime.context import Context
 
 
 @click.command()
@@ -42,15 +46,31 @@ def processes(markdown: bool, home: Path, as_json: bool) -> None:
 
 
 @cases.command("close")
-@click.argument("number", metavar="ID", type=click.IntRange(1, 1 << 62))
+@click.argument("numbers", metavar="[ID]...", nargs=-1, type=click.IntRange(1, 1 << 62))
+@click.option("--all", "everything", is_flag=True, help="All open cases.")
 @click.option("--reason", required=True, help="For the audit list.")
+@filter_options("cases", without=("id", "state"))
 @home_option
-def close(number: int, reason: str, home: Path) -> None:
-    """Close a case that was settled outside of EDIFACT."""
-    from gateway.pipeline.correlation.deadlines import close_case
+@json_option
+def close(numbers: tuple[int, ...], everything: bool, reason: str, home: Path, as_json: bool, **filters: str) -> None:
+    """Close cases that were settled outside of EDIFACT: all of those named or none, or the open ones that fit."""
+    from gateway.pipeline.correlation.deadlines import close_cases
+    from gateway.views.lists import list_all
 
-    in_context(home, lambda context: close_case(context, number, operator(), reason))
-    click.echo(f"The case {number} is closed.")
+    if bool(numbers) == (everything or any(filters.values())):
+        raise click.UsageError("name cases, or choose them with filters or --all")
+
+    async def work(context: "Context") -> list[int]:
+        chosen = numbers or [
+            row["id"] async for row in list_all(context.database, "cases", filters | {"state": "open"})
+        ]
+        return await close_cases(context, chosen, operator(), reason)
+
+    closed = in_context(home, work)
+    if as_json:
+        show(({"id": number, "state": "closed"} for number in closed), ("id", "state"), as_json)
+    else:
+        click.echo(f"The case {closed[0]} is closed." if len(closed) == 1 else f"{len(closed)} cases are closed.")
 
 
 COMMANDS = (processes,)

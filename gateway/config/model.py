@@ -137,6 +137,9 @@ class Cases(Section):
 
     #: How long before its deadline a case is due soon.
     warning: Duration = 12 * 3600.0
+    #: How long a step without a deadline waits, and how long if silence is an answer to it too.
+    expiry: Interval = 90 * 86400.0
+    lapse: Interval = 30 * 86400.0
     holidays: list[date] = []
 
 

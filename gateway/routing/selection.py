@@ -45,6 +45,8 @@ class Candidates:
             self.refusal = self.refusal._replace(gap=True)
         self.name, self.process = rows[0].step.name, rows[0].step.process
         self._rules = _distinct(rule for rule in rows if not rule.dropped)
+        self._regular = len(self._rules)
+        self._rules += _distinct(filter(None, (rule.fallen_back() for rule in self._rules)))
         self._unclear = any(rule.unclear for rule in self._rules)
         self._options: dict[tuple[int, tuple[str, ...], bool], Option] = {}
         # An exemption for a role also holds for a partner who may have it: never reject on a guess.
@@ -74,12 +76,15 @@ class Candidates:
         selection, reasons = Selection(), []
         last_resort: list[Option] = []
         for number, rule in enumerate(self._rules):
+            is_fallback = number >= self._regular
+            if is_fallback and (selection.options or last_resort):
+                break
             chain, added, reason = _chain(rule, transaction)
             absent = [name for name in chain if not _read(rule.tuples.get(name), transaction, selection)]
             if required := [name for name in absent if name not in rule.optional]:
                 reason = _missing(rule.tuples[required[0]], transaction)
             if reason:
-                reasons.append(reason)
+                reasons += [] if is_fallback else [reason]
                 continue
             option = self._option(number, tuple(name for name in chain if name not in absent), added, transaction)
             for check in option.checks:

@@ -26,6 +26,9 @@ from gateway.times import at
 
 DERIVED = "derived"
 
+#: The corrections whose value is a plan.
+_WITH_BRANCHES = ("add", "fallback")
+
 
 class Edition(NamedTuple):
     """An overview and the instant from which it holds."""
@@ -62,6 +65,14 @@ class Rule:
     corrections: tuple[str, ...]
     #: The branches that a correction supplied. They are not BDEW's, so a miss in them is no ground for a rejection.
     added: frozenset[Branch] = frozenset()
+    #: A correction's branches for a transaction that none of the PID's rows applies to.
+    fallback: Plan | None = None
+
+    def fallen_back(self) -> "Rule | None":
+        """The row that its fallback makes of it."""
+        if self.fallback is None:
+            return None
+        return replace(self, plans=(self.fallback,), added=frozenset(self.fallback.branches), fallback=None)
 
     def __str__(self) -> str:
         source = "a row derived from the handbooks" if self.source == DERIVED else f"overview {self.source}"
@@ -130,15 +141,17 @@ def parse_correction(row: tsv.Row) -> Correction:
     The value is checked now, so that a slip shows with its line and not when the PID first arrives.
     """
     fix = Correction(tuple(row["pids"].split()), row["tuple"], row["action"], row["value"], row["reason"])
-    if fix.action not in ("paths", "replace", "drop", "optional", "add"):
+    if fix.action not in ("paths", "replace", "drop", "optional", "add", "fallback"):
         raise RuleError(f"{fix.action!r} is no action")
     if not (re.fullmatch(r"[0-9]{5}( [0-9]{5})*", row["pids"]) and fix.reason):
         raise RuleError("a correction needs its PIDs and a reason")
-    if fix.action != "add" and not TUPLE_ID.fullmatch(fix.tuple_id):
+    if fix.action not in _WITH_BRANCHES and not TUPLE_ID.fullmatch(fix.tuple_id):
         raise RuleError(f"{fix.tuple_id!r} is no tuple like 'ZO-T1'")
     if fix.action == "replace" and not TUPLE_ID.fullmatch(fix.value):
         raise RuleError(f"{fix.value!r} is no tuple like 'ZO-T1'")
-    if (fix.action == "paths" and not _moved(fix).paths) or (fix.action == "add" and not parse_plan(fix.value).text):
+    if (fix.action == "paths" and not _moved(fix).paths) or (
+        fix.action in _WITH_BRANCHES and not parse_plan(fix.value).text
+    ):
         raise RuleError(f"{fix.action} needs a value")
     return fix
 
@@ -153,7 +166,9 @@ def _by_pid(overview: Overview) -> dict[str, list[Step]]:
 def _resolve(step: Step, overview: Overview) -> Rule:
     extended = overview.extended.get(step.extended)
     plans = [plan for plan in (step.cases, extended, step.objects) if plan and plan.text]
-    applied = [fix for fix in corrections() if step.pid in fix.pids and _concerns(fix, step, plans)]
+    own = [fix for fix in corrections() if step.pid in fix.pids]
+    fallbacks = [parse_plan(fix.value) for fix in own if fix.action == "fallback" and not step.unclear]
+    applied = [fix for fix in own if _concerns(fix, step, plans, fallbacks)]
     corrected = plans
     for fix in applied:
         corrected = _correct(corrected, fix, extended)
@@ -173,12 +188,15 @@ def _resolve(step: Step, overview: Overview) -> Rule:
         dropped,
         tuple(f"{fix.tuple_id or fix.value}: {fix.reason}" for fix in applied),
         frozenset(branch for fix in applied if fix.action == "add" for branch in parse_plan(fix.value).branches),
+        next(iter(fallbacks), None),
     )
 
 
-def _concerns(fix: Correction, step: Step, plans: list[Plan]) -> bool:
+def _concerns(fix: Correction, step: Step, plans: list[Plan], fallbacks: list[Plan]) -> bool:
+    if fix.action == "fallback":
+        return bool(fallbacks)
     if fix.action != "add":
-        return any(fix.tuple_id in plan.tuples for plan in plans)
+        return any(fix.tuple_id in plan.tuples for plan in (*plans, *fallbacks))
     return fix.tuple_id == step.extended and bool(fix.tuple_id or not (plans or step.unclear))
 
 

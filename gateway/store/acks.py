@@ -20,26 +20,45 @@ class Sent(NamedTuple):
     number: str | None
     case: int | None
     objects: list[str]
+    pid: str | None
+    message_type: str
+    is_refused: bool
 
 
-_COLUMNS = "t.seq, t.id, i.reference, t.message, t.document, t.number, t.case_id, t.objects"
+_COLUMNS = (
+    "t.seq, t.id, i.reference, t.message, t.document, t.number, t.case_id, t.objects, t.pid, t.message_type, t.ack"
+)
 
 
 def _sent(row: Row) -> Sent:
-    return Sent(row[0], row[1], row[2], row[3], row[4], row[5], row[6], json.loads(row[7]))
+    return Sent(
+        seq=row["seq"],
+        id=row["id"],
+        interchange=row["reference"],
+        message=row["message"],
+        document=row["document"],
+        number=row["number"],
+        case=row["case_id"],
+        objects=json.loads(row["objects"]),
+        pid=row["pid"],
+        message_type=row["message_type"],
+        is_refused=row["ack"] == Acknowledgement.REFUSED,
+    )
 
 
-async def by_numbers(session: Session, local: str, partner: str, values: list[str]) -> dict[str, list[Sent]]:
+async def by_numbers(
+    session: Session, local: str, partner: str, values: list[str], documents: list[str] | None = None
+) -> dict[str, list[Sent]]:
     found = defaultdict(list)
     for row in await session.fetch(
         f"SELECT {_COLUMNS}, m.value FROM {{texts}} CROSS JOIN marks m CROSS JOIN transactions t"
         " JOIN interchanges i ON i.seq = t.interchange WHERE m.value = j.value AND m.partner = ?"
-        " AND m.kind <> 'location' AND t.seq = m.tx AND t.direction = 'out' AND t.local = ? ORDER BY t.seq",
-        values,
-        partner,
-        local,
+        " AND m.kind <> 'location' AND t.seq = m.tx AND t.direction = 'out' AND t.local = ?"
+        + (" AND t.document IN (SELECT value FROM {texts})" if documents else "")
+        + " ORDER BY t.seq",
+        *(values, partner, local, *([documents] if documents else [])),
     ):
-        found[row[8]].append(_sent(row))
+        found[row["value"]].append(_sent(row))
     return found
 
 

@@ -1,11 +1,13 @@
 """Cases and their timelines."""
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gateway.cases.model import Case
+from gateway.cases.timeline import Line
 from gateway.store.database import Session, to_json
 
 
@@ -44,13 +46,23 @@ async def add_entries(session: Session, rows: Sequence[EntryRow]) -> None:
     await session.insert("case_entries", EntryRow._fields, rows)
 
 
-async def entries(session: Session, case_id: int) -> list[tuple[int | None, float, dict[str, Any]]]:
-    rows = await session.fetch("SELECT tx, at, entry FROM case_entries WHERE case_id = ? ORDER BY seq", case_id)
-    return [(row[0], row[1], json.loads(row[2])) for row in rows]
+async def entries(session: Session, case_id: int) -> list[Line]:
+    return (await timelines(session, [case_id]))[case_id]
 
 
-async def remove_entries(session: Session, case_id: int, tx: int) -> None:
-    await session.execute("DELETE FROM case_entries WHERE case_id = ? AND tx = ?", case_id, tx)
+async def timelines(session: Session, ids: list[int]) -> defaultdict[int, list[Line]]:
+    found = defaultdict(list)
+    for row in await session.fetch(
+        "SELECT case_id, tx, at, entry FROM case_entries WHERE case_id IN (SELECT value FROM {ints})"
+        " ORDER BY case_id, seq",
+        ids,
+    ):
+        found[row["case_id"]].append(Line(row["tx"], row["at"], json.loads(row["entry"])))
+    return found
+
+
+async def remove_entries(session: Session, case_ids: Sequence[int], tx: int) -> None:
+    await session.execute_many("DELETE FROM case_entries WHERE case_id = ? AND tx = ?", [(n, tx) for n in case_ids])
 
 
 async def remove(session: Session, case_id: int) -> None:
@@ -77,5 +89,18 @@ async def received_for(session: Session, local: str, pid: str, locations: list[s
     return [row[0] for row in rows]
 
 
-async def move_message(session: Session, case_id: int, tx: int, at: float) -> None:
-    await session.execute("UPDATE case_entries SET at = ? WHERE case_id = ? AND tx = ?", at, case_id, tx)
+async def open_at(session: Session, locations: list[str]) -> list[tuple[str, int]]:
+    """(location, case) for each open case that has a transaction about one of these locations, oldest first."""
+    rows = await session.fetch(
+        "SELECT DISTINCT m.value, c.id FROM {texts} CROSS JOIN marks m CROSS JOIN transactions t CROSS JOIN cases c"
+        " WHERE m.value = j.value AND m.partner = '' AND t.seq = m.tx AND c.id = t.case_id AND c.state = 'open'"
+        " ORDER BY 2",
+        locations,
+    )
+    return [(row[0], row[1]) for row in rows]
+
+
+async def move_messages(session: Session, messages: Sequence[tuple[int, int]], at: float) -> None:
+    """Give the messages, each a (case, transaction), another time in their timelines."""
+    sql = "UPDATE case_entries SET at = ? WHERE case_id = ? AND tx = ?"
+    await session.execute_many(sql, [(at, case_id, tx) for case_id, tx in messages])

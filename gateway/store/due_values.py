@@ -99,6 +99,12 @@ async def note_cancellation(session: Session, tx: int) -> Delivery | None:
     return next(iter(await _deliveries(session, "t.seq = ?", tx)), None)
 
 
+async def forget_cancellation(session: Session, tx: int) -> Delivery | None:
+    """Let a cancelled delivery count again, and return it."""
+    await session.execute("DELETE FROM value_cancellations WHERE tx = ?", tx)
+    return next(iter(await _deliveries(session, "t.seq = ?", tx)), None)
+
+
 async def deliveries_after(session: Session, tx: int, source: str, local: str, partner: str) -> list[Delivery]:
     """The deliveries for a location or configuration that came after the transaction `tx` and are not cancelled."""
     return await _deliveries(
@@ -109,6 +115,16 @@ async def deliveries_after(session: Session, tx: int, source: str, local: str, p
         tx,
         # Joined, or the planner walks through all of the partner's transactions.
         f"{local} {partner}",
+    )
+
+
+async def deliveries_but(session: Session, tx: int, source: str, local: str) -> list[Delivery]:
+    """All deliveries for a location or configuration that are not cancelled, but for the transaction `tx`."""
+    return await _deliveries(
+        session,
+        "t.seq IN (SELECT tx FROM marks WHERE value = ? AND partner = '' AND kind = 'location' AND tx <> ?)"
+        " AND t.local = ? AND NOT EXISTS (SELECT 1 FROM value_cancellations c WHERE c.tx = t.seq)",
+        *(source, tx, local),
     )
 
 

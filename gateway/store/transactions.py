@@ -137,11 +137,14 @@ async def find_numbers(
     known: dict[int, Earlier] = {}
     numbers = defaultdict(list)
     for partner, values in wanted.items():
+        # Only the latest of each sort can be meant, however often a number was used.
         rows = await session.fetch(
-            "SELECT m.value, m.kind, t.local, t.seq, t.id, t.direction, t.received_at, t.case_id, t.objects"
-            " FROM {texts} CROSS JOIN marks m CROSS JOIN transactions t"
-            " WHERE m.value = j.value AND m.partner = ? AND m.kind <> 'location' AND t.seq = m.tx"
-            " AND t.outcome IN ('routed', 'recorded') ORDER BY t.seq",
+            "SELECT b.value, b.kind, t.local, t.seq, t.id, t.direction, t.received_at, t.case_id, t.objects, t.ack FROM"
+            " (SELECT m.value, m.kind, MAX(m.tx) AS tx FROM {texts} CROSS JOIN marks m CROSS JOIN transactions x"
+            " WHERE m.value = j.value AND m.partner = ? AND m.kind <> 'location' AND x.seq = m.tx"
+            " AND x.outcome IN ('routed', 'recorded')"
+            " GROUP BY m.value, m.kind, x.local, x.direction, COALESCE(x.ack, '') = 'refused') AS b"
+            " CROSS JOIN transactions t WHERE t.seq = b.tx ORDER BY t.seq",
             list(values),
             partner,
         )
@@ -154,7 +157,8 @@ async def find_numbers(
 
 def _earlier(row: Row) -> Earlier:
     direction, objects = Direction(row["direction"]), json.loads(row["objects"])
-    return Earlier(row["seq"], row["id"], direction, row["received_at"], row["case_id"], objects)
+    refused = row["ack"] == Acknowledgement.REFUSED
+    return Earlier(row["seq"], row["id"], direction, row["received_at"], row["case_id"], objects, refused)
 
 
 async def load(session: Session, seqs: list[int]) -> list[Stored]:
@@ -187,9 +191,10 @@ async def outcomes(session: Session, seqs: list[int]) -> dict[str, str]:
     return {row[0]: row[1] for row in rows}
 
 
-async def cases_of(session: Session, seq: int) -> list[int]:
-    cases: list[int] = json.loads(await session.value("SELECT detail FROM details WHERE seq = ?", seq))["cases"]
-    return cases
+async def cases_of(session: Session, seqs: list[int]) -> dict[int, list[int]]:
+    """All cases of each transaction. The column `case_id` has only the first."""
+    rows = await session.fetch("SELECT seq, detail FROM details WHERE seq IN (SELECT value FROM {ints})", seqs)
+    return {row["seq"]: json.loads(row["detail"])["cases"] for row in rows}
 
 
 async def awaited(session: Session, seqs: list[int]) -> list[int]:

@@ -22,9 +22,10 @@ async def objects_preview(database: Database, rows: Iterator[ObjectRow]) -> View
     while batch := await asyncio.to_thread(lambda: list(islice(rows, 2000))):
         async with database.read() as session:
             stored = await objects.find_objects(session, list(set(map(root_of, batch))))
+        known_rows = {old for found in stored.values() for old in found}
+        known_objects = set(map(_identity, known_rows))
         for row in batch:
-            same = [old for old in stored.get(root_of(row), ()) if _identity(old) == _identity(row)]
-            change = "unchanged" if row in same else "changed" if same else "new"
+            change = "unchanged" if row in known_rows else "changed" if _identity(row) in known_objects else "new"
             counts[change] += 1
             if change != "unchanged" and len(examples) < EXAMPLES:
                 examples.append({"change": change, "kind": row.kind, "id": row.id, "parent": row.parent})

@@ -63,10 +63,12 @@ def test_every_row_of_the_fact_sheet_is_loaded_with_its_confidence(shared):
     for row in csv.DictReader(lines, delimiter="\t"):
         process = ENGINE.processes.by_id[ENGINE.processes.starts[row["request_pid"]][0].process]
         step = process.steps["answer"]
-        assert (process.confidence, list(step.next)) == (row["confidence"], row["answer_pids"].split(","))
+        answers, more = row["answer_pids"].split(","), ENGINE.processes.continuations.get(process.continuation, {})
+        assert (process.confidence, set(step.next)) == (row["confidence"], {*answers, *more.get("also", ())})
         terms = [[part.rpartition("=")[2].strip() for part in text.split(";")] for text in (step.deadline, row["rule"])]
         assert terms[0] == terms[1]
-        for answer in step.next:
+        # A COMDIS only goes on from an invoice, and the further steps of the others have tests of their own.
+        for answer in () if process.continuation or row["request_pid"] == "29001" else answers:
             case = opened(row["request_pid"])
             ENGINE.advance(case, CaseMessage(2, "out", answer, "", case.changed_at, [1], {}), may_start=False)
             assert case.state == "closed", (row["request_pid"], answer)

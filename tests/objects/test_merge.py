@@ -1,12 +1,13 @@
 """How new rows and end dates change an object's periods."""
 
+from collections import Counter
 from functools import reduce
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.objects.merge import end, merge
+from gateway.objects.merge import end, merge, merge_all
 from gateway.objects.model import ObjectRow
 
 
@@ -83,3 +84,16 @@ def test_an_owner_ends_only_its_own_rows():
 
 def test_an_ended_object_can_be_imported_again():
     assert merge(end([period(30, None)], 20, []), period(30, None)) == [period(30, None)]
+
+
+_MOMENTS = st.none() | st.integers(0, 8).map(float)
+_ROWS = st.builds(
+    ObjectRow, st.sampled_from(["melo", "device"]), st.just("X"), st.sampled_from(["", "A", "B"]), _MOMENTS, _MOMENTS
+).filter(lambda row: None in (row.valid_from, row.valid_to) or row.valid_from < row.valid_to)
+
+
+@given(st.lists(_ROWS, max_size=6), st.none() | st.integers(0, 8), st.lists(_ROWS, max_size=8))
+def test_many_rows_at_once_give_what_one_after_the_other_gives(earlier, ended_at, rows):
+    stored = reduce(merge, earlier, [])
+    stored = stored if ended_at is None else end(stored, ended_at, [])
+    assert Counter(merge_all(stored, rows)) == Counter(reduce(merge, rows, stored))

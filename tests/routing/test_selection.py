@@ -37,7 +37,7 @@ def test_a_pid_that_we_cannot_place_is_our_problem(pid, reason):
 
 def test_the_sector_chooses_among_rows_but_refuses_none():
     complaint = order(17113, location=UNKNOWN_MALO)
-    assert outcome(World(">NB", sector="gas").receive(complaint)) == "clearing"
+    assert outcome(World(">NB", sector="gas").receive(complaint)) == "Z10?"
     steps = {"sectors": "gas", "object": "ZO-T1"}, {"sectors": "strom"}
     book = Rulebook([edition(*steps)])
     assert outcome(World("LF>NB", sector="gas", book=book).receive(change(55001))) == "Z10"

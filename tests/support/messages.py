@@ -92,3 +92,17 @@ def load_profile(location=MALO, obis="1-1?:1.29.0", start="202612192300", end="2
 
 def values(location=MALO, sender=MSB, receiver=NB, **options):
     return interchange(sender, receiver, load_profile(location, **options), application="TL")
+
+
+def aperak_refusing(row, code="Z29"):
+    """The partner's negative APERAK for one of our transactions, as the list shows it."""
+    number = [f"RFF+TN:{row['transaction']}"] if row["transaction"] else []
+    body = [f"ERC+{code}", f"RFF+ACW:{row['message']}", f"RFF+AGO:{row['document']}", *number]
+    head = [f"RFF+ACE:{row['interchange']}", dtm(171, DATE)]
+    return interchange(row["receiver"], row["sender"], message("APERAK", "313", head, body))
+
+
+def contrl_refusing(row):
+    """The partner's CONTRL for the whole interchange of one of our transactions."""
+    uci = f"UCI+{row['interchange']}+{row['sender']}:500+{row['receiver']}:500+4+12"
+    return interchange(row["receiver"], row["sender"], ("CONTRL:D:3:UN:2.0b", [uci]))

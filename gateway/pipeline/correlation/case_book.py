@@ -1,14 +1,25 @@
 """The cases that a batch touches, with their timelines: load them, note what happens, and write them back."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from gateway.cases.model import Case, CaseMessage
+from gateway.cases.timeline import REFUSED, REVISION, replay
 from gateway.explanations import joined, to_stored
+from gateway.market import Parties
 from gateway.pipeline.runtime.unit import Unit
-from gateway.store import cases
+from gateway.store import cases, transactions
 from gateway.store.cases import EntryRow
 from gateway.store.database import to_json
+
+
+class Refusal(NamedTuple):
+    """A transaction of ours that counts as never sent."""
+
+    seq: int
+    #: The partner's CONTRL or APERAK, as a transaction.
+    reply: int | None
+    at: float
 
 
 class CaseBook:
@@ -21,7 +32,15 @@ class CaseBook:
         self._entries: list[EntryRow] = []
 
     async def load(self, ids: Iterable[int | None]) -> None:
-        self.cases |= await cases.load(self._session, list({n for n in ids if n and n not in self.cases}))
+        """Load cases. Those that an earlier release has stored are worked out anew by today's processes."""
+        loaded = await cases.load(self._session, list({n for n in ids if n and n not in self.cases}))
+        self.cases |= loaded
+        await self._replay([case.id for case in loaded.values() if case.data.get("revision") != REVISION])
+
+    def open(self, number: int, parties: Parties, process: str, at: float) -> Case:
+        """A case has the number of its first transaction."""
+        case = Case(number, parties.local, parties.partner, process, at, at, data={"revision": REVISION})
+        return self.cases.setdefault(number, case)
 
     def advance(self, case: Case, message: CaseMessage, may_start: bool, **more: object) -> list[str]:
         """Move a case by a message. Returns remarks for the transaction's explanation."""
@@ -33,43 +52,27 @@ class CaseBook:
         self.note(case, message.seq, message.at, {"message": message, **more})
         return remarks
 
-    def refuse(self, case_id: int, refused: int, reply: int, at: float) -> None:
-        """Note in a case that a partner's CONTRL or APERAK has refused one of its transactions.
+    async def refuse(self, refusals: Sequence[Refusal]) -> None:
+        """Make the cases what they would be had these transactions never been sent."""
+        touched = await self._cases_with(refusal.seq for refusal in refusals)
+        for refusal in refusals:
+            for case in touched[refusal.seq]:
+                self.note(case, refusal.reply, refusal.at, {"event": REFUSED, "refused": refusal.seq})
+        await self._replay([case.id for found in touched.values() for case in found])
 
-        `reply` is the transaction of that CONTRL or APERAK.
-        """
-        if case := self.cases.get(case_id):
-            self._engine.refuse(case, refused)
-            self.note(case, reply, at, {"event": "refused", "refused": refused})
+    async def withdraw(self, seq: int) -> None:
+        """Make the cases what they would be had a transaction never come. Their timelines lose it too."""
+        ids = [case.id for case in (await self._cases_with([seq]))[seq]]
+        await self._write_entries()
+        await cases.remove_entries(self._session, ids, seq)
+        await self._replay(ids)
 
-    async def withdraw(self, case_id: int, seq: int) -> None:
-        """Make a case what it would be had the transaction never come."""
-        await cases.remove_entries(self._session, case_id, seq)
-        await self.replay(case_id)
-
-    async def replay(self, case_id: int) -> None:
-        """Work out a case anew from its stored timeline."""
-        await self.load([case_id])
-        if (case := self.cases.get(case_id)) is None:
-            return
-        entries = await cases.entries(self._session, case_id)
-        if not any("message" in entry for _, _, entry in entries):
-            await cases.remove(self._session, case_id)
-            del self.cases[case_id]
-            self._changed.pop(case_id, None)
-            return
-        case.threads.clear()
-        case.changed_at = case.opened_at
-        for _, at, entry in entries:
-            if "message" in entry:
-                self._engine.advance(case, CaseMessage(*entry["message"])._replace(at=at), entry.get("starts", True))
-            elif entry["event"] == "refused":
-                self._engine.refuse(case, entry["refused"])
-            elif entry["event"] == "closed":
-                self._engine.end(case, "geschlossen")
-            else:
-                self._engine.tick(case, at)
-        self._changed[case_id] = case
+    async def move(self, seqs: Sequence[int], at: float) -> None:
+        """Make the cases what they would be had these transactions reached their receiver at this time."""
+        touched = await self._cases_with(seqs, origins=False)
+        await self._write_entries()
+        await cases.move_messages(self._session, [(case.id, seq) for seq in seqs for case in touched[seq]], at)
+        await self._replay([case.id for found in touched.values() for case in found])
 
     def touch(self, case: Case) -> None:
         """Have a case written, though its timeline may get no entry."""
@@ -85,4 +88,33 @@ class CaseBook:
 
     async def flush(self) -> None:
         await cases.save(self._session, list(self._changed.values()))
+        await self._write_entries()
+        self._changed.clear()
+
+    async def _write_entries(self) -> None:
         await cases.add_entries(self._session, self._entries)
+        self._entries = []
+
+    async def _cases_with(self, seqs: Iterable[int], origins: bool = True) -> dict[int, list[Case]]:
+        """The cases of each stored transaction. As MSB, it has also moved the case that it was passed on from."""
+        own = await transactions.cases_of(self._session, list(seqs))
+        await self.load(number for numbers in own.values() for number in numbers)
+        found = {seq: [self.cases[n] for n in numbers if n in self.cases] for seq, numbers in own.items()}
+        linked = {seq: {case.data["origin"] for case in found[seq] if origins and "origin" in case.data} for seq in own}
+        await self.load(number for numbers in linked.values() for number in numbers)
+        return {seq: found[seq] + [self.cases[n] for n in linked[seq] if n in self.cases] for seq in own}
+
+    async def _replay(self, ids: list[int]) -> None:
+        """A case whose timeline has no message left is removed."""
+        if not ids:
+            return
+        await self._write_entries()
+        timelines = await cases.timelines(self._session, ids)
+        for number in dict.fromkeys(ids):
+            if any("message" in line.entry for line in timelines[number]):
+                replay(self._engine, self.cases[number], timelines[number])
+                self.touch(self.cases[number])
+            else:
+                await cases.remove(self._session, number)
+                del self.cases[number]
+                self._changed.pop(number, None)

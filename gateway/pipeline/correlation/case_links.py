@@ -1,6 +1,7 @@
 """As MSB: what we pass on to another partner moves the case that it came from, and so does the answer to it."""
 
 from gateway.cases.model import Case, CaseMessage
+from gateway.cases.timeline import LINKED
 from gateway.explanations import Sentence
 from gateway.market import Direction
 from gateway.pipeline.correlation.case_book import CaseBook
@@ -42,7 +43,7 @@ class CaseLinks:
         await self._book.load([origin_id])
         if origin := self._book.cases.get(origin_id):
             signal = message._replace(pid=f"{name} {message.pid}", message_type="", refers=[], known={})
-            self._book.advance(origin, signal, may_start=False, event="linked")
+            self._book.advance(origin, signal, may_start=False, event=LINKED)
             decision.notes.append(Sentence("case.linked", case=origin.id, partner=origin.partner))
 
     async def _origin(self, case: Case, entry: Entry, decision: Decision) -> Case | None:

@@ -5,7 +5,8 @@ from functools import cache
 
 from gateway.cases.fields import field_names
 from gateway.cases.model import Case, CaseMessage
-from gateway.edifact.message import REPLY_TYPES
+from gateway.cases.timeline import REFERRED
+from gateway.explanations import Sentence
 from gateway.pipeline.correlation.case_book import CaseBook
 from gateway.pipeline.correlation.case_links import CaseLinks
 from gateway.pipeline.correlation.entry import Entry
@@ -13,7 +14,7 @@ from gateway.pipeline.runtime.unit import Unit
 from gateway.routing.decision import Decision, Earlier, Known
 from gateway.routing.objects import Objects, visible
 from gateway.states import Mode
-from gateway.store import transactions
+from gateway.store import cases, transactions
 
 _case_fields = cache(field_names)
 
@@ -27,6 +28,8 @@ class Casework:
         self._links = CaseLinks(unit, self._book, objects)
         #: (case, transaction) for each earlier transaction that has only now got a case.
         self._adopted: list[tuple[int | None, int]] = []
+        #: The open cases at each location that an answer without a reference names.
+        self._at_location: dict[str, list[int]] = {}
 
     async def load_for(self, entries: Sequence[Entry], known: Known) -> None:
         """Load all cases that the batch may touch."""
@@ -34,38 +37,46 @@ class Casework:
         referred += [earlier for entry in entries if entry.forced for earlier in entry.forced.earlier]
         own = [entry.identity.seq for entry in entries if entry.before]
         await self._book.load([*(earlier.case for earlier in referred), *own])
+        unnamed = [entry for entry in entries if entry.identity.pid in self._engine.processes.without_reference]
+        if locations := list({key for entry in unnamed for key in entry.facts.locations}):
+            self._at_location = {key: [] for key in locations}
+            for location, case in await cases.open_at(self._unit.session, locations):
+                self._at_location[location].append(case)
+            await self._book.load(case for found in self._at_location.values() for case in found)
 
     async def place(self, entry: Entry, decision: Decision) -> list[int]:
-        """Add a transaction to the cases that it refers to, or open one, and return their numbers.
-
-        A case has the number of its first transaction.
-        """
-        identity = entry.identity
-        if not decision.earlier and identity.pid not in self._engine.processes.starts:
+        """Move the transaction's cases by it, and return their numbers."""
+        identity, processes = entry.identity, self._engine.processes
+        if (
+            not decision.earlier
+            and identity.pid not in processes.starts
+            and identity.pid not in processes.without_reference
+        ):
             return []
         message = self._message(entry, decision)
-        joined = {case.id: case for case in (self._case_of(earlier, entry) for earlier in decision.earlier)}
+        joined = self._referred_cases(entry, decision, message) or self._awaiting_case(entry, decision, message)
         if not joined and self._engine.opens(message):
-            joined[identity.seq] = self._open(identity.seq, entry, identity.received_at)
-        for number, case in enumerate(joined.values()):
-            remarks = self._book.advance(case, message, may_start=number == 0)
-            decision.notes += [remark for remark in remarks if remark not in decision.notes]
+            self._book.open(identity.seq, entry.parties, entry.facts.process, identity.received_at)
+            joined = {identity.seq: message.refers}
+        remarks: dict[str, None] = {}
+        for position, (number, refers) in enumerate(joined.items()):
+            # Each case keeps only its own references: a REMADV may have tens of thousands.
+            case, its_message = self._book.cases[number], message._replace(refers=refers)
+            remarks |= dict.fromkeys(self._book.advance(case, its_message, may_start=position == 0))
             if entry.parties.role == "MSB":
-                await self._links.follow(case, entry, decision, message)
+                await self._links.follow(case, entry, decision, its_message)
+        decision.notes += [remark for remark in remarks if remark not in decision.notes]
+        for location in self._at_location.keys() & entry.facts.locations:
+            self._at_location[location] += [number for number in joined if number not in self._at_location[location]]
         return list(joined)
 
-    async def place_recorded(self, entry: Entry, decision: Decision, waiting: bool) -> list[int]:
-        """Put a transaction that is only recorded into its cases, and return their numbers.
-
-        It comes again when its request turns up, and then leaves the case that it had alone.
-        """
-        if entry.facts.message_type in REPLY_TYPES:
-            return []
+    async def place_again(self, entry: Entry, decision: Decision, waiting: bool) -> list[int]:
+        """For a transaction whose request may have come since. If so, it leaves the case that it had alone."""
         case_before = entry.before.case_id if entry.before else None
-        if waiting and entry.before:
+        if waiting:
             return [case_before] if case_before else []
         if case_before:
-            await self._book.withdraw(case_before, entry.identity.seq)
+            await self._book.withdraw(entry.identity.seq)
         return await self.place(entry, decision)
 
     async def flush(self) -> None:
@@ -104,18 +115,36 @@ class Casework:
                 }
         return known
 
+    def _referred_cases(self, entry: Entry, decision: Decision, message: CaseMessage) -> dict[int, list[int]]:
+        """By case, the transactions in it that this one refers to."""
+        joined: dict[int, list[int]] = {}
+        for earlier in decision.earlier:
+            joined.setdefault(self._case_of(earlier, entry).id, []).append(earlier.seq)
+        first = next(iter(joined), None)
+        if first and self._engine.overflows(self._book.cases[first], message._replace(refers=joined[first])):
+            decision.notes.append(Sentence("case.full", case=first))
+            return {}
+        return joined
+
+    def _awaiting_case(self, entry: Entry, decision: Decision, message: CaseMessage) -> dict[int, list[int]]:
+        """For an answer that names no request, the case that waits for it, with that request."""
+        if message.pid not in self._engine.processes.without_reference:
+            return {}
+        for location in entry.facts.locations:
+            for case in filter(None, map(self._book.cases.get, self._at_location.get(location, ()))):
+                is_theirs = (case.local, case.partner) == (entry.parties.local, entry.parties.partner)
+                if is_theirs and (request := self._engine.awaiting(case, message)):
+                    decision.notes.append(Sentence("case.by_location", case=case.id, location=location))
+                    return {case.id: [request]}
+        return {}
+
     def _case_of(self, earlier: Earlier, entry: Entry) -> Case:
         if earlier.case in self._book.cases:
             return self._book.cases[earlier.case]
         # Values and notices have no case until something refers to them.
-        case = self._open(earlier.seq, entry, earlier.at)
+        case = self._book.open(earlier.seq, entry.parties, entry.facts.process, earlier.at)
         case.step = entry.facts.name
-        self._book.note(case, earlier.seq, earlier.at, {"event": "referred"})
+        self._book.note(case, earlier.seq, earlier.at, {"event": REFERRED})
         self._adopted.append((case.id, earlier.seq))
         earlier.case = case.id
         return case
-
-    def _open(self, number: int, entry: Entry, at: float) -> Case:
-        parties = entry.parties
-        case = Case(number, parties.local, parties.partner, entry.facts.process, opened_at=at, changed_at=at)
-        return self._book.cases.setdefault(number, case)

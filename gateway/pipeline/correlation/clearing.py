@@ -8,11 +8,11 @@ from gateway.errors import Conflict, InputError, NotFound
 from gateway.explanations import Sentence
 from gateway.market import Direction
 from gateway.pipeline.correlation.acknowledging import is_answerable
-from gateway.pipeline.correlation.case_book import CaseBook
 from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.correlation.look_ups import load_entries, look_up
 from gateway.pipeline.correlation.outcomes import Outcomes
 from gateway.pipeline.correlation.router import route
+from gateway.pipeline.correlation.undoing import undo_rejected
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import BATCH, Unit, unit_of_work
 from gateway.routing.decision import Decision, Earlier, link
@@ -107,13 +107,11 @@ async def take_back(unit: Unit, entry: Entry, finding: Finding, who: str) -> Non
     if entry.before and entry.before.ack == Acknowledgement.ACCEPTED:
         raise Conflict('the transaction is acknowledged already; set acknowledge = "handler" for this queue')
     entry.format.check_refusal(finding, entry.facts)
-    book, outcomes = CaseBook(unit), Outcomes(unit)
-    for case in await transactions.cases_of(unit.session, entry.identity.seq):
-        await book.withdraw(case, entry.identity.seq)
+    await undo_rejected(unit, entry)
+    outcomes = Outcomes(unit)
     note = Sentence("clearing.handler_rejects", who=who, code=finding.code, text=finding.text)
     outcomes.hold(entry, Decision([*entry.notes, note], findings=[finding]), (), by_handler=True)
     await outcomes.flush()
-    await book.flush()
 
 
 async def _apply(unit: Unit, entries: list[Entry], rows: dict[int, clearing.ClearingRow], action: Action) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gateway.cases.model import Case, Event
+from gateway.cases.timeline import CLOSED
 from gateway.errors import Conflict, InputError, NotFound
 from gateway.pipeline.correlation.case_book import CaseBook
 from gateway.pipeline.runtime.context import Context
@@ -35,21 +36,36 @@ async def raise_deadlines(context: Context, now: float) -> None:
             await book.flush()
 
 
-async def close_case(context: Context, number: int, who: str, reason: str, parties: Sequence[str] = ()) -> None:
-    """Close an open case by hand, for what was settled outside of EDIFACT."""
+async def close_cases(
+    context: Context, numbers: Sequence[int], who: str, reason: str, parties: Sequence[str] = ()
+) -> list[int]:
+    """Close all of these cases or none, as they were settled outside of EDIFACT. Returns their numbers."""
     if not reason.strip():
         raise InputError("give a reason, for the audit list")
+    numbers = list(dict.fromkeys(numbers))
     async with unit_of_work(context) as unit:
-        book = CaseBook(unit)
-        await book.load([number])
-        if (case := book.cases.get(number)) is None or (parties and case.local not in parties):
+        for start in range(0, len(numbers), BATCH):
+            await _close(unit, numbers[start : start + BATCH], who, reason, parties)
+    return list(numbers)
+
+
+async def close_case(context: Context, number: int, who: str, reason: str, parties: Sequence[str] = ()) -> None:
+    await close_cases(context, [number], who, reason, parties)
+
+
+async def _close(unit: Unit, numbers: Sequence[int], who: str, reason: str, parties: Sequence[str]) -> None:
+    book, stored = CaseBook(unit), await cases.load(unit.session, list(numbers))
+    for number in numbers:
+        if number not in stored or (parties and stored[number].local not in parties):
             raise NotFound(f"there is no case {number}")
-        if case.state != "open":
+        if stored[number].state != "open":
             raise Conflict(f"the case {number} is not open")
-        context.engine.end(case, "geschlossen")
-        book.note(case, None, unit.now, {"event": "closed", "remark": f"{who}: {reason}"})
-        await book.flush()
-        await unit.audit(who, "close", [(f"case {number}", case.local)], reason)
+    await book.load(numbers)
+    for case in book.cases.values():
+        unit.context.engine.end(case, "geschlossen")
+        book.note(case, None, unit.now, {"event": CLOSED, "remark": f"{who}: {reason}"})
+    await book.flush()
+    await unit.audit(who, "close", [(f"case {number}", stored[number].local) for number in numbers], reason)
 
 
 async def _enqueue(unit: Unit, raised: list[tuple[Case, Event, int]]) -> None:
@@ -72,7 +88,7 @@ async def _enqueue(unit: Unit, raised: list[tuple[Case, Event, int]]) -> None:
         if own := unit.context.config.directory.own.get(case.local):
             items.append(NewItem(own[0], case.local, [f"c{case.id}"], event=to_json(content)))
         unit.log(
-            "warning" if event.name == "overdue" else "info",
+            "warning" if event.name in ("overdue", "expired") else "info",
             event.name,
             case=case.id,
             step=event.step,

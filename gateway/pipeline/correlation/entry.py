@@ -47,12 +47,9 @@ class Entry:
         return self.parties.direction == Direction.IN and self.mode != Mode.HISTORY
 
     @property
-    def was_recorded(self) -> bool:
-        """Whether the transaction is stored as recorded already.
-
-        Then it has counted already, and comes again only because what it refers to has turned up.
-        """
-        return self.before is not None and self.before.outcome == Outcome.RECORDED
+    def has_passed(self) -> bool:
+        """Whether it has counted already, and comes again only because what it refers to has turned up."""
+        return self.before is not None and self.before.outcome in (Outcome.RECORDED, Outcome.ROUTED)
 
 
 async def stored_entries(unit: Unit, seqs: list[int]) -> list[Entry]:

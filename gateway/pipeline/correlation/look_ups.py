@@ -38,7 +38,10 @@ def make_known(known: Known, entry: Entry, decision: Decision, cases: list[int])
     case = cases[0] if cases else None
     earlier = Earlier(identity.seq, identity.id, parties.direction, identity.received_at, case, decision.objects)
     for kind, value in entry.facts.numbers:
-        known.numbers.setdefault((parties.local, parties.partner, value), []).append((kind, earlier))
+        bearers = known.numbers.setdefault((parties.local, parties.partner, value), [])
+        # Only the latest of a sort can be meant.
+        bearers[:] = [(its, other) for its, other in bearers if (its, other.direction) != (kind, earlier.direction)]
+        bearers.append((kind, earlier))
     return number_keys(entry, [value for _, value in entry.facts.numbers])
 
 

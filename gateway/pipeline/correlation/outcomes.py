@@ -1,5 +1,6 @@
 """Give each transaction of a batch its outcome: a place in a queue or in clearing, a rejection, or just a record."""
 
+import json
 from collections.abc import Sequence
 from math import inf
 
@@ -26,13 +27,14 @@ class Outcomes:
         self._held: list[clearing.ClearingRow] = []
         self._waits: list[tuple[str, int]] = []
 
-    async def route(self, entry: Entry, decision: Decision, cases: list[int]) -> None:
+    async def route(self, entry: Entry, decision: Decision, cases: list[int], waits: Sequence[str] = ()) -> None:
         """Put a transaction into its queue, behind the earlier items of the same objects and cases."""
         facts, parties = entry.facts, entry.parties
         queue = self._unit.context.queue_for(parties, facts.pid, facts.process, facts.message_type)
         keys = [f"o{key}" for key in dict.fromkeys(decision.objects + facts.locations)] + [f"c{n}" for n in cases]
         self._items.append(queues.NewItem(queue, parties.local, keys, entry.identity.seq))
         ack = await acknowledging.ack_of_routed(self._unit, entry, queue)
+        self._waits += [(key, entry.identity.seq) for key in waits]
         take_number(entry)
         self._results.add(entry, entry.format.in_its_terms(decision, facts), Outcome.ROUTED, cases, ack, queue)
 
@@ -42,6 +44,17 @@ class Outcomes:
         self._waits += [(key, entry.identity.seq) for key in waits]
         take_number(entry)
         self._results.add(entry, entry.format.in_its_terms(decision, entry.facts), Outcome.RECORDED, cases, ack)
+
+    def link_again(self, entry: Entry, decision: Decision, cases: list[int], waits: Sequence[str]) -> None:
+        """Give a transaction that has passed its cases anew. It is neither queued nor acknowledged again."""
+        if entry.before is None or entry.before.outcome == Outcome.RECORDED:
+            self.record(entry, decision, cases, waits)
+            return
+        self._waits += [(key, entry.identity.seq) for key in waits]
+        notes = list(dict.fromkeys([*entry.notes, *([] if waits else decision.notes)]))
+        objects = list(dict.fromkeys([*json.loads(entry.before.objects), *decision.objects]))
+        ack, queue = entry.before.acknowledgement, entry.before.queue
+        self._results.add(entry, Decision(notes, objects), Outcome.ROUTED, cases, ack, queue)
 
     def hold(self, entry: Entry, decision: Decision, waits: Sequence[str], by_handler: bool = False) -> None:
         """Put a transaction into clearing. It is decided again when one of `waits` becomes true."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.explanations import Sentence
-from gateway.pipeline.correlation.case_book import CaseBook
 from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.correlation.look_ups import number_keys
+from gateway.pipeline.correlation.undoing import Refused
 from gateway.pipeline.runtime.unit import Unit
 from gateway.routing.decision import Decision
 from gateway.routing.extract import MAX_LINKS
@@ -30,11 +30,17 @@ class Target(NamedTuple):
         return [self.number, f"{self.document}|{self.number}"] if self.number else []
 
 
-def targets_of(entry: Entry) -> list[Target]:
-    fields = entry.facts.fields
-    places = (fields["errors"] if entry.facts.message_type == "APERAK" else None) or [fields]
-    found = (Target(fields["interchange"], p.get("document", ""), p.get("transaction", "")) for p in places)
-    return list(dict.fromkeys(found))
+def targets_of(entry: Entry) -> dict[Target, list[str]]:
+    """What a reply names, each with the error codes that it gives for it."""
+    fields, targets = entry.facts.fields, dict[Target, list[str]]()
+    for place in fields["errors"] or [fields]:
+        # A CONTRL is about the whole interchange, whichever message its errors stand in.
+        named = place if entry.facts.message_type == "APERAK" else {}
+        target = Target(fields["interchange"], named.get("document", ""), named.get("transaction", ""))
+        codes = targets.setdefault(target, [])
+        if "code" in place and place["code"] not in codes and len(codes) < MAX_LINKS:
+            codes.append(place["code"])
+    return targets
 
 
 def reply_keys(entry: Entry) -> list[str]:
@@ -46,22 +52,30 @@ def reply_keys(entry: Entry) -> list[str]:
 class ReplyMatcher:
     """Finds the transactions of ours that a partner's CONTRL or APERAK names, and marks them accepted or refused."""
 
-    def __init__(self, unit: Unit, book: CaseBook) -> None:
-        self._session, self._book = unit.session, book
+    def __init__(self, unit: Unit) -> None:
+        self._session = unit.session
+        #: Each of our transactions that has not been refused before, by its number in the store.
+        self.refused: dict[int, Refused] = {}
         self._bearers: dict[tuple[str, str, str], list[Sent]] = {}
+        #: The transactions that a reply names in full, which is nearly all.
+        self._exact: defaultdict[tuple[str, str, Target], list[Sent]] = defaultdict(list)
         self._acks: list[tuple[Acknowledgement, int | None, int]] = []
 
     async def look_up(self, entries: Sequence[Entry]) -> None:
-        wanted = defaultdict[tuple[str, str], list[str]](list)
+        wanted = defaultdict[tuple[str, str], list[Target]](list)
         for entry in entries:
-            for target in targets_of(entry):
-                wanted[entry.parties.local, entry.parties.partner] += target.numbers or [target.document]
-        for (local, partner), values in wanted.items():
-            await self._fetch(local, partner, values)
+            wanted[entry.parties.local, entry.parties.partner] += targets_of(entry)
+        for (local, partner), targets in wanted.items():
+            documents = list({target.document for target in targets})
+            found = await acks.by_numbers(self._session, local, partner, _values(targets), documents)
+            for sent in {sent.seq: sent for bearers in found.values() for sent in bearers}.values():
+                self._exact[local, partner, Target(sent.interchange, sent.document, sent.number or "")].append(sent)
+            await self._fetch(local, partner, _values([t for t in targets if (local, partner, t) not in self._exact]))
 
     async def decide(self, entry: Entry) -> tuple[Decision, list[int]]:
         """Mark our transactions, and end their cases on a refusal. Returns the decision and those cases."""
-        targets, kind = targets_of(entry), entry.facts.message_type
+        codes, kind = targets_of(entry), entry.facts.message_type
+        targets = list(codes)
         found = [await self._find(entry, target) for target in targets]
         if all(sent is None for sent in found):
             named = listed([" / ".join(filter(None, target)) for target in targets])
@@ -74,9 +88,9 @@ class ReplyMatcher:
             state = Acknowledgement.ACCEPTED if accepted else Acknowledgement.REFUSED
             self._acks += [(state, entry.identity.interchange, s.seq) for s in ours]
         if not accepted:
-            await self._book.load(sent.case for sent in ours)
-            for sent in ours:
-                self._book.refuse(sent.case or 0, sent.seq, entry.identity.seq, entry.identity.received_at)
+            for target, meant in zip(targets, found, strict=True):
+                for sent in (sent for sent in meant or () if not sent.is_refused):
+                    self.refused.setdefault(sent.seq, Refused(sent, entry, codes[target]))
         notes = [_summary(entry, ours, targets[0].interchange)]
         unknown = [target for target, sent in zip(targets, found, strict=True) if sent is None]
         notes += [Sentence("reply.not_sent", number=target.number or target.document) for target in unknown]
@@ -90,6 +104,8 @@ class ReplyMatcher:
         local, partner = entry.parties.local, entry.parties.partner
         if not (target.document or target.number):
             return await acks.by_interchange(self._session, local, partner, target.interchange)
+        if exact := self._exact.get((local, partner, target)):
+            return exact
         found = [
             s for value in target.numbers for s in self._bearers[local, partner, value] if s.number == target.number
         ]
@@ -106,6 +122,10 @@ class ReplyMatcher:
         if missing := list({value for value in values if (local, partner, value) not in self._bearers}):
             found = await acks.by_numbers(self._session, local, partner, missing)
             self._bearers |= {(local, partner, value): found.get(value, []) for value in missing}
+
+
+def _values(targets: list[Target]) -> list[str]:
+    return list({value for target in targets for value in target.numbers or [target.document]})
 
 
 def _summary(entry: Entry, ours: list[Sent], interchange: str) -> str:

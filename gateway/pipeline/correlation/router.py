@@ -8,6 +8,8 @@
 6. Write the batch.
 7. Note what it does to the values that are due.
 8. Route again what has waited for it.
+
+A partner's CONTRL or APERAK takes a shorter way, and what it refuses is undone.
 """
 
 from collections.abc import Sequence
@@ -15,13 +17,13 @@ from collections.abc import Sequence
 from gateway.edifact.message import REPLY_TYPES
 from gateway.explanations import Sentence
 from gateway.market import Direction
-from gateway.pipeline.correlation.case_book import CaseBook
 from gateway.pipeline.correlation.casework import Casework
 from gateway.pipeline.correlation.due_values.deliveries import note_due_values
 from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.correlation.look_ups import load_entries, look_up, make_known, object_keys, reference_keys
 from gateway.pipeline.correlation.outcomes import Outcomes
 from gateway.pipeline.correlation.partner_replies import ReplyMatcher, reply_keys
+from gateway.pipeline.correlation.undoing import undo_refused
 from gateway.pipeline.correlation.used_numbers import mark_used_numbers
 from gateway.pipeline.runtime.unit import BATCH, Unit
 from gateway.routing.decision import Decision, Known, decide, link
@@ -64,19 +66,25 @@ async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
 
     passed, keys = [], []
     for entry in entries:
-        decision = _decide(entry, known)
+        if entry.has_passed:
+            decision = _link(entry, known)
+            waits = _waits_for_request(entry, decision)
+            cases = await casework.place_again(entry, decision, waiting=bool(waits))
+            outcomes.link_again(entry, decision, cases, waits)
+            passed.append((entry, decision))
+            continue
+        decision = _decide(entry, known) if entry.is_judged else _link(entry, known)
         if entry.is_judged and decision.findings:
             outcomes.hold(entry, decision, reference_keys(entry) + object_keys(entry, known))
             continue
+        cases = await casework.place(entry, decision)
+        waits = _waits_for_request(entry, decision)
         if entry.is_judged:
-            cases = await casework.place(entry, decision)
-            await outcomes.route(entry, decision, cases)
+            await outcomes.route(entry, decision, cases, waits)
         else:
-            waits = _waits_of_recorded(entry, decision)
-            cases = await casework.place_recorded(entry, decision, waiting=bool(waits))
             outcomes.record(entry, decision, cases, waits)
-        if not entry.was_recorded:
-            keys += make_known(known, entry, decision, cases)
+        # What bears the very number that it waits for must not wake all the others that do.
+        keys += [key for key in make_known(known, entry, decision, cases) if key not in waits]
         passed.append((entry, decision))
 
     await outcomes.flush()
@@ -90,8 +98,7 @@ async def _route_replies(unit: Unit, entries: Sequence[Entry]) -> None:
 
     Such a reply names our transactions itself, so it needs no rule, and nothing refers to it.
     """
-    book, outcomes = CaseBook(unit), Outcomes(unit)
-    matcher = ReplyMatcher(unit, book)
+    matcher, outcomes = ReplyMatcher(unit), Outcomes(unit)
     await matcher.look_up(entries)
 
     for entry in entries:
@@ -108,7 +115,7 @@ async def _route_replies(unit: Unit, entries: Sequence[Entry]) -> None:
 
     await outcomes.flush()
     await matcher.flush()
-    await book.flush()
+    await undo_refused(unit, matcher.refused)
 
 
 def _is_partners_reply(entry: Entry) -> bool:
@@ -116,9 +123,13 @@ def _is_partners_reply(entry: Entry) -> bool:
 
 
 def _decide(entry: Entry, known: Known) -> Decision:
-    if entry.is_judged:
-        return _orphaned(entry) or entry.forced or decide(entry.facts, entry.parties, known)
+    return _orphaned(entry) or entry.forced or decide(entry.facts, entry.parties, known)
+
+
+def _link(entry: Entry, known: Known) -> Decision:
+    """Find what a transaction refers to and names, without judging it."""
     decision = link(entry.facts, entry.parties, known)
+    decision.earlier = [earlier for earlier in decision.earlier if earlier.seq != entry.identity.seq]
     decision.notes += [finding.text for finding in decision.findings]
     return decision
 
@@ -138,10 +149,15 @@ def _unsound(entry: Entry) -> Decision | None:
     return Decision(list(entry.facts.objections), findings=list(entry.facts.findings))
 
 
-def _waits_of_recorded(entry: Entry, decision: Decision) -> list[str]:
-    """The keys that a recorded transaction waits for, if its request is not known yet.
+def _waits_for_request(entry: Entry, decision: Decision) -> list[str]:
+    """A transaction may pass before what it refers to has come. Then it waits, to join that case later.
 
-    Our own answer may be recorded before its request is read. Then it waits, to join the case later.
+    That is our own answer, or a partner's Storno, which the APERAK handbook lets nobody reject for it.
     """
-    may_refer = bool(decision.findings or entry.facts.links)
-    return reference_keys(entry) if may_refer and not decision.earlier else []
+    if decision.earlier or entry.forced:
+        return []
+    if entry.is_judged:
+        may_refer = any(option.refers() for option in entry.facts.options)
+    else:
+        may_refer = bool(decision.findings or entry.facts.links)
+    return reference_keys(entry) if may_refer else []

@@ -4,7 +4,7 @@ from gateway.market import Direction
 from gateway.pipeline.correlation.case_book import CaseBook
 from gateway.pipeline.runtime.unit import BATCH, Unit
 from gateway.replies.deadlines import acknowledgement_due
-from gateway.store import acks, cases
+from gateway.store import acks
 
 
 async def count_from_receipt(unit: Unit, interchange: int, local: str, partner: str, received_at: float) -> None:
@@ -15,11 +15,8 @@ async def count_from_receipt(unit: Unit, interchange: int, local: str, partner: 
         (acknowledgement_due(r["message_type"], parties.sector, received_at, context.calendar), r["seq"]) for r in rows
     ]
     await acks.set_due(unit.session, due)
-    in_cases = [row for row in rows if row["case_id"]]
+    in_cases = [row["seq"] for row in rows if row["case_id"]]
     for start in range(0, len(in_cases), BATCH):
-        book, batch = CaseBook(unit), in_cases[start : start + BATCH]
-        await book.load(row["case_id"] for row in batch)
-        for row in batch:
-            await cases.move_message(unit.session, row["case_id"], row["seq"], received_at)
-            await book.replay(row["case_id"])
+        book = CaseBook(unit)
+        await book.move(in_cases[start : start + BATCH], received_at)
         await book.flush()

@@ -14,10 +14,12 @@ class Way(StrEnum):
     FOLDER = "folder"
     SFTP = "sftp"
     AS4 = "as4"
+    #: To another of our parties, within the gateway.
+    OWN = "own"
 
 
 class Ways:
-    """Takes the operator's choice, else AS4 where the partner uses it or it is the default, else the folder."""
+    """The operator's choice, else the way to our own party, else AS4 if it is used or the default, else the folder."""
 
     def __init__(self, config: Config) -> None:
         self._chosen = dict.fromkeys(config.transported, Way.SFTP)
@@ -31,11 +33,13 @@ class Ways:
         """The way from one of our parties to a partner. `uses_as4` says whether that has sent to us by AS4."""
         if partner in self._chosen:
             return self._chosen[partner]
+        if partner in self._own:
+            return Way.OWN
         if local not in self._keyed:
             return Way.FOLDER
         # Only an MP-ID can have a certificate.
         is_mp_id = len(partner) == 13 and partner.isascii() and partner.isdigit()
-        by_default = self._as4_is_default and is_mp_id and partner not in self._own
+        by_default = self._as4_is_default and is_mp_id
         return Way.AS4 if uses_as4 or by_default else Way.FOLDER
 
 

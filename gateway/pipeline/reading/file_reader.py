@@ -148,11 +148,12 @@ class FileReader:
     def _direction(self, arrival: Arrival, envelope: AnyEnvelope | None) -> Direction:
         """Whether an interchange is incoming or outgoing.
 
-        An archive of the past holds both directions, so there the parties tell.
+        An archive of the past holds both directions, so there the parties tell. What is between two of our parties
+        arrives once in each direction.
         """
         own = self.settings.directory.own
-        if arrival.history and envelope and envelope.sender in own and envelope.receiver not in own:
-            return Direction.OUT
+        if arrival.history and envelope and not (envelope.sender in own and envelope.receiver in own):
+            return Direction.OUT if envelope.sender in own else Direction.IN
         return Direction(arrival.direction)
 
 

@@ -35,7 +35,7 @@ class Context:
             processes = Processes(rule.model_dump() for rule in config.deadline)
         except RuleError as error:
             raise ConfigError(f"{home.config_file}: {error}") from error
-        self.engine = Engine(processes, self.calendar, config.cases.warning)
+        self.engine = Engine(processes, self.calendar, config.cases.warning, config.cases.expiry, config.cases.lapse)
         self.signals = Signals()
         self.workers = Workers(Settings(home.var, config.directory, Limits(**config.limits.model_dump()), ()))
 
