@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from gateway.explanations import Sentence
-from gateway.pipeline.correlation.case_book import CaseBook
 from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.correlation.look_ups import load_entries
 from gateway.pipeline.correlation.outcomes import Outcomes
+from gateway.pipeline.correlation.undoing import undo_rejected
 from gateway.pipeline.runtime.unit import BATCH, Unit
 from gateway.routing.decision import Decision
 from gateway.routing.facts import Finding
@@ -34,12 +34,12 @@ async def drop_items(unit: Unit, items: Sequence[ItemRow], who: str) -> None:
 
 async def _to_clearing(unit: Unit, entries: Sequence[Entry], queue: str, who: str) -> None:
     """No code applies and the gap is ours, so only an operator can route, reject or discard them."""
-    book, outcomes = CaseBook(unit), Outcomes(unit)
     note = Sentence("queues.dropped", who=who, queue=queue)
+    # One after the other, as the undoing of one reads which others still count.
     for entry in entries:
-        for case in await transactions.cases_of(unit.session, entry.identity.seq):
-            await book.withdraw(case, entry.identity.seq)
-        decision = Decision([*entry.notes, note], findings=[Finding(None, note, gap=True)])
-        outcomes.hold(entry, decision, (), by_handler=True)
-    await outcomes.flush()
-    await book.flush()
+        await undo_rejected(unit, entry)
+        outcomes = Outcomes(unit)
+        outcomes.hold(
+            entry, Decision([*entry.notes, note], findings=[Finding(None, note, gap=True)]), (), by_handler=True
+        )
+        await outcomes.flush()

@@ -45,8 +45,9 @@ class Candidates:
             self.refusal = self.refusal._replace(gap=True)
         self.name, self.process = rows[0].step.name, rows[0].step.process
         self._rules = _distinct(rule for rule in rows if not rule.dropped)
+        self._rules += _distinct(rule.with_plan(rule.further) for rule in self._rules if rule.further)
         self._regular = len(self._rules)
-        self._rules += _distinct(filter(None, (rule.fallen_back() for rule in self._rules)))
+        self._rules += _distinct(rule.with_plan(rule.fallback) for rule in self._rules if rule.fallback)
         self._unclear = any(rule.unclear for rule in self._rules)
         self._options: dict[tuple[int, tuple[str, ...], bool], Option] = {}
         # An exemption for a role also holds for a partner who may have it: never reject on a guess.

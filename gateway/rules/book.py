@@ -27,7 +27,7 @@ from gateway.times import at
 DERIVED = "derived"
 
 #: The corrections whose value is a plan.
-_WITH_BRANCHES = ("add", "fallback")
+_WITH_BRANCHES = ("add", "row", "fallback")
 
 
 class Edition(NamedTuple):
@@ -67,12 +67,12 @@ class Rule:
     added: frozenset[Branch] = frozenset()
     #: A correction's branches for a transaction that none of the PID's rows applies to.
     fallback: Plan | None = None
+    #: A correction's branches that apply beside this row's own.
+    further: Plan | None = None
 
-    def fallen_back(self) -> "Rule | None":
-        """The row that its fallback makes of it."""
-        if self.fallback is None:
-            return None
-        return replace(self, plans=(self.fallback,), added=frozenset(self.fallback.branches), fallback=None)
+    def with_plan(self, plan: Plan) -> "Rule":
+        """The row for the same step that has a correction's branches in place of its own."""
+        return replace(self, plans=(plan,), added=frozenset(plan.branches), fallback=None, further=None)
 
     def __str__(self) -> str:
         source = "a row derived from the handbooks" if self.source == DERIVED else f"overview {self.source}"
@@ -141,7 +141,7 @@ def parse_correction(row: tsv.Row) -> Correction:
     The value is checked now, so that a slip shows with its line and not when the PID first arrives.
     """
     fix = Correction(tuple(row["pids"].split()), row["tuple"], row["action"], row["value"], row["reason"])
-    if fix.action not in ("paths", "replace", "drop", "optional", "add", "fallback"):
+    if fix.action not in ("paths", "replace", "drop", "optional", *_WITH_BRANCHES):
         raise RuleError(f"{fix.action!r} is no action")
     if not (re.fullmatch(r"[0-9]{5}( [0-9]{5})*", row["pids"]) and fix.reason):
         raise RuleError("a correction needs its PIDs and a reason")
@@ -189,12 +189,13 @@ def _resolve(step: Step, overview: Overview) -> Rule:
         tuple(f"{fix.tuple_id or fix.value}: {fix.reason}" for fix in applied),
         frozenset(branch for fix in applied if fix.action == "add" for branch in parse_plan(fix.value).branches),
         next(iter(fallbacks), None),
+        next((parse_plan(fix.value) for fix in applied if fix.action == "row"), None),
     )
 
 
 def _concerns(fix: Correction, step: Step, plans: list[Plan], fallbacks: list[Plan]) -> bool:
-    if fix.action == "fallback":
-        return bool(fallbacks)
+    if fix.action in ("row", "fallback"):
+        return not step.unclear
     if fix.action != "add":
         return any(fix.tuple_id in plan.tuples for plan in (*plans, *fallbacks))
     return fix.tuple_id == step.extended and bool(fix.tuple_id or not (plans or step.unclear))

@@ -1,12 +1,12 @@
 """The API for clearing, and for closing cases by hand."""
 
-from typing import cast
+from typing import Annotated, cast
 
 from pydantic import Field
 
 from gateway.errors import InputError
 from gateway.pipeline.correlation.clearing import Action, ActionName, act
-from gateway.pipeline.correlation.deadlines import close_case
+from gateway.pipeline.correlation.deadlines import close_case, close_cases
 from gateway.views.lists import View, list_all, parse_number
 from gateway.web.api_queues import Reason, Rejection
 from gateway.web.routes import Body, Call, Routes
@@ -21,6 +21,14 @@ class ClearingRequest(Body):
     object: str | None = Field(None, description="for assign")
     case: int | None = Field(None, ge=1, lt=1 << 62, description="for assign")
     rejection: Rejection | None = Field(None, description="for reject, to give another code than the decision's")
+
+
+class Closing(Body):
+    ids: list[Annotated[int, Field(ge=1, lt=1 << 62)]] | None = Field(None, min_length=1, description="the cases")
+    filter: dict[str, str] | None = Field(
+        None, description="instead of ids: the filters of the list; {} means all open"
+    )
+    reason: str = Field(min_length=1, max_length=1000, description="for the audit list")
 
 
 async def apply(call: Call, name: str, body: ClearingRequest) -> dict[str, str]:
@@ -50,3 +58,13 @@ async def clear(call: Call) -> View:
 async def close(call: Call) -> None:
     reason = (await call.body(Reason)).reason
     await close_case(call.context, parse_number(call["id"], "id"), call.token.name, reason, call.token.parties)
+
+
+@routes.add("POST", "/api/v1/cases/close", "operate", "Close several cases, all of them or none", Closing)
+async def close_many(call: Call) -> View:
+    body, parties = await call.body(Closing), call.token.parties
+    if (body.ids is None) == (body.filter is None):
+        raise InputError("give either ids or a filter")
+    still_open = {**(body.filter or {}), "state": "open"}
+    ids = body.ids or [row["id"] async for row in list_all(call.context.database, "cases", still_open, parties)]
+    return {"closed": await close_cases(call.context, ids, call.token.name, body.reason, parties)}

@@ -230,6 +230,7 @@ ANSWERS = {
     "POST /api/v1/queues/{queue}/{action:replay|drop}": record(count=NUMBER),
     "POST /api/v1/queues/{queue}/move": record(count=NUMBER),
     "POST /api/v1/queues/{queue}/purge": record(count=NUMBER),
+    "POST /api/v1/cases/close": record(closed=many(NUMBER)),
     "POST /api/v1/clearing/{action:retry|assign|route|reject|discard}": record(outcomes=_by_name(choice(*OUTCOMES))),
     "POST /api/v1/outbound/{action:resend|retry|give-up|mark-sent}": record(states=_by_name(choice(*OutboundState))),
     "POST /api/v1/interchanges": record(file=NUMBER, status=choice("accepted", "duplicate")),

@@ -184,7 +184,7 @@ async def test_cases_are_closed_all_or_none(gateway):
     assert [case["id"] for case in await grid.list("cases", state="open")] == [second]
 
 
-def test_the_command_closes_several_cases_or_those_that_fit(daemon):
+def test_the_command_and_the_api_close_several_cases_or_those_that_fit(daemon):
     grid = daemon(GRID)
     grid.drop(b"".join(registration(sender=sender) for sender in (LF, LF, LF, UENB)))
     grid.command("run", "--once")
@@ -192,3 +192,5 @@ def test_the_command_closes_several_cases_or_those_that_fit(daemon):
     assert "name cases" in grid.command(*close, check=False).stderr
     assert grid.command(*close, "1", "2").stdout == "2 cases are closed.\n"
     assert json_lines(grid.command(*close, "--partner", LF, "--json").stdout) == [{"id": 3, "state": "closed"}]
+    grid.start()
+    assert grid.api("cases/close", {"filter": {"partner": UENB}, "reason": "by telephone"}) == {"closed": [4]}

@@ -31,6 +31,8 @@ def test_a_daemon_accounts_for_every_file(shared, daemon):
     expected = expectations(shared)
     receivers = sorted({row["receiver"] for row in expected if len(row.get("receiver", "")) == 13})
     ours = "".join(party(r, _ROLES[n % 3], "gas" if r[:2] == "98" else "strom") for n, r in enumerate(receivers[1:]))
+    # Many senders are among them, whose replies would otherwise come in as further files.
+    ours += "".join(f'[[partner]]\nid = "{receiver}"\nfolder = true\n' for receiver in receivers[1:])
     grid, digests = daemon(ours).start(), {}
     for row in expected:
         source, name = shared / "corpus" / row["file"], row["file"].replace("/", "-")

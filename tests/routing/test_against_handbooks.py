@@ -71,7 +71,7 @@ def role_pairs(pid):
 
 
 def paths_of(pid):
-    plans = [(rule, plan) for rule in rules_of(pid) for plan in (*rule.plans, rule.fallback) if plan]
+    plans = [(rule, plan) for rule in rules_of(pid) for plan in (*rule.plans, rule.further, rule.fallback) if plan]
     terms = [term for _, plan in plans for branch in plan.branches for term in branch.condition]
     tuples = [rule.tuples[name] for rule, plan in plans for name in plan.tuples if name in rule.tuples]
     paths = {term.path for term in terms if isinstance(term, Has)} | {path for each in tuples for path in each.paths}

@@ -29,14 +29,14 @@ def test_each_correction_has_its_test_here():
     assert [fix.pids[0] for fix in corrections()] == [
         *("23003", "13016", "21030", "21037", "13014", "44019", "55685", "13027"),
         *("17202", "17203", "19104", "13017", "17113", "70095"),
-        *("44169", "44169", "31010", "31011", "17104", "17113", "55067", "55177", "55168"),
+        *("44169", "31010", "31011", "17104", "17113", "55067", "55177", "55168"),
     ]
 
 
 @pytest.mark.parametrize(
     ("roles", "sector", "content", "without_the_object"),
     [
-        ("MSB>NB", "gas", change(44169), "Z10?"),
+        ("MSB>NB", "gas", change(44169), "Z10"),
         ("NB>KN", "gas", simple("INVOIC", 31010), "routed"),
         ("NB>LF", "strom", simple("INVOIC", 31011, head=["IMD++Z45"]), "routed"),
         ("MSB>NB", "strom", simple("ORDERS", 17104, body=["NAD+Z03++++Weg 1+Ort"]), "routed"),
@@ -51,6 +51,14 @@ def test_what_a_handbook_allows_beyond_the_overview_is_routed(roles, sector, con
     assert outcome(World(roles, sector=sector).receive(content)) == without_the_object
 
 
+@pytest.mark.parametrize("pid", [44169, 44170])
+def test_the_answer_to_an_obligation_refers_to_its_request(pid):
+    world = World("MSB>NB", row(), sector="gas")
+    assert outcome(world.receive(change(pid, refers="N1"))) == "Z33?"
+    request = world.remember("our", change(44168, number="N1"))
+    assert world.receive(change(pid, refers="N1")).earlier == [request]
+
+
 def test_a_fallback_does_not_cover_what_the_handbook_demands():
     assert outcome(World("NB>LF").receive(simple("INVOIC", 31011, head=["IMD++Z43"]))) == "clearing"
     assert outcome(World("MSB>NB").receive(simple("ORDERS", 17104))) == "clearing"
@@ -61,7 +69,6 @@ def test_a_fallback_does_not_cover_what_the_handbook_demands():
     [
         *(("MSB>LF", report(23001, number="N1"), report(pid, "AAV:N1")) for pid in (23003, 23004)),
         *((">MSB", status(21029, number=7, document="N1"), status(pid, "ACW:N1", "ADY:7")) for pid in (21030, 21031)),
-        *(("MSB>NB", change(44168, number="N1"), change(pid, refers="N1")) for pid in (44169, 44170)),
         ("NB>BTR", mscons(13022, document="N1"), status(21037, "ACW:N1")),
         ("BTR>NB", mscons(13022, document="N1"), status(21038, "ACW:N1")),
         ("MSB>LF", simple("REQOTE", 35001, document="N1"), status(21033, "AAV:N1")),

@@ -68,7 +68,9 @@ def rows():
             if rule.source != "1.4" and not (rule.dropped or rule.unclear):
                 for sender, receiver in ((a, b) for a in step.senders for b in step.receivers):
                     for sector in step.sectors or ["strom"]:
-                        found.setdefault((pid, sender, receiver, sector), []).append(rule)
+                        found.setdefault((pid, sender, receiver, sector), []).extend(
+                            [rule, *([rule.with_plan(rule.further)] if rule.further else [])]
+                        )
     return found
 
 
