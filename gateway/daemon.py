@@ -14,7 +14,7 @@ from gateway.admin.configuration import note_configuration
 from gateway.admin.retention import apply_retention, trim_cache
 from gateway.config import Home
 from gateway.dispatch.service import deliver_all, pushing
-from gateway.errors import Conflict, GatewayError
+from gateway.errors import Conflict
 from gateway.market import Direction
 from gateway.pipeline.correlation.clearing import retry_marked, send_rejections
 from gateway.pipeline.correlation.deadlines import raise_deadlines
@@ -142,7 +142,7 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
             "outbox",
             supervisor.leading(partial(send_to_folders, context)),
             TICK,
-            Health(transport=True, vital=True),
+            Health(transport=True, vital=True, trouble=context.outbox_shares.trouble),
             "outbound",
         )
         supervisor.start("own parties", supervisor.leading(partial(_send_within, context)), TICK, topic="outbound")
@@ -174,7 +174,7 @@ def _folders(context: Context) -> dict[str, Folder]:
 
     Our own messages come first, as what is in the inbox may answer them.
     """
-    common = (context.config.inbox, context.clock, partial(take, context))
+    common = (context.config.inbox, context.clock, partial(take, context), context.home.var)
     return {
         "submit": Folder(context.home.submit, Direction.OUT, *common),
         "inbox": Folder(context.home.inbox, Direction.IN, *common),
@@ -189,18 +189,21 @@ def _watch(context: Context, supervisor: Supervisor, name: str, folder: Folder) 
             loop.call_soon_threadsafe(context.signals.send, name)
 
     async def scan() -> float | None:
-        try:
-            folder.watch(wake)
-        except OSError as error:
-            raise GatewayError(f"{folder.path} is gone: {error.strerror}") from error
+        await folder.watch(wake)
         return await folder.scan(large=False)
 
-    health = Health(
-        transport=True, vital=True, details=lambda: {"waiting": folder.waiting, "stuck": folder.problems[:10]}
-    )
+    async def sweep() -> None:
+        if await folder.sweep():
+            context.signals.send(name)
+
+    def details() -> dict[str, object]:
+        return {"waiting": folder.waiting, "stuck": folder.problems[:10]}
+
+    health = Health(transport=True, vital=True, details=details, trouble=folder.shares.trouble)
     settings = context.config.inbox
     for task, step, its_health in (
         (name, scan, health),
         (f"{name}, large files", partial(folder.scan, large=True), None),
+        (f"{name}, taken files", sweep, None),
     ):
         supervisor.start(task, supervisor.leading(step) if settings.shared else step, settings.scan, its_health)

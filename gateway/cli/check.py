@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from gateway.config import Home
     from gateway.pipeline.runtime.context import Context
 
-FOLDER_SECONDS = 30
 #: A subject, and what is wrong with it, if anything.
 Result = tuple[str, str | None]
 Check = Callable[["Context"], Awaitable[Sequence[Result]]]
@@ -63,7 +62,7 @@ async def _run(home: "Home") -> list[Result]:
     except (GatewayError, OSError) as error:
         return [("configuration", line) for line in str(error).split("\n")]
     try:
-        results = await check_folders(home, FOLDER_SECONDS)
+        results = await check_folders(home, config.inbox.timeout)
     except Hanging as hanging:
         return [("configuration", None), *hanging.results]
     try:

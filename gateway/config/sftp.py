@@ -59,6 +59,8 @@ class Sftp(Section):
     #: How long a file must stay unchanged before it is fetched, and before it is called cut off.
     settle: Duration | None = None
     patience: Duration = 300.0
+    #: How long a taken file stays on the server under a hidden name, in case that its writer goes on.
+    hold: Duration | None = None
     timeout: Interval = 30.0
     read_ahead: bool = True
 

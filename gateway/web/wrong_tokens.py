@@ -14,7 +14,7 @@ LONGEST_LINE = 10.0
 #: After so many quiet seconds, an address starts afresh.
 MEMORY = 600.0
 MAX_ADDRESSES = 10_000
-#: So many of an address's wrong tokens are logged singly, and then each so manieth.
+#: So many of an address's wrong tokens are logged singly, and then one of so many.
 LOGGED_SINGLY, LOGGED_EVERY = 10, 100
 
 log = structlog.get_logger()

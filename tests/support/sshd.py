@@ -31,7 +31,8 @@ def fingerprint_of(path):
 class Sshd:
     """`options` are those of sftp-server. With `quirks`, the server misbehaves as `quirk()` tells it to."""
 
-    def __init__(self, root, options="", quirks=False, key_types=("ed25519",)):
+    def __init__(self, root, options="", quirks=False, key_types=("ed25519",), lines=()):
+        self._lines = lines
         self.root, self.pull, self.push = root, root / "out", root / "in"
         self.pull.mkdir(parents=True)
         self.push.mkdir()
@@ -56,6 +57,7 @@ class Sshd:
             f"ForceCommand {self._sftp}",
             *("PidFile none", "StrictModes no", "UsePAM no", "DisableForwarding yes", "LogLevel VERBOSE"),
             *("PasswordAuthentication no", "KbdInteractiveAuthentication no", "PermitUserRC no"),
+            *self._lines,
         ]
         (self.root / "sshd_config").write_text("\n".join(lines) + "\n")
         with (self.root / "sshd.log").open("w") as log:

@@ -5,6 +5,7 @@ file is gone has been renamed, however soon its reader took it away. If the stag
 starts again.
 """
 
+import asyncio
 import errno
 import os
 import secrets
@@ -31,9 +32,12 @@ from gateway.pipeline.runtime.context import Context
 from gateway.states import OutboundState
 from gateway.store.archive import Archive, make_folder, sync
 from gateway.store.outbound import OutboundRow
-from gateway.threads import in_own_thread
 
 CHANNEL = "folder"
+#: After so many seconds, a partner's folder is left to itself and the next has its turn.
+TURN = 1.0
+#: The most folders that are written at once, which bounds the threads when the whole outbox hangs.
+AT_ONCE = 8
 _STAGING = ".staging"
 #: The errors of a rename that are about the file's name, and not about the folder as a whole.
 _NAME_ERRORS = (errno.EISDIR, errno.ENAMETOOLONG, errno.EEXIST, errno.ENOTEMPTY, errno.EINVAL, errno.EILSEQ)
@@ -59,22 +63,46 @@ def folder_of(outbox: Path, partner: str) -> Path:
 async def send_to_folders(context: Context) -> None:
     """Write the waiting files of all partners without a transport to their folders.
 
-    A partner whose folder fails holds up no other.
+    A partner whose folder fails or hangs holds up no other.
     """
     if context.config.replies.shadow:
         return
+    running: dict[str, asyncio.Task[str | None]] = {}
+    failures: dict[str, str | None] = {}
+    try:
+        while True:
+            for partner, parties in (await _senders(context)).items():
+                if partner not in running and sum(not task.done() for task in running.values()) < AT_ONCE:
+                    running[partner] = asyncio.create_task(_send_all(context, partner, parties))
+                    await asyncio.wait([running[partner]], timeout=TURN)
+            failures |= {partner: running.pop(partner).result() for partner in list(running) if running[partner].done()}
+            if not running:
+                break
+            await asyncio.wait(running.values(), timeout=TURN)
+    finally:
+        for task in running.values():
+            task.cancel()
+        await asyncio.gather(*running.values(), return_exceptions=True)
+    if texts := [f"{partner}: {error}" for partner, error in failures.items() if error]:
+        raise GatewayError(f"the outbox cannot be written for {'; '.join(texts[:5])}")
+
+
+async def _senders(context: Context) -> dict[str, list[str]]:
+    """The partners for whose folders files wait, each with those of our parties that they are from."""
     senders: dict[str, list[str]] = {}
     for line in await waiting_lines(context, Way.FOLDER):
         senders.setdefault(line.partner, []).append(line.local)
-    failures = []
-    for partner, parties in senders.items():
-        try:
-            while await _send_batch(context, partner, parties):
-                pass
-        except (OSError, FileRefused) as error:
-            failures.append(f"{partner}: {error}")
-    if failures:
-        raise GatewayError(f"the outbox cannot be written for {'; '.join(failures[:5])}")
+    return senders
+
+
+async def _send_all(context: Context, partner: str, parties: list[str]) -> str | None:
+    """Write all of a partner's waiting files. Returns why that has stopped, if it has."""
+    try:
+        while await _send_batch(context, partner, parties):
+            pass
+    except (OSError, FileRefused) as error:
+        return str(error)
+    return None
 
 
 async def _send_batch(context: Context, partner: str, parties: list[str]) -> bool:
@@ -83,26 +111,26 @@ async def _send_batch(context: Context, partner: str, parties: list[str]) -> boo
     if not rows:
         return False
     folder = folder_of(context.home.outbox, partner)
-    staging = await in_own_thread(lambda: staging_for(folder))
+    staging = await context.outbox_shares.call(folder, lambda: staging_for(folder))
     channel = f"{CHANNEL} {staging.name}"
     if pending := [row for row in rows if not is_staged(row, channel)]:
-        await in_own_thread(lambda: _stage(context.archive, staging, pending))
+        await context.outbox_shares.call(folder, lambda: _stage(context.archive, staging, pending))
         if not await note_state(context, pending, OutboundState.STAGED, channel):
             return True
     fresh = {row.seq for row in pending}
-    published = await in_own_thread(lambda: _publish(staging, folder, rows, fresh))
+    published = await context.outbox_shares.call(folder, lambda: _publish(staging, folder, rows, fresh))
     sent, left = rows[: published.moved], rows[published.moved :]
     if sent:
         await note_sent(context, sent, CHANNEL)
     if published.refusal:
         await _refuse(context, left[0], published.refusal)
-        await in_own_thread(lambda: (staging / str(left[0].seq)).unlink(missing_ok=True))
+        await context.outbox_shares.call(folder, lambda: (staging / str(left[0].seq)).unlink(missing_ok=True))
     elif left:
         lost = [left[0], *(row for row in left[1:] if row.seq in fresh)]
         await note_state(context, lost, OutboundState.PENDING, CHANNEL)
         raise FileNotFoundError(f"{left[0].name} has vanished from {staging}")
     elif folder in staging.parents:
-        await in_own_thread(lambda: shutil.rmtree(staging.parent, ignore_errors=True))
+        await context.outbox_shares.call(folder, lambda: shutil.rmtree(staging.parent, ignore_errors=True))
     return True
 
 

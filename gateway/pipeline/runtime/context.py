@@ -20,6 +20,7 @@ from gateway.store.archive import Archive
 from gateway.store.database import Database
 from gateway.store.engines import open_database
 from gateway.store.sharing import original
+from gateway.threads import Shares
 from gateway.times import Clock
 from gateway.workdays import Calendar
 
@@ -37,6 +38,8 @@ class Context:
             raise ConfigError(f"{home.config_file}: {error}") from error
         self.engine = Engine(processes, self.calendar, config.cases.warning, config.cases.expiry, config.cases.lapse)
         self.signals = Signals()
+        #: For the calls on the folders of the outbox.
+        self.outbox_shares = Shares(config.inbox.timeout)
         self.workers = Workers(Settings(home.var, config.directory, Limits(**config.limits.model_dump()), ()))
 
     @property

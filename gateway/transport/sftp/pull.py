@@ -1,11 +1,13 @@
 """Fetch a channel's files.
 
 A file is fetched when two listings agree on its size and time, and taken if it is unchanged after the download.
-That it was fetched is committed with it; only then is it removed from the server.
+That it was fetched is committed with it; only then is it given a hidden name on the server. A writer that still has it
+open goes on writing there, and the file is then fetched again. One that stays as it is for `hold` is removed.
 """
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -30,6 +32,8 @@ from gateway.transport.sftp.protocol import Entry, Refusal, join, text_of
 from gateway.transport.sftp.remote import Copy
 
 SETTLE = 5.0
+#: By default, a taken file is held for so many times `settle`.
+HOLD_SETTLES = 120
 #: After so many broken downloads a file lets the others go first.
 PATIENT_FAILURES = 2
 #: A server that refuses to remove files is asked again after so many intervals.
@@ -62,6 +66,7 @@ class Puller:
         self.link = Link(channel.sftp, context.home.root)
         self._folder = channel.sftp.pull_dir or "."
         self._settle = min(SETTLE, channel.sftp.interval) if channel.sftp.settle is None else channel.sftp.settle
+        self._hold = HOLD_SETTLES * self._settle if channel.sftp.hold is None else channel.sftp.hold
         # In shadow mode the files are still another system's to fetch.
         self._removes = channel.sftp.after_fetch != "keep" and not context.config.replies.shadow
         self._files: dict[bytes, _File] = {}
@@ -101,7 +106,7 @@ class Puller:
         self._files = {
             name: self._seen(name, entry, known.get(name))
             for name, entry in listed.items()
-            if not is_temporary(text_of(name))
+            if not is_temporary(text_of(remote.first_name(name)))
         }
 
     def _seen(self, name: bytes, entry: Entry, known: Fetched | None) -> _File:
@@ -130,7 +135,23 @@ class Puller:
         finally:
             path.unlink(missing_ok=True)
         if copy and taken and self._removes:
-            await self._remove(file, copy)
+            await (self._set_aside(file, copy) if self._hold else self._remove(file, copy))
+
+    async def _set_aside(self, file: _File, copy: Copy) -> None:
+        """Give a taken file a hidden name. On a server that forbids this, it is held under the name that it has."""
+        if copy.entry is None or remote.first_name(file.name) != file.name:
+            return
+        hidden = Fetched(remote.hidden_name(file.name), file.size, file.modified, copy.sha256)
+        # Noted first, so that a cut at the rename does not have it taken again.
+        async with self._context.database.write(partners=()) as session:
+            await fetched.remember(session, self._channel.name, hidden)
+        with suppress(Refusal):
+            old, new = join(self._folder, file.name), join(self._folder, hidden.name)
+            await self.link.call(lambda client: client.rename(old, new))
+            del self._files[file.name]
+            # Its name is free now, and a new file that has it must not pass for this one.
+            async with self._context.database.write(partners=()) as session:
+                await fetched.forget(session, self._channel.name, [file.name])
 
     async def _download(self, file: _File, write: Callable[[bytes], object]) -> Copy | None:
         try:
@@ -155,7 +176,8 @@ class Puller:
         # What the server has removed by itself will not come again, so it cannot be left for later.
         maturity = self._maturity(file) if copy.entry else Maturity.FINAL
         name, now = self._channel.name, self._context.clock()
-        arrival = Arrival(path, text_of(file.name), Direction.IN, name, now, maturity, self._channel.senders)
+        shown = text_of(remote.first_name(file.name))
+        arrival = Arrival(path, shown, Direction.IN, name, now, maturity, self._channel.senders, may_grow=True)
         receipt = await take_one(self._context, arrival, remember)
         if receipt.status == "unreadable":
             raise GatewayError(f"our copy of {arrival.name} {receipt.error}")
@@ -177,10 +199,11 @@ class Puller:
         return True
 
     async def _remove_leftovers(self) -> None:
-        """Remove the taken files that a crash, a cut or a refusal has left on the server."""
+        """Remove the taken files whose `hold` is over, or that a crash, a cut or a refusal has left on the server."""
         if not self._removes or time.monotonic() < self._next_removal:
             return
-        for file in sorted((file for file in self._files.values() if file.sha256), key=lambda file: file.failures):
+        over = [file for file in self._files.values() if file.sha256 and (file.quiet or 0) >= self._hold]
+        for file in sorted(over, key=lambda file: file.failures):
             # Name, size and time may be those of a new file. Only the content shows that we have this one.
             if not (copy := await self._download(file, len)):
                 continue

@@ -1,6 +1,7 @@
 """The steps of fetching and sending, as they happen on the server. All of them block."""
 
 import hashlib
+import re
 import secrets
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -14,6 +15,7 @@ NAME_TAKEN = 11
 _DOWN = (MISSING, 6, 7, 10, 13, 14)
 #: With fewer free bytes than this, a server's disk counts as full.
 _FULL = 1 << 20
+_HIDDEN = re.compile(rb"\.[0-9a-f]{8}-(.+)\.taken", re.DOTALL)
 
 
 class Copy(NamedTuple):
@@ -22,6 +24,17 @@ class Copy(NamedTuple):
     sha256: str
     #: None where the server removes a file as soon as it has been read.
     entry: Entry | None
+
+
+def hidden_name(name: bytes) -> bytes:
+    """The name under which a taken file stays on the server until it is removed."""
+    return b".%s-%s.taken" % (secrets.token_hex(4).encode(), name)
+
+
+def first_name(name: bytes) -> bytes:
+    """The name that a file had before it was hidden."""
+    found = _HIDDEN.fullmatch(name)
+    return found[1] if found else name
 
 
 def files_in(client: Client, folder: str) -> dict[bytes, Entry]:
@@ -53,7 +66,7 @@ def copy_of(client: Client, path: bytes, size: int, write: Callable[[bytes], obj
 def remove(client: Client, folder: str, name: bytes, copy: Copy, move_to: str | None) -> None:
     """Delete or move a file, unless it has changed since it was copied: then the next poll finds it."""
     path = join(folder, name)
-    target = _free_name(client, move_to, name) if move_to else None
+    target = _free_name(client, move_to, first_name(name)) if move_to else None
     if copy.entry is None or client.stat(path) != copy.entry:
         return
     if target:

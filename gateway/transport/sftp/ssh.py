@@ -7,6 +7,7 @@ import logging
 import socket
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, cast
 
 import paramiko
 
@@ -17,6 +18,8 @@ from gateway.pipeline.outbound.sending import Denied
 
 # Each failure reaches us as an exception; paramiko would also log it, with a traceback, at every retry.
 logging.getLogger("paramiko").setLevel(logging.CRITICAL)
+
+_CURVE, _CURVE_BEFORE_RFC = "curve25519-sha256", "curve25519-sha256@libssh.org"
 
 
 def fingerprint(key: str) -> str:
@@ -47,7 +50,13 @@ class Login:
         later = 2 * self._settings.timeout
         transport.banner_timeout = transport.handshake_timeout = transport.auth_timeout = later
         self._prefer_pinned(transport)
-        transport.start_client()
+        _offer_curve25519(transport)
+        try:
+            transport.start_client()
+        except paramiko.ssh_exception.IncompatiblePeer as error:
+            raise Denied(
+                f"{self._settings.address} has no algorithm in common with us: {error}. SHA-1 is not supported"
+            ) from None
         self._verify(transport.get_remote_server_key())
         self._authenticate(transport)
         channel = transport.open_session()
@@ -90,6 +99,14 @@ class Login:
             f"{self._settings.address} does not let {user} log in with {' or '.join(offered) or 'an empty password'}."
             " Compare user and credentials with what the server's operator has on record"
         )
+
+
+def _offer_curve25519(transport: paramiko.Transport) -> None:
+    """Offer this key exchange under its name of RFC 8731 too. paramiko knows only the older name of the same thing."""
+    options, known = transport.get_security_options(), cast(Any, transport)._kex_info
+    if _CURVE_BEFORE_RFC in known and _CURVE not in options.kex:
+        cast(Any, transport)._kex_info = known | {_CURVE: known[_CURVE_BEFORE_RFC]}
+        options.kex = [_CURVE, *options.kex]
 
 
 def _private_key(path: Path, passphrase: str | None) -> paramiko.PKey:

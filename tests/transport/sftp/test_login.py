@@ -8,10 +8,12 @@ from gateway.config import load_config
 from gateway.config.sftp import Sftp
 from gateway.errors import ConfigError, GatewayError
 from gateway.transport.sftp.link import Link
+from gateway.transport.sftp.service import check_channels
 from gateway.transport.sftp.ssh import Login
 from tests.support.gateways import GRID, partner
 from tests.support.messages import LF
 from tests.support.sshd import fingerprint_of, make_key
+from tests.transport.sftp.channels import config
 
 KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAI" + "A" * 43
 
@@ -106,3 +108,11 @@ def test_mistakes_in_the_configuration_are_named(tmp_path, table, text):
     with pytest.raises(ConfigError, match=text) as raised:
         load_config(tmp_path / "gateway.toml")
     assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize(("exchange", "works"), [("curve25519-sha256", True), ("diffie-hellman-group1-sha1", False)])
+async def test_a_server_with_one_key_exchange(gateway, sshd, exchange, works):
+    grid = await gateway(config(sshd(lines=[f"KexAlgorithms {exchange}"])))
+    (_, problem), *_ = await check_channels(grid.context)
+    assert problem is None if works else "no algorithm in common" in problem

@@ -1,0 +1,128 @@
+"""Keep taken files for a while before they go, as nothing tells whether their writers have finished.
+
+A writer that still has a file open goes on writing to it after a rename. If a file here changes, it is put back into
+its folder and read again. All that is needed for that stands in its path, so it outlives a crash:
+
+    <when it was set aside>/<size>-<time>-<hash>-<a random word>-<its name>
+"""
+
+import errno
+import hashlib
+import os
+import re
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+from gateway.pipeline.reading.arrivals import clean_name
+from gateway.times import Clock
+
+#: Files that are set aside within so many seconds share a subfolder.
+SLICE = 10
+#: Files that were set aside more seconds ago than this are looked at in only one of so many sweeps.
+RECENT, OLD_EVERY = 120, 15
+#: The hidden subfolder that takes them where they cannot be moved to `var/`.
+IN_PLACE = ".taken"
+
+_HASH_DIGITS = 24
+_NAME_BYTES = 170
+_KEPT = re.compile(r"([0-9]+)-(-?[0-9]+)-([0-9a-f]+)-[0-9a-f]+-(.*)", re.DOTALL)
+_RETURNED = re.compile(r"\.again-[0-9a-f]{8}\Z")
+
+
+def first_name(name: str) -> str:
+    """The name that a file had before it was set aside and put back."""
+    return _RETURNED.sub("", name)
+
+
+class Aside:
+    """The taken files of one folder. All methods block."""
+
+    def __init__(self, folder: Path, nearby: Path | None, hold: float, clock: Clock) -> None:
+        """`nearby` is where to keep them if they can be renamed to there, so that the folder itself is empty."""
+        self._folder, self._hold, self._clock = folder, hold, clock
+        self._places = [*([nearby] if nearby else []), folder / IN_PLACE]
+        self._sweeps = 0
+        #: What has kept the last sweep from looking at a file or deleting it.
+        self.problems: list[str] = []
+
+    def put(self, name: str, size: int, modified: int, sha256: str) -> None:
+        """Move a file out of the folder. Its size, time and hash are those that it had when it was read."""
+        short = os.fsdecode(os.fsencode(first_name(name))[:_NAME_BYTES])
+        kept = f"{size}-{modified}-{sha256[:_HASH_DIGITS]}-{secrets.token_hex(4)}-{short}"
+        for place in self._places:
+            subfolder = place / str(int(self._clock()) // SLICE * SLICE)
+            try:
+                self._make(subfolder)
+                os.rename(self._folder / name, subfolder / kept)
+                return
+            except OSError as error:
+                if error.errno != errno.EXDEV or place is self._places[-1]:
+                    raise
+
+    def sweep(self) -> int:
+        """Put back the files that have changed, and delete the others whose time is over. Returns how many are back."""
+        now, returned, problems = self._clock(), 0, []
+        is_thorough = self._sweeps % OLD_EVERY == 0
+        self._sweeps += 1
+        for subfolder in [path for place in self._places for path in _subfolders(place)]:
+            age = now - int(subfolder.name)
+            # Far in the future, it is from before the clock was set back.
+            is_over = abs(age) >= self._hold + SLICE or not self._hold
+            if not (is_over or is_thorough or age < RECENT):
+                continue
+            for path in list(subfolder.iterdir()):
+                try:
+                    returned += self._look_again(path, is_over)
+                except OSError as error:
+                    problems.append(f"{clean_name(str(path))} is taken but cannot be removed: {error.strerror}")
+            if is_over:
+                _remove_if_empty(subfolder)
+        self.problems = problems
+        return returned
+
+    def _make(self, subfolder: Path) -> None:
+        """Make a subfolder, but never the watched folder itself, whose absence must show."""
+        if not subfolder.is_dir():
+            subfolder.parent.mkdir(exist_ok=True, parents=subfolder.parent.parent != self._folder)
+            subfolder.mkdir(exist_ok=True)
+
+    def _look_again(self, path: Path, is_over: bool) -> bool:
+        """Put a file back if it has changed, and else delete it if its time is over. Returns whether it is back."""
+        if not (found := _KEPT.fullmatch(path.name)):
+            return False
+        size, modified, digest, name = found.groups()
+        stamp = int(size), int(modified)
+        is_same = _stamp(path) == stamp
+        if is_same and is_over:
+            # A write into a file whose size was set first may leave its time as it is, so in the end the bytes count.
+            is_same = _hash_of(path).startswith(digest) and _stamp(path) == stamp
+        if not is_same:
+            os.rename(path, self._folder / f"{name}.again-{secrets.token_hex(4)}")
+        elif is_over:
+            path.unlink()
+        return not is_same
+
+
+def _remove_if_empty(subfolder: Path) -> None:
+    with suppress(OSError):
+        subfolder.rmdir()
+        if subfolder.parent.name == IN_PLACE:
+            subfolder.parent.rmdir()
+
+
+def _subfolders(place: Path) -> list[Path]:
+    try:
+        return sorted(path for path in place.iterdir() if path.name.isascii() and path.name.isdigit())
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.lstat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _hash_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,93 @@
+"""Nothing is deleted under its writer, however a file is written into a folder."""
+
+import mmap
+import os
+
+import pytest
+
+from gateway.transport import aside
+from tests.msb_mdl.files import file, row
+from tests.support.gateways import until
+from tests.support.messages import LF, NB, interchange, registration, utilmd, vorgang
+
+pytestmark = pytest.mark.sqlite
+
+
+def long_registration():
+    """About 100 kB."""
+    return interchange(LF, NB, utilmd(vorgang(55001, "LONG", before=[f"FTX+ACB+++{'x' * 500}"] * 200)))
+
+
+def set_aside(gateway):
+    return [path for place in ("var/taken/inbox", "inbox/.taken") for path in gateway.root.glob(f"{place}/*/*")]
+
+
+def numbers(daemon):
+    return sorted(each["transaction"] for each in daemon.list("transactions"))
+
+
+def test_a_daemon_loses_nothing_of_slow_writers(daemon):
+    grid, content = daemon(inbox='settle = "100ms"\nscan = "100ms"').start(), long_registration()
+    with (
+        (grid.home.inbox / "sized.txt").open("wb", buffering=0) as sized,
+        (grid.home.inbox / "open.txt").open("wb", buffering=0) as kept_open,
+    ):
+        sized.truncate(len(content))
+        sized.write(content[:20_000])
+        kept_open.write(registration("A"))
+        grid.drop(b"junk, which is called so only once all before it have settled")
+        until(lambda: len(set_aside(grid)) == 2)
+        assert os.listdir(grid.home.inbox) == ["sized.txt"] and numbers(grid) == ["A"]
+        assert grid.stop() == 0
+        kept_open.write(registration("B"))
+        grid.start()
+        until(lambda: numbers(grid) == ["A", "B"] and len(set_aside(grid)) == 2)
+        kept_open.write(registration("C"))
+        sized.write(content[20_000:])
+    until(lambda: numbers(grid) == ["A", "B", "C", "LONG"] and not os.listdir(grid.home.inbox))
+    assert [each["name"] for each in grid.list("files", "status=accepted")].count("open.txt") == 3
+    assert len(grid.list("files", "status=faulty")) == 1
+
+
+@pytest.mark.parametrize("keeps_it_open", [True, False])
+async def test_each_row_of_a_growing_table_counts_once(gateway, keeps_it_open):
+    msb = await gateway()
+    *head, one, two, three = file("MSB02", row(), row(), row()).splitlines(keepends=True)
+    with (msb.home.inbox / "table.csv").open("ab", buffering=0) as writer:
+        writer.write(b"".join([*head, one]))
+        await msb.run()
+        for line in (two, three):
+            if keeps_it_open:
+                writer.write(line)
+            else:
+                (msb.home.inbox / "table.csv").write_bytes(line)
+            await msb.run()
+    assert [each["outcome"] for each in await msb.list("transactions")] == ["routed"] * 3
+    assert [each["status"] for each in await msb.list("files")] == ["accepted"] * 3
+
+
+async def test_the_rest_of_an_interchange_may_be_appended_but_junk_joins_nothing(gateway):
+    grid, content = await gateway(), registration()
+    for piece in (content[:150], content[150:], b"junk"):
+        grid.drop(piece, "a.txt")
+        await grid.run()
+    assert [each["size"] for each in await grid.list("files")] == [150, len(content), 4]
+    assert [each["outcome"] for each in await grid.list("transactions")] == ["routed"]
+
+
+@pytest.mark.parametrize("shared", ["false", "true"])
+async def test_a_write_that_changes_neither_size_nor_time_is_found_before_the_file_goes(gateway, clock, shared):
+    grid, content = await gateway(), long_registration()
+    async with grid.restarted("[inbox]", f"[inbox]\nshared = {shared}"):
+        path = grid.drop(content[:20_000].ljust(len(content), b"\0"))
+        status = path.stat()
+        with path.open("r+b") as writer, mmap.mmap(writer.fileno(), 0) as mapped:
+            await grid.run()
+            assert "cut off" in (await grid.list("files"))[0]["error"]
+            mapped[:] = content
+            os.utime(writer.fileno(), ns=(status.st_atime_ns, status.st_mtime_ns))
+        for routed, kept in ((1, 1), (1, 0)):
+            clock.now += 3600 + aside.SLICE
+            await grid.run()
+            assert (len(await grid.list("transactions")), len(set_aside(grid))) == (routed, kept)
+    assert os.listdir(grid.home.inbox) == []
