@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEER := tests/interop/phase4
 
-.PHONY: install run test interop lint benchmark
+.PHONY: install run test interop lint benchmark torture
 
 install: .venv/.installed
 
@@ -41,3 +41,9 @@ lint: install
 
 benchmark: install
 	$(BIN)/python -m benchmarks
+
+# Kills, slow writers, full disks and restarts of the database. It needs PostgreSQL, and the right to mount a tmpfs.
+KILLS ?= 1000
+SEED ?= 1
+torture: install
+	$(BIN)/python -m tests.faults.torture $(KILLS) $(SEED)

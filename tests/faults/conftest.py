@@ -1,19 +1,15 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
 pytest.register_assert_rewrite("tests.faults.rig")
 
+from tests.faults.launcher import started  # noqa: E402
 from tests.faults.rig import Rig  # noqa: E402
 from tests.support.messages import fresh  # noqa: E402
 
 
 @pytest.fixture(scope="session")
 def launcher():
-    command, pipe = [sys.executable, "-m", "tests.faults.launcher"], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, cwd=Path(__file__).parents[2]) as process:
+    with started() as process:
         yield process
 
 

@@ -7,11 +7,12 @@ import importlib
 import json
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
 import traceback
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -39,18 +40,21 @@ def wrap_files(home, boundary):
 
 
 def wrap_commits(boundary):
+    from gateway.store.postgres import Postgres
     from gateway.store.sqlite import SQLite
 
-    write = SQLite.write
+    def wrap(write):
+        @asynccontextmanager
+        async def wrapped(*arguments, **options):
+            async with write(*arguments, **options) as session:
+                yield session
+                boundary("before commit")
+            boundary("after commit")
 
-    @asynccontextmanager
-    async def wrapped(*arguments, **options):
-        async with write(*arguments, **options) as session:
-            yield session
-            boundary("before commit")
-        boundary("after commit")
+        return wrapped
 
-    SQLite.write = wrapped
+    for engine in (SQLite, Postgres):
+        engine.write = wrap(engine.write)
 
 
 def kill_at(home, number):
@@ -100,7 +104,22 @@ def kill_one_worker(home):
     os.environ["FAULTS_HOME"] = str(home)
 
 
+def kill_workers_on_poison(home):
+    os.environ["FAULTS_HOME"] = str(home)
+
+
 def in_worker(home):
+    from gateway.pipeline.reading.file_reader import FileReader
+
+    prepare = FileReader.prepare
+
+    def choking(reader, arrivals):
+        if any(arrival.name == "poison.txt" for arrival in arrivals):
+            die()
+        return prepare(reader, arrivals)
+
+    FileReader.prepare = choking
+
     def boundary(_name):
         with suppress(FileNotFoundError):
             (home / "fuse").unlink()
@@ -109,7 +128,44 @@ def in_worker(home):
     wrap_files(home, boundary)
 
 
-FAULTS = {f.__name__: f for f in (kill_at, move_outbox_when_staged, hide_inbox_for_one_read, kill_one_worker)}
+def swell_on_poison(home, deadly):
+    """Recording the transaction POISON takes ever more memory, until the process is killed or none is left."""
+    from gateway.pipeline.intake import recording
+
+    route = recording.route_new
+
+    async def swelling(unit, entries, keys):
+        if any(entry.facts.number == "POISON" for entry in entries):
+            if not deadly:
+                raise MemoryError
+            marks = {path: path.stat().st_size for path in home.glob("var/suspects/*")}
+            ballast = b"x" * (160 << 20)
+            while ballast and not any(path.stat().st_size > marks.get(path, 0) for path in home.glob("var/suspects/*")):
+                time.sleep(0.01)
+            die()
+        await route(unit, entries, keys)
+
+    recording.route_new = swelling
+
+
+def shift_file_times(_home, seconds):
+    """As on a share whose server has another clock: it is enough that ours is the one that differs."""
+    now = time.time
+    time.time = lambda: now() - seconds
+
+
+FAULTS = {
+    fault.__name__: fault
+    for fault in (
+        kill_at,
+        move_outbox_when_staged,
+        hide_inbox_for_one_read,
+        kill_one_worker,
+        kill_workers_on_poison,
+        swell_on_poison,
+        shift_file_times,
+    )
+}
 
 
 def run(job):
@@ -153,10 +209,18 @@ def poll(pid):
 def warm_up():
     from gateway.rules.book import Rulebook
 
-    for name in ("cli", "daemon", "web.server", "admin.verifying", "store.sqlite"):
+    for name in ("cli", "daemon", "web.server", "admin.verifying", "store.sqlite", "store.postgres"):
         importlib.import_module(f"gateway.{name}")
     importlib.import_module("bdew_datetimes")
     Rulebook()
+
+
+@contextmanager
+def started():
+    """Start this module as a process, and yield that."""
+    command, pipe = [sys.executable, "-m", "tests.faults.launcher"], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, cwd=Path(__file__).parents[2]) as process:
+        yield process
 
 
 def serve():

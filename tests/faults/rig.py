@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import sqlite3
 import threading
@@ -52,11 +53,14 @@ class Process:
 
 
 class Rig(Daemon):
-    def __init__(self, launcher, root, queue=PUSHED, grace="0s", settle="0s"):
-        inbox = f'[inbox]\nsettle = "{settle}"\npatience = "{settle}"\nscan = "100ms"'
+    def __init__(self, launcher, root, queue=PUSHED, grace="0s", settle="0s", patience=None, more=""):
+        """`more` follows the keys of [inbox]."""
+        inbox = f'[inbox]\nsettle = "{settle}"\npatience = "{patience or settle}"\nscan = "100ms"\n{more}'
         replies = f'[replies]\nrejections = "send"\ngrace = "{grace}"'
         super().__init__(root, f"{GRID}\n[http]\nport = 0\n{inbox}\n{replies}\n[queue.NB]\n{queue}\n")
         self._launcher, self._offset = launcher, Clock().now - time.time()
+        #: The numbers of the rows of MSB/MDL files, which are delivered without an interchange.
+        self.rows = []
         self.given, self.numbers, self.answerable, self.submitted, self.consumed = [], [], [], [], []
         self.jump(0)
 
@@ -89,6 +93,12 @@ class Rig(Daemon):
 
     def ready(self):
         return self.request("/health/ready")[0] == 200
+
+    def promise(self, count=1, padding=()):
+        """A good interchange, which the caller will write in its own way."""
+        reference = fresh("R")
+        self.answerable.append(("good", reference, count))
+        return self._interchange("good", reference, count, padding)
 
     def give(self, kind, count=1, padding=()):
         reference, folder = fresh("R"), "inbox"
@@ -183,16 +193,17 @@ class Rig(Daemon):
 
     def _check_queued_once(self):
         sql = "SELECT t.number FROM deliveries d JOIN transactions t ON t.seq = d.tx WHERE d.result = 'delivered'"
-        assert Counter(self.column(f"{sql} AND t.direction = 'in'")) == Counter(self.numbers)
+        assert Counter(self.column(f"{sql} AND t.direction = 'in'")) == Counter(self.numbers + self.rows)
         if (self.root / "target").exists():
             texts = [path.read_text("latin-1") for path in self.root.glob("target/*.txt")]
             assert Counter(text.split("IDE+24+")[1].split("'")[0] for text in texts) == Counter(self.numbers)
 
     def _check_written_once(self):
         assert Counter(name for name, _ in self.consumed) == Counter(self.column("SELECT name FROM outbound"))
-        contents = [content for _, content in self.consumed]
-        assert [contents.count(content) for content in self.submitted] == [1] * len(self.submitted)
-        text = b"".join(contents).decode("latin-1")
+        contents = Counter(content for _, content in self.consumed)
+        assert [contents[content] for content in self.submitted] == [1] * len(self.submitted)
+        text = b"".join(contents.elements()).decode("latin-1")
+        marks = Counter(re.findall(r"UCI\+\w+\+|RFF\+ACE:\w+'", text))
         for kind, reference, count in self.answerable:
             mark = f"UCI+{reference}+" if kind == "faulty" else f"RFF+ACE:{reference}'"
-            assert text.count(mark) == (count if kind == "good" else 1), (kind, reference)
+            assert marks[mark] == (count if kind == "good" else 1), (kind, reference)

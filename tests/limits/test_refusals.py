@@ -13,7 +13,7 @@ import pytest
 from tests.fuzz.seeds import workbook
 from tests.msb_mdl.files import file, row, table
 from tests.support.gateways import GRID, until
-from tests.support.messages import LF, NB, interchange, registration, utilmd, vorgang
+from tests.support.messages import LF, NB, interchange, registration, utilmd, values, vorgang
 
 pytestmark = pytest.mark.sqlite
 
@@ -106,3 +106,25 @@ def test_a_workbook_bomb_is_not_imported(daemon, bomb, subject, mebibytes, limit
     command = [sys.executable, "-m", "gateway", subject, "import", root / "bomb.xlsx", "--home", root]
     done = subprocess.run(command, capture_output=True, text=True, preexec_fn=capped)
     assert done.returncode and limit in done.stderr and "Traceback" not in done.stderr
+
+
+def test_the_default_limits_refuse_short_segments_and_what_is_still_too_much_is_set_aside(daemon):
+    running = daemon(objects=None).start(preexec_fn=capped)
+    opening, _, rest = values().partition(b"QTY+")
+    ending = rest[rest.index(b"UNT") :]
+
+    def bomb_of(piece, thousands):
+        return gzip.compress(opening) + gzip.compress(piece * 100_000) * (thousands // 100) + gzip.compress(ending)
+
+    cases = {
+        "limits.transaction_size": bomb_of(b"QTY+220:0'", 7000),
+        "segments (limits.transaction_size)": bomb_of(b"QTY'", 20_000),
+        "set aside after 3 tries: reading it exhausts the memory": bomb_of(b"QTY+220:0.000000000'", 3000),
+    }
+    for number, content in enumerate(cases.values()):
+        running.drop(content, str(number))
+    running.drop(registration())
+    until(lambda: len(running.list("files")) == len(cases) + 1, 150)
+    errors = {file["name"]: file["error"] for file in running.list("files")}
+    assert [cause in errors[str(number)] for number, cause in enumerate(cases)] == [True] * len(cases), errors
+    assert len(running.list("transactions")) == 1

@@ -1,0 +1,97 @@
+"""Folders on volumes of their own, and shares that hang or have another clock."""
+
+import os
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from gateway.views.lists import parse_time
+from tests.faults import disks
+from tests.faults.rig import KINDS
+from tests.support.gateways import Clock, json_lines, until
+from tests.support.messages import LF, MSB
+
+pytestmark = pytest.mark.sqlite
+
+
+@pytest.fixture
+def mounts():
+    """Enters mounts, which are undone after the test."""
+
+    def enter(mount):
+        try:
+            return stack.enter_context(mount)
+        except disks.NoMounts:
+            pytest.skip("needs the right to mount")
+
+    with ExitStack() as stack:
+        enter.undo = stack.close
+        yield enter
+
+
+def problems(grid):
+    grid.launch("check", "--json").wait()
+    return [row["subject"] for row in json_lines(grid.log_file.read_text()) if not row["ok"]]
+
+
+def test_archive_inbox_and_partners_folders_on_volumes_of_their_own(mounts, rig, tmp_path):
+    grid = rig()
+    for name in ("var/archive", "inbox", f"outbox/{LF}"):
+        mounts(disks.volume(grid.root / name))
+    # The same disk, mounted once more.
+    (tmp_path / "bound").mkdir()
+    mounts(disks.mounted(grid.home.outbox / MSB, "--bind", tmp_path / "bound"))
+    assert problems(grid) == []
+    for kind in KINDS:
+        grid.give(kind)
+    grid.start()
+    until(grid.idle)
+    assert grid.stop() == 0 and not grid.logs("task_failed")
+    assert [len(os.listdir(grid.home.outbox / partner)) for partner in (LF, MSB)] == [3, 1]
+    assert os.listdir(grid.home.inbox) == [".taken"]
+    grid.jump(3700)
+    grid.succeed("run", "--once")
+    grid.succeed("store", "verify")
+    assert os.listdir(grid.home.inbox) == []
+
+    with disks.full(grid.root / "var/archive", 0), disks.full(grid.home.outbox / LF, 0):
+        assert problems(grid) == ["folder var/archive", f"folder outbox/{LF}"]
+
+
+def test_an_inbox_that_hangs_stops_nothing_else(mounts, rig):
+    grid = rig(more='timeout = "500ms"').start()
+    mounts(disks.hanging(grid.home.inbox))
+    until(lambda: not grid.ready())
+    assert "has not answered" in grid.status()["transports"]["inbox"]["error"]
+    grid.give("submitted")
+    until(lambda: grid.list("outbound", "state=sent"))
+    mounts.undo()
+    grid.give("good")
+    grid.finish()
+
+
+def test_a_partners_folder_that_hangs_stops_no_other_and_not_the_end(mounts, rig):
+    grid = rig(more='timeout = "500ms"').start()
+    mounts(disks.hanging(grid.home.outbox / LF))
+    grid.give("good")
+    until(lambda: LF in (grid.status()["transports"]["outbox"]["error"] or ""))
+    grid.give("rejected")
+    until(lambda: grid.list("outbound", f"state=sent&partner={MSB}"))
+    assert grid.stop() == 0
+    assert problems(grid) == [f"folder outbox/{LF}"]
+    mounts.undo()
+    grid.recover()
+
+
+@pytest.mark.parametrize("days", [-3, 3])
+def test_a_share_with_another_clock_shifts_no_time_of_receipt(rig, days):
+    grid, began = rig(), time.monotonic()
+    grid.jump(days * 86400)
+    grid.give("good")
+    grid.start(fault=["shift_file_times", days * 86400])
+    until(grid.idle)
+    grid.give("good")
+    until(grid.idle)
+    times = [parse_time(file["received_at"]) - Clock().now for file in grid.list("files")]
+    assert len(times) == 2 and all(-5 < each < time.monotonic() - began + 60 for each in times)
