@@ -25,6 +25,7 @@ from gateway.pipeline.intake.taking import take
 from gateway.pipeline.outbound.folders import send_to_folders
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.supervisor import Health, Step, Supervisor
+from gateway.threads import Shares
 from gateway.transport.folder import Folder
 from gateway.transport.sftp.service import push_once, sftp_channels
 
@@ -148,6 +149,7 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
         supervisor.start("own parties", supervisor.leading(partial(_send_within, context)), TICK, topic="outbound")
         for name, step in _timers(context, partial(_read_until, folders.values())).items():
             supervisor.start(name, supervisor.leading(step), TICK)
+        _watch_archive(context, supervisor)
         supervisor.start("store", context.database.maintain, 5)
         supervisor.start("cache", partial(trim_cache, context), 3600)
         log.info("started", address=address, home=str(context.home.root), shadow=context.config.replies.shadow)
@@ -207,3 +209,15 @@ def _watch(context: Context, supervisor: Supervisor, name: str, folder: Folder) 
         (f"{name}, taken files", sweep, None),
     ):
         supervisor.start(task, supervisor.leading(step) if settings.shared else step, settings.scan, its_health)
+
+
+def _watch_archive(context: Context, supervisor: Supervisor) -> None:
+    """Report an archive on a share that hangs. Whatever needs it waits meanwhile, and could not say why."""
+    shares, root = Shares(context.config.inbox.timeout), context.archive.root
+
+    async def look() -> None:
+        await shares.call(root, root.exists)
+
+    supervisor.start(
+        "archive", look, context.config.inbox.scan, Health(transport=False, vital=True, trouble=shares.trouble)
+    )

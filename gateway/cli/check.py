@@ -25,6 +25,7 @@ def _checks() -> dict[str, Check]:
 
     return {
         "store": _store,
+        "http certificate": _http,
         "sftp": check_channels,
         "as4": _as4,
         "queues": check_targets,
@@ -84,9 +85,21 @@ async def _guarded(subject: str, each: Check, context: "Context") -> Sequence[Re
 
 
 async def _store(context: "Context") -> list[Result]:
+    from gateway.store.records import put_setting
+
+    # A standby server, or a user without rights, would pass a mere read.
     async with context.database.write() as session:
-        await session.ping()
+        await put_setting(session, "checked", str(context.clock()))
     return [("store", None)]
+
+
+async def _http(context: "Context") -> list[Result]:
+    if not context.config.http.certificate:
+        return []
+    from gateway.web.server import tls_of
+
+    tls_of(context)
+    return [("http certificate", None)]
 
 
 async def _as4(context: "Context") -> list[Result]:

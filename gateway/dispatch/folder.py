@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import os
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,30 +22,44 @@ _OWN = f"{_TEMPORARY}{secrets.token_hex(4)}-"
 
 
 class FolderTarget(Target):
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, timeout: float) -> None:
         self._folder, self._swept = folder, False
+        # Shorter than the queue's time-out, so that a share that hangs counts as down and costs no attempt.
+        self._timeout = timeout * 0.8
+        #: The calls that did not return in time, and have not since.
+        self._hanging: set[asyncio.Future[None]] = set()
 
     async def deliver(self, item: Item) -> Delivered:
         if not self._swept:
-            await in_own_thread(lambda: _sweep(self._folder))
+            await self._call(lambda: _sweep(self._folder))
             self._swept = True
-        await self._write(await asyncio.to_thread(files_of, item))
+        files = await asyncio.to_thread(files_of, item)
+        await self._call(lambda: _write_all(self._folder, files))
         return Delivered()
 
     async def check(self) -> None:
         name = f"{_OWN}check.tmp"
-        await self._write({name: b"\n"})
-        await in_own_thread(lambda: (self._folder / name).unlink(missing_ok=True))
+        await self._call(lambda: _write_all(self._folder, {name: b"\n"}))
+        await self._call(lambda: (self._folder / name).unlink(missing_ok=True))
 
     async def close(self) -> None:
-        """Do nothing, as nothing is held open."""
+        for call in self._hanging:
+            call.cancel()
 
-    async def _write(self, files: dict[str, bytes]) -> None:
-        try:
-            # The folder is often a network share, and one that hangs must not use up the gateway's threads.
-            await in_own_thread(lambda: _write_all(self._folder, files))
-        except OSError as error:
-            raise Unreachable(f"{self._folder} cannot be written: {error.strerror}") from error
+    async def _call(self, work: Callable[[], None]) -> None:
+        """Work on the folder in a thread. It is often a share, and while that hangs no further thread is lost to it."""
+        self._hanging = {call for call in self._hanging if not call.done()}
+        if not self._hanging:
+            call = asyncio.ensure_future(in_own_thread(work))
+            # Nobody may be left to see how it ends.
+            call.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
+            if (await asyncio.wait([call], timeout=self._timeout))[0]:
+                try:
+                    return call.result()
+                except OSError as error:
+                    raise Unreachable(f"{self._folder} cannot be written: {error.strerror}") from error
+            self._hanging.add(call)
+        raise Unreachable(f"{self._folder} has not answered for {self._timeout:g} s")
 
 
 def files_of(item: Item) -> dict[str, bytes]:

@@ -11,6 +11,7 @@ import aio_pika
 import structlog
 from aio_pika.abc import AbstractChannel, AbstractConnection, AbstractExchange
 from aio_pika.exceptions import AMQPError, ChannelInvalidStateError, ChannelPreconditionFailed, DeliveryError
+from aiormq.exceptions import ChannelAccessRefused
 from yarl import URL
 
 from gateway.config.kinds import read_secret
@@ -125,18 +126,16 @@ class RabbitMqTarget(Target):
 
         From version 4 on, the broker drops such a message after 20 deliveries unless it has somewhere to put it.
         """
-        channel, dead = await connection.channel(), f"{name}.dead"
+        dead = f"{name}.dead"
         arguments: dict[str, Any] = dict(_QUORUM)
-        if self._settings.dead_letters:
-            exchange = await channel.declare_exchange(dead, aio_pika.ExchangeType.FANOUT, durable=True)
-            # A classic queue has no limit on deliveries, so looking at its messages cannot use them up.
-            await (await channel.declare_queue(dead, durable=True, arguments=dict(_CLASSIC))).bind(exchange)
+        if self._settings.dead_letters and await _declare_dead_letters(connection, dead):
             arguments |= {
                 "x-dead-letter-exchange": dead,
                 "x-dead-letter-strategy": "at-least-once",
                 # That strategy needs this.
                 "x-overflow": "reject-publish",
             }
+        channel = await connection.channel()
         try:
             await channel.declare_queue(name, durable=True, arguments=arguments)
         except ChannelPreconditionFailed:
@@ -149,3 +148,17 @@ class RabbitMqTarget(Target):
     def _url(self, home: Path) -> URL:
         password = read_secret(home, self._settings.password_file, self._settings.password_env)
         return URL(self._settings.url).with_password(password) if password else URL(self._settings.url)
+
+
+async def _declare_dead_letters(connection: AbstractConnection, name: str) -> bool:
+    """Make an exchange and a queue of this name. Returns False if our user may not, which must stop no delivery."""
+    channel = await connection.channel()
+    try:
+        exchange = await channel.declare_exchange(name, aio_pika.ExchangeType.FANOUT, durable=True)
+        # A classic queue has no limit on deliveries, so looking at its messages cannot use them up.
+        await (await channel.declare_queue(name, durable=True, arguments=dict(_CLASSIC))).bind(exchange)
+    except (ChannelAccessRefused, ChannelPreconditionFailed) as error:
+        log.warning("rabbitmq_no_dead_letters", queue=name, error=str(error))
+        return False
+    await channel.close()
+    return True

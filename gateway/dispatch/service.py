@@ -73,7 +73,7 @@ def _target(queue: Queue) -> Target | None:
     if settings.folder:
         from gateway.dispatch.folder import FolderTarget
 
-        return FolderTarget(home / settings.folder)
+        return FolderTarget(home / settings.folder, settings.timeout)
     if settings.webhook:
         from gateway.dispatch.webhook import WebhookTarget
 

@@ -36,7 +36,7 @@ async def share_in(session: Session, archive: Archive, paths: list[str]) -> None
 async def original(database: Database, archive: Archive, path: str) -> Path:
     """The path of an archived file on this node's disk. One that another node took is fetched first."""
     local = archive.root / path
-    if local.is_file():
+    if await asyncio.to_thread(local.is_file):
         return local
     staged = archive.scratch_file()
     try:

@@ -72,7 +72,7 @@ def _guarded(route: Route) -> Handler:
     return handle
 
 
-def _tls(context: Context) -> ssl.SSLContext | None:
+def tls_of(context: Context) -> ssl.SSLContext | None:
     http, home = context.config.http, context.home.root
     if not http.certificate:
         return None
@@ -92,7 +92,7 @@ async def serve(context: Context, supervisor: Supervisor) -> AsyncIterator[str]:
     A handler whose client has gone is cancelled, so that a long poll leases nothing for it.
     """
     http = context.config.http
-    tls = _tls(context)
+    tls = tls_of(context)
     await ensure_admin_token(context)
     runner = web.AppRunner(
         application(context, supervisor), access_log=None, shutdown_timeout=1, handler_cancellation=True

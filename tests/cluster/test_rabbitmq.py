@@ -33,6 +33,14 @@ async def test_a_queue_that_an_earlier_release_has_made_is_used_as_it_is(gateway
     assert [message.message_id for message, _ in await broker.drain("early")] == [row["id"]]
 
 
+async def test_a_user_who_may_declare_only_the_queue_itself_still_delivers(gateway, broker, tmp_path):
+    broker.control("add_user", "narrow", "guest")
+    broker.control("set_permissions", "narrow", *["^narrow$"] * 3)
+    grid = await gateway(GRID + broker.config(tmp_path, more='exchange = "narrow"').replace("guest@", "narrow@"))
+    (row,) = await grid.receive(values())
+    assert [message.message_id for message, _ in await broker.drain("narrow")] == [row["id"]]
+
+
 async def test_a_memory_alarm_costs_one_connection_and_no_second_copy(daemon, broker, tmp_path):
     grid = daemon(f'{GRID}[queue.NB]\ntimeout = "1s"\n' + broker.config(tmp_path, more='exchange = "alarmed"')).start()
     grid.drop(values())

@@ -84,6 +84,16 @@ def test_a_partners_folder_that_hangs_stops_no_other_and_not_the_end(mounts, rig
     grid.recover()
 
 
+@pytest.mark.parametrize(("name", "task"), [("var/archive", "archive"), ("target", "queue NB")])
+def test_an_archive_or_a_queues_folder_that_hangs_is_reported_and_costs_no_item(mounts, rig, name, task):
+    grid = rig(queue='folder = "target"\nattempts = 1\ntimeout = "500ms"', more='timeout = "500ms"').start()
+    mounts(disks.hanging(grid.root / name))
+    grid.give("good")
+    until(lambda: "has not answered" in ((grid.status()["tasks"] | grid.status()["transports"])[task]["error"] or ""))
+    mounts.undo()
+    grid.finish()
+
+
 @pytest.mark.parametrize("days", [-3, 3])
 def test_a_share_with_another_clock_shifts_no_time_of_receipt(rig, days):
     grid, began = rig(), time.monotonic()

@@ -141,7 +141,8 @@ async def test_own_interchanges_in_one_file_go_to_their_own_partners(gateway):
 
 async def test_a_message_between_two_of_our_parties_passes_in_both_directions(gateway):
     both, content = await gateway(GRID + SUPPLIER), registration()
-    (sent,), (received,) = await both.submit(content), await both.receive(content)
+    sent, received, *_ = await both.submit(content)
+    assert await both.receive(content) == []
     assert (sent["party"], received["party"], received["queue"]) == (LF, NB, "NB")
     assert sent["id"] != received["id"] and sent["case"] != received["case"]
 

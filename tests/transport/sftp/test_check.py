@@ -47,3 +47,9 @@ def test_the_configuration_the_store_the_folders_and_the_queues_are_tried(tmp_pa
     home.home.inbox.rmdir()
     home.home.inbox.touch()
     assert "must be a folder" in problems(home)["folder inbox"]
+
+
+def test_the_listeners_certificate_is_tried(tmp_path):
+    assert list(problems(Folders(tmp_path / "a", GRID + '[http]\ncertificate = "absent.pem"\n'))) == [
+        "http certificate"
+    ]
