@@ -116,8 +116,11 @@ class PresenceChecks:
                     yield breach._replace(rule=rule_name(self._prefix, place, "Z38", demand.element), value=code)
 
     def _too_few_codes(self, place: Segment, demand: Demand, instance: Instance, reading: Reading) -> Iterator[Breach]:
-        """A code that a package demands may stand in any repeat of the segment, or of a group around it."""
-        widest = next((each for each in instance.outwards() if each.group.is_transaction), self._tree.root)
+        """A code that a package demands may stand in any repeat of the segment, or else of the group around it."""
+        member: Member = place.parent if place.is_trigger and place.parent else place
+        widest = instance
+        while member.most == 1 and widest.parent and not widest.group.is_transaction:
+            member, widest = widest.group, widest.parent
         found = self._tree.occurrences(place, widest)
         if place.tag in self._tree.doubtful or found[0] < instance.start:
             return

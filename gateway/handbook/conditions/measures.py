@@ -18,6 +18,8 @@ from gateway.workdays import Calendar
 Measure = float | Decimal
 
 _NUMBER = re.compile("-?[0-9]{1,35}(?:[.,][0-9]{1,35})?")
+#: The formats of DTM whose value is a number of months, weeks or days.
+_DURATIONS = ("802", "803", "804")
 #: No rule asks about a longer distance, so the Werktage of one are not counted to the end.
 _MOST_DAYS = 60
 
@@ -30,7 +32,7 @@ def span_of(scope: Scope, position: int) -> Span | None:
 
 
 def measure_of(scope: Scope, cell: Cell) -> Measure | None:
-    if cell.element.id == "2380":
+    if cell.element.id == "2380" and pick(scope.reading.elements(cell.position), 1, 2) not in _DURATIONS:
         span = span_of(scope, cell.position)
         # A message's date has no seconds, and a time within its minute is not after it.
         return None if span is None else span.start // 60 * 60
