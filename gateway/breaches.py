@@ -73,6 +73,10 @@ class Checked(NamedTuple):
     #: The syntax errors for which its interchange is held.
     faults: tuple[Fault, ...] = ()
 
+    def marks(self) -> set[str]:
+        """What its transaction can be found by."""
+        return set() if self.standing is Standing.PASSED else {self.standing.value, *(b.rule for b in self.breaches)}
+
     def stored(self) -> dict[str, Any]:
         findings = [breach.view() | {"text": to_stored(breach.text)} for breach in self.breaches]
         return {

@@ -19,6 +19,7 @@ from gateway.market import Direction
 from gateway.pipeline.correlation.clearing import retry_marked, send_rejections
 from gateway.pipeline.correlation.deadlines import raise_deadlines
 from gateway.pipeline.correlation.due_values.overdue import report_missing_values
+from gateway.pipeline.intake.held import settle_held
 from gateway.pipeline.intake.large_files import finish_abandoned
 from gateway.pipeline.intake.own_parties import send_to_own_parties
 from gateway.pipeline.intake.taking import take
@@ -107,6 +108,7 @@ def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[st
         "unfinished files": partial(finish_abandoned, context),
         "clearing": partial(retry_marked, context),
         "rejections": partial(send_rejections, context),
+        "held interchanges": partial(settle_held, context),
         "deadlines": bounded(raise_deadlines),
         "missing values": bounded(report_missing_values),
         "retention": partial(apply_retention, context),

@@ -8,14 +8,19 @@ import hashlib
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Any
 
+from gateway.edifact.message import restore
 from gateway.edifact.model import Envelope
 from gateway.edifact.syntax import compose, pick
 from gateway.edifact.writer import agency_of, write_interchange
+from gateway.formats.checking import Checking
 from gateway.times import utc_text
 
 __all__ = ["Item", "Reject", "Retry", "Segment", "segment"]
+
+_checking = cache(Checking)
 
 
 class Reject(Exception):
@@ -96,6 +101,18 @@ class Item:
         return cls(
             **known, objects=data.get("objects", ()), fields=data.get("fields", {}), segments=segments, data=data
         )
+
+    @cached_property
+    def content(self) -> Mapping[str, Any] | None:
+        """The transaction by name: `item.content["transaction"]["supply_start"]`.
+
+        None for an event, an MSB/MDL row, and a version that there are no tables for.
+        """
+        if "content" in self.data or not self.segments:
+            return self.data.get("content")
+        known = {name: value for name, value in self.data.get("envelope", {}).items() if name in Envelope._fields}
+        envelope = Envelope("", "", "")._replace(**known)
+        return _checking().content(restore(envelope, "'".join(map(str, self.segments)).encode()))
 
     def find(self, tag: str, qualifier: str | None = None, group: str | None = None) -> list[Segment]:
         return [s for s in self.segments if s.tag == tag and qualifier in (None, s.get(0)) and group in (None, s.group)]

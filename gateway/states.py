@@ -12,6 +12,8 @@ class Verdict(StrEnum):
     FAULTY = "faulty"
     #: Not taken by our choice, so it is free to come again.
     REFUSED = "refused"
+    #: It breaks its MIG, and waits until its CONTRL leaves or it is let pass.
+    HELD = "held"
     #: The gateway has written it itself, so there was nothing to judge.
     REPLY = "reply"
 

@@ -87,18 +87,24 @@ audit = listing("audit", "List who did what, when and why.", "at", "who", "actio
 @home_option
 @json_option
 def show_transaction(name: str, home: Path, as_json: bool) -> None:
-    """Show a transaction's decision and its segments, or the values of its row."""
+    """Show a transaction's decision, findings, content and segments, or the values of its row."""
     from gateway.edifact.syntax import compose
+    from gateway.views.content import content_lines
     from gateway.views.details import transaction_detail
 
     async def work(context: "Context") -> dict[str, Any]:
         async with context.database.read() as session:
-            return await transaction_detail(session, name, ())
+            return await transaction_detail(context, session, name, ())
 
     view = in_context(home, work)
     lines = [f"{view['id']}: {view['outcome']}, from {view['sender']} to {view['receiver']} in {view['file']}", ""]
     segments = [compose(s["tag"], *s["elements"]) + "'" for s in view["segments"]]
-    lines += [*view["explanation"], "", *(segments or (f"{key}: {value}" for key, value in view["fields"].items()))]
+    lines += [*view["explanation"], ""]
+    if check := view["check"]:
+        lines.append(f"MIG and AHB check: {check['state']}" + (f" ({check['edition']})" if check["edition"] else ""))
+        lines += [*(f"{each['code']}: {each['text']} [{each['rule']}]" for each in check["findings"]), ""]
+    lines += [*content_lines(view["content"]), ""] if view["content"] else []
+    lines += [*(segments or (f"{key}: {value}" for key, value in view["fields"].items()))]
     click.echo(json.dumps(view) if as_json else "\n".join(map(printable, lines)))
 
 

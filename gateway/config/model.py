@@ -9,11 +9,13 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.config.as4 import As4, PartnerAs4, PartyAs4
+from gateway.config.check import Check, RulePatterns
 from gateway.config.kinds import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
 from gateway.config.proxy import Proxy
 from gateway.config.queues import Queue, Route
 from gateway.config.sftp import Channel, Provider, Sftp, reject_overlaps
 from gateway.edifact.model import Limits
+from gateway.handbook.policy import Policy
 from gateway.market import Directory
 
 
@@ -34,6 +36,8 @@ class Partner(Section):
     role: Role | None = None
     sector: SectorName | None = None
     name: str = ""
+    #: The rules of the MIG and AHB check that are switched off for it.
+    check_off: RulePatterns = []
     sftp: Sftp | None = None
     as4: PartnerAs4 | None = None
     #: Its files go to `outbox/<MP-ID>/`, even though it could be reached by AS4.
@@ -178,6 +182,7 @@ class Config(Section):
     proxy: Proxy | None = None
     inbox: Inbox = Inbox()
     replies: Replies = Replies()
+    check: Check = Check()
     outbound: Outbound = Outbound()
     limits: LimitsSection = LimitsSection()
     store: Store = Store()
@@ -232,6 +237,11 @@ class Config(Section):
             if party.role == queue
             or any(party.id in (r.party or [party.id]) and party.role in (r.role or [party.role]) for r in routes)
         ]
+
+    @cached_property
+    def policy(self) -> Policy:
+        off = [(rule, "") for rule in self.check.off] + [(rule, p.id) for p in self.partner for rule in p.check_off]
+        return Policy(self.check.incoming, self.check.outgoing, tuple(off))
 
     @cached_property
     def directory(self) -> Directory:

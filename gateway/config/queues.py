@@ -68,6 +68,8 @@ class Queue(Section):
     max_backoff: Duration = 3600.0
     lease: Interval = 300.0
     acknowledge: Literal["gateway", "handler"] = "gateway"
+    #: Whether its items have the field `content`.
+    content: bool = False
     #: Where to push to. Without any, handlers pull over HTTP.
     folder: Path | None = None
     webhook: Webhook | None = None

@@ -64,7 +64,7 @@ class Queue:
                 items = await self._lease(limit, seconds or self.settings.lease)
                 if items:
                     async with self.context.database.read() as session:
-                        return await item_views(session, items)
+                        return await item_views(self.context, session, items)
                 # They were all blocked, or another node is just taking them.
                 await asyncio.sleep(0.001)
                 continue

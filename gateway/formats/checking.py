@@ -10,7 +10,7 @@ from gateway.errors import ConfigError, RuleError
 from gateway.handbook.check import Checker
 from gateway.handbook.editions import Edition, Library
 from gateway.handbook.fields import fields_of
-from gateway.handbook.policy import Policy, Strictness
+from gateway.handbook.policy import DEFAULT_POLICY, Policy, Strictness
 from gateway.handbook.readable import Content, content_of
 from gateway.market import Parties
 from gateway.routing.facts import Facts
@@ -19,10 +19,14 @@ from gateway.routing.facts import Facts
 class Checking:
     """Checks EDIFACT transactions and makes them readable."""
 
-    def __init__(self, policy: Policy | None = None, imported: Path | None = None) -> None:
-        self.policy, self._imported = policy or Policy(), imported
+    def __init__(self, policy: Policy = DEFAULT_POLICY, imported: Path | None = None) -> None:
+        self.policy, self._imported = policy, imported
         self._folders = self._imported_folders()
         self.checker = self._new_checker()
+
+    @property
+    def has_imported(self) -> bool:
+        return bool(self._folders)
 
     def refresh(self) -> None:
         """Pick up a handbook that was imported or removed since."""

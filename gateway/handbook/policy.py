@@ -59,6 +59,9 @@ class Policy(NamedTuple):
         return _refusing(checked, transaction, facts)
 
 
+DEFAULT_POLICY = Policy()
+
+
 def _refusing(checked: Checked, transaction: Transaction, facts: Facts) -> Facts:
     """A CONTRL is never answered, and an APERAK only by CONTRL, so what could not be said of them holds nothing up."""
     syntax = [breach for breach in checked.breaches if breach.level is Level.SYNTAX]

@@ -7,6 +7,7 @@ from gateway.workdays import Calendar
 
 CONTRL_SECONDS = 6 * 3600
 URGENT_SECONDS = 45 * 60
+URGENT_CONTRL_SECONDS = 15 * 60
 SATURDAY = 5
 
 
@@ -19,6 +20,12 @@ def aperak_due(message_type: str, sector: str, received_at: float, calendar: Cal
     if sector == "strom" and message_type in ("UTILMD", "ORDERS"):
         return at(day + timedelta(days=1), 12) if day.weekday() == SATURDAY else received_at + URGENT_SECONDS
     return at(calendar.add(day, 1), 12)
+
+
+def contrl_due(message_type: str, sector: str, received_at: float) -> float:
+    """By when a syntax error must be answered (CONTRL AHB 1.0, 2.3.1 and 2.4.1)."""
+    is_urgent = sector == "strom" and message_type in ("UTILMD", "ORDERS") and german(received_at).weekday() != SATURDAY
+    return received_at + (URGENT_CONTRL_SECONDS if is_urgent else CONTRL_SECONDS)
 
 
 def acknowledgement_due(message_type: str, sector: str, received_at: float, calendar: Calendar) -> float:

@@ -42,6 +42,7 @@ _RULES = (
         {
             "lacks transactions": "COALESCE((SELECT done FROM unfinished u WHERE u.seq = t.seq), t.transactions)"
             " <> (SELECT COUNT(*) FROM transactions x WHERE x.interchange = t.seq)",
+            "and the held ones disagree": "(t.status = 'held') <> EXISTS (SELECT 1 FROM held h WHERE h.seq = t.seq)",
             "has no file": "t.file IS NOT NULL AND NOT EXISTS (SELECT 1 FROM files f WHERE f.seq = t.file)",
             "has lost its CONTRL": "t.reply IS NOT NULL"
             " AND NOT EXISTS (SELECT 1 FROM outbound o WHERE o.seq = t.reply)",

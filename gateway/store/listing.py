@@ -35,6 +35,7 @@ _TRANSACTION_FILTERS = {
     "interchange": "t.interchange IN (SELECT seq FROM interchanges WHERE reference = ?)",
     "object": "t.seq IN (SELECT tx FROM marks WHERE value = ? AND partner = '')",
     "number": "t.seq IN (SELECT tx FROM marks WHERE value = ?)",
+    **dict.fromkeys(("check", "rule"), "t.seq IN (SELECT tx FROM marks WHERE value = ? AND kind = 'finding')"),
     "case": "t.seq IN (SELECT tx FROM case_entries WHERE case_id = ?)",
 }
 _TRANSACTION_COLUMNS = "t.*, i.reference, i.sender, i.file, i.mode, i.warnings, f.name AS file_name, d.detail"
@@ -101,6 +102,24 @@ LISTINGS = {
             **_equal("i", "file", "reference", "partner", "direction", "status", "message_type"),
             **_period("i.received_at"),
         },
+    ),
+    "held": Listing(
+        "h.*, i.reference, i.message_type, i.error, i.file FROM held h JOIN interchanges i ON i.seq = h.seq",
+        "h.seq",
+        "h.local",
+        {
+            "id": "h.seq = ?",
+            **_equal("h", "partner"),
+            **_equal("i", "reference", "message_type"),
+            **_period("h.since"),
+            "due_before": "h.due < ?",
+        },
+    ),
+    "findings": Listing(
+        "g.* FROM findings g",
+        "g.seq",
+        "g.local",
+        {**_equal("g", "partner", "direction", "level", "code", "rule"), **_period("g.last_at")},
     ),
     "outbound": Listing(
         "o.seq, o.local, o.partner, o.name, o.state, o.created_at, o.attempts, o.sent_at, o.channel, o.error,"

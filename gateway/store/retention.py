@@ -37,6 +37,7 @@ async def busy_files(session: Session, files: list[int], cutoff: float) -> set[i
     unsent = await session.fetch(
         f"SELECT i.file FROM interchanges i JOIN outbound o ON o.seq IN (i.seq, i.reply) WHERE i.file IN {_INTS}"
         " AND o.state IN ('pending', 'staged', 'parked', 'unknown')"
+        " UNION SELECT i.file FROM held h JOIN interchanges i ON i.seq = h.seq"
         " UNION SELECT i.file FROM unfinished u JOIN interchanges i ON i.seq = u.seq",
         files,
     )

@@ -83,6 +83,9 @@ class Summary:
     async def unknown_outcomes(self) -> int:
         return await self._count("outbound WHERE state = 'unknown'")
 
+    async def held(self) -> int:
+        return await self._count("held WHERE TRUE")
+
     async def parked(self) -> int:
         return await self._count("outbound WHERE state = 'parked'")
 

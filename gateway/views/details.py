@@ -1,22 +1,24 @@
 """One transaction, case or object with all that belongs to it."""
 
+import asyncio
 import json
 from collections.abc import Sequence
 
 from gateway.errors import NotFound
 from gateway.explanations import from_stored
+from gateway.pipeline.runtime.context import Context
 from gateway.store import cases, objects, transactions
 from gateway.store.database import Session
 from gateway.store.listing import Page, transactions_by_seq
 from gateway.times import rfc3339
-from gateway.views.items import with_segments
+from gateway.views.items import content_view, with_segments
 from gateway.views.lists import View, list_page, one, transaction_view
 
 #: A case that takes daily values has no end; its timeline shows the start and the latest.
 TIMELINE_HEAD, TIMELINE_TAIL = 50, 150
 
 
-async def transaction_detail(session: Session, name: str, parties: Sequence[str]) -> View:
+async def transaction_detail(context: Context, session: Session, name: str, parties: Sequence[str]) -> View:
     view = await one(session, "transactions", name, parties)
     (row,) = await transactions_by_seq(session, list((await transactions.seqs_of(session, [name])).values()))
     interchange = await one(session, "interchanges", row["interchange"])
@@ -27,6 +29,7 @@ async def transaction_detail(session: Session, name: str, parties: Sequence[str]
 
     tuples = json.loads(row["detail"])["tuples"]
     return with_segments(row) | {
+        "content": await asyncio.to_thread(content_view, context, row),
         "tuple_segments": {key: sorted({n for _, at in found for n in at}) for key, found in tuples.items()},
         "replies": [
             reply | {"outbound": next(iter(await related("outbound", id=reply["id"])), None)} for reply in replies

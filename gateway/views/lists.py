@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
+from gateway.breaches import check_view
 from gateway.errors import InputError, NotFound
 from gateway.explanations import from_stored
 from gateway.market import Direction
@@ -40,6 +41,7 @@ def transaction_view(row: Row) -> View:
         "cases": detail["cases"],
         "explanation": [from_stored(step) for step in detail["explanation"]],
         "fields": detail["fields"],
+        "check": check_view(detail.get("check")),
         "warnings": json.loads(row["warnings"]),
         **_pick(row, "partner", "ack", "reply", "mode", party="local"),
         **_times(row, "received_at", "ack_due"),
@@ -80,6 +82,16 @@ def _interchange(row: Row) -> View:
     return {"id": row["seq"], **view, **extra, **_times(row, "received_at")}
 
 
+def _held(row: Row) -> View:
+    view = _pick(row, "reference", "partner", "message_type", "transactions", "error", file_id="file", party="local")
+    return {"id": row["seq"], **view, "received_at": rfc3339(row["since"]), **_times(row, "due", "send_at")}
+
+
+def _finding(row: Row) -> View:
+    view = _pick(row, "partner", "direction", "rule", "level", "code", "count", party="local")
+    return view | _times(row, "first_at", "last_at")
+
+
 def _outbound(row: Row) -> View:
     view = _pick(row, "name", "partner", "state", "channel", "attempts", "refusals", "error", party="local")
     return {"id": row["seq"], **view, **_times(row, "created_at", "sent_at")}
@@ -108,6 +120,10 @@ VIEWS: dict[str, Callable[[Row], View]] = {
     "deliveries": lambda row: _times(row, "at") | _pick(row, "queue", "result", "error", transaction="id"),
     "audit": lambda row: _times(row, "at") | _pick(row, "who", "action", "subject", "reason", party="local"),
 }
+
+#: The lists of the MIG and AHB check, which stay empty while all messages pass.
+CHECK_VIEWS: dict[str, Callable[[Row], View]] = {"held": _held, "findings": _finding}
+ALL_VIEWS = VIEWS | CHECK_VIEWS
 
 
 def filters_of(name: str) -> list[str]:
@@ -154,7 +170,7 @@ async def list_page(
     page = page or Page()
     rows = await page_of(session, name, _typed(name, filters), parties, page._replace(limit=page.limit + 1))
     cursor = rows[page.limit - 1]["cursor"] if len(rows) > page.limit else None
-    views = [VIEWS[name](row) for row in rows[: page.limit]]
+    views = [ALL_VIEWS[name](row) for row in rows[: page.limit]]
     if name == "files" and parties:
         # A file's error quotes all of its interchanges.
         shared = await shared_files(session, [view["id"] for view in views if view["error"]], parties)

@@ -38,6 +38,11 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
             "queues": queues,
             "oldest_waiting_seconds": max(ages, default=None),
             "clearing": await _clearing(summary, now),
+            "check": {
+                "incoming": context.config.check.incoming.value,
+                "outgoing": context.config.check.outgoing.value,
+                "held": await summary.held(),
+            },
             "acknowledgements": {
                 "overdue_from_partners": overdue.get("out", 0),
                 "overdue_from_us": overdue.get("in", 0),

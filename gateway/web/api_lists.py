@@ -7,7 +7,7 @@ from aiohttp import web
 from gateway.errors import InputError
 from gateway.store.listing import Page
 from gateway.views.details import case_detail, object_detail, transaction_detail
-from gateway.views.lists import VIEWS, View, filters_of, list_page, parse_number
+from gateway.views.lists import ALL_VIEWS, View, filters_of, list_page, parse_number
 from gateway.views.rules import rule_views
 from gateway.views.search import search
 from gateway.web import downloads
@@ -47,7 +47,7 @@ async def _list(name: str, call: Call) -> View | web.StreamResponse:
     return {"items": views, "next": cursor}
 
 
-for _name in VIEWS:
+for _name in ALL_VIEWS:
     _query = dict.fromkeys(filters_of(_name), "filter") | _PAGING
     routes.add("GET", f"/api/v1/{_name}", "read", f"List {_name}", None, **_query)(partial(_list, _name))
 
@@ -55,7 +55,7 @@ for _name in VIEWS:
 @routes.add("GET", "/api/v1/transactions/{id}", "read", "A transaction with its segments, replies and deliveries")
 async def transaction(call: Call) -> View:
     async with call.context.database.read() as session:
-        return await transaction_detail(session, call["id"], call.token.parties)
+        return await transaction_detail(call.context, session, call["id"], call.token.parties)
 
 
 @routes.add("GET", "/api/v1/cases/{id}", "read", "A case with its timeline")

@@ -70,6 +70,7 @@ def _traffic(status: View) -> Iterator[Metric]:
     # No counter: a transaction that leaves clearing changes its outcome.
     yield _gauge("outcomes", "Transactions by their present outcome.", {o: counts[o] for o in OUTCOMES}, "outcome")
     yield _counter("deliveries", "Attempts to deliver an item.", status["deliveries"], "result")
+    yield _single("held_interchanges", "Interchanges that are held for a syntax error.", status["check"]["held"])
     yield _single("outbound_waiting", "Interchanges that have not left yet.", outbound["waiting"])
     yield _single("outbound_oldest_seconds", "The age of the oldest of them.", outbound["oldest_seconds"] or 0)
     yield _single("outbound_parked", "Interchanges that were refused and wait for an operator.", outbound["parked"])

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gateway.breaches import Level, Standing
 from gateway.states import OutboundState
 from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES
 
@@ -68,9 +69,30 @@ _RECORDS = {
         outcome=choice(*OUTCOMES),
         cases=many(NUMBER),
         fields=OBJECT,
+        check=maybe(record(state=choice(*Standing), edition=maybe(TEXT), findings=many(ref("Finding")))),
         ack=maybe(choice("awaited", "accepted", "refused")),
         received_at=TIME,
         ack_due=maybe(TIME),
+    ),
+    "Finding": record(
+        level=choice(*Level),
+        **_each(TEXT, "code rule segment text"),
+        position=NUMBER,
+        **_each(maybe(NUMBER), "element component"),
+        name=maybe(TEXT),
+    ),
+    "FindingCount": record(
+        **_each(TEXT, "partner party rule code"),
+        direction=_DIRECTION,
+        level=choice(*Level),
+        count=NUMBER,
+        **_each(TIME, "first_at last_at"),
+    ),
+    "Held": record(
+        **_each(NUMBER, "id file_id transactions"),
+        **_each(TEXT, "reference partner party message_type error"),
+        **_each(TIME, "received_at due"),
+        send_at=maybe(TIME),
     ),
     "Clearing": _extended("Transaction", subject=TEXT, reason=TEXT, our_gap=FLAG, due=maybe(TIME), send_at=maybe(TIME)),
     "Case": record(
@@ -141,6 +163,7 @@ _RECORDS = {
 _DETAILS = {
     "TransactionDetail": _extended(
         "Transaction",
+        content=maybe(OBJECT),
         **_CONTENT,
         tuple_segments=_by_name(many(NUMBER)),
         replies=many(_extended("Interchange", outbound=maybe(ref("Outbound")))),
@@ -189,6 +212,7 @@ _STATUS = record(
     cases=record(open=NUMBER, **_each(_counts("open", "overdue", "due_today"), "waiting_for_us waiting_for_partner")),
     missing_values=record(**dict.fromkeys(GAP_STATES, NUMBER), kinds=_by_name(_counts(*GAP_STATES))),
     outbound=record(waiting=NUMBER, parked=NUMBER, unknown=NUMBER, oldest_seconds=maybe(NUMBER)),
+    check=record(incoming=TEXT, outgoing=TEXT, held=NUMBER),
     store=record(engine=TEXT),
     **_each(_HEALTH, "transports tasks"),
 )
@@ -209,12 +233,16 @@ LISTS = {
     "deliveries": "Delivery",
     "audit": "AuditEntry",
 }
+CHECK_LISTS = {"held": "Held", "findings": "FindingCount"}
 
 _GROUP = record(list=choice(*LISTS), filter=TEXT, items=many(OBJECT), more=FLAG)
 
 #: The JSON of each route that answers with some.
 ANSWERS = {
-    **{f"GET /api/v1/{name}": record(items=many(ref(row)), next=maybe(NUMBER)) for name, row in LISTS.items()},
+    **{
+        f"GET /api/v1/{name}": record(items=many(ref(row)), next=maybe(NUMBER))
+        for name, row in (LISTS | CHECK_LISTS).items()
+    },
     "GET /status": ref("Status"),
     "GET /health/live": record(live=FLAG),
     "GET /health/ready": record(ready=FLAG),
@@ -233,6 +261,9 @@ ANSWERS = {
     "POST /api/v1/cases/close": record(closed=many(NUMBER)),
     "POST /api/v1/clearing/{action:retry|assign|route|reject|discard}": record(outcomes=_by_name(choice(*OUTCOMES))),
     "POST /api/v1/outbound/{action:resend|retry|give-up|mark-sent}": record(states=_by_name(choice(*OutboundState))),
+    "POST /api/v1/held/{action:retry|pass|reject|discard}": record(
+        statuses=_by_name(choice("held", "accepted", "faulty"))
+    ),
     "POST /api/v1/interchanges": record(file=NUMBER, status=choice("accepted", "duplicate")),
     "POST /api/v1/objects": record(rows=NUMBER),
     "POST /api/v1/objects/file": record(imported=FLAG),

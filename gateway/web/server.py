@@ -15,6 +15,7 @@ from gateway.pipeline.runtime.supervisor import Supervisor
 from gateway.web import (
     api_admin,
     api_clearing,
+    api_held,
     api_inputs,
     api_lists,
     api_outbound,
@@ -34,6 +35,7 @@ _API = [
     *api_lists.routes,
     *api_queues.routes,
     *api_clearing.routes,
+    *api_held.routes,
     *api_outbound.routes,
     *api_inputs.routes,
     *api_admin.routes,

@@ -1,10 +1,10 @@
-"""SSQNOT messages, and their facts without a store."""
+"""SSQNOT messages with their facts, and a registration that passes its handbook."""
 
 from gateway.edifact.reader import read
 from gateway.formats.facts import FactReader
 from gateway.market import Parties
 from gateway.rules.book import Rulebook
-from tests.support.messages import GAS_NB, fresh, interchange
+from tests.support.messages import GAS_NB, LF, MALO, NB, dtm, fresh, interchange, utilmd
 
 MGV, ACCOUNT = "9870112500011", "THE0NKH700000001"
 JANUARY, SEPTEMBER_2015 = "201801010500201802010500", "201509010400201510010400"
@@ -49,3 +49,28 @@ def facts_of(segments=None, identifier=IDENTIFIER, role="MGV", partner_role="NB"
 
 def found(segments=None, **options):
     return [(finding.code, *finding.location[:1]) for finding in facts_of(segments, **options).findings]
+
+
+def full_registration(number="V1", location=MALO, start="202701312300"):
+    """A transaction that passes the AHB of 55001."""
+    return [
+        *(f"IDE+24+{number}", dtm(92, start), "STS+7++E01+ZW4", f"LOC+Z16+{location}", "RFF+Z13:55001"),
+        *(
+            "SEQ+Z79+1",
+            "PIA+5+9991000002082:Z11",
+            "CCI+Z66",
+            "CAV+ZV4:::11XBILANZKREIS-X",
+            "SEQ+ZH0+1",
+            "CCI+Z65+++Z01",
+        ),
+        *("SEQ+Z01", "CCI+++Z15", "SEQ+Z75", "CCI+Z61++ZG1", "NAD+Z09+++Muster:Erika::::Z01"),
+        "NAD+Z04+++Muster:Erika::::Z01+Hauptstraße::1+Musterstadt++12345+DE",
+    ]
+
+
+def replaced(segments, start, *instead):
+    return changed(start, *instead, segments=list(segments))
+
+
+def registrations(*transactions, **options):
+    return interchange(LF, NB, utilmd(*transactions), **options)

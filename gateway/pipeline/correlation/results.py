@@ -9,6 +9,7 @@ from gateway.routing.decision import Decision
 from gateway.states import Outcome
 from gateway.store import transactions
 from gateway.store.database import to_json
+from gateway.store.findings import FINDING
 from gateway.store.transactions import LOCATION, NO_ACK, Ack, Changed, Mark, New, Result
 
 
@@ -48,13 +49,17 @@ class Results:
             reply=ack.reply,
         )
         explanation = [to_stored(note) for note in decision.notes]
-        detail = to_json({"explanation": explanation, "tuples": facts.tuples, "fields": facts.fields, "cases": cases})
+        check = facts.check and facts.check.stored()
+        detail = to_json(
+            {"explanation": explanation, "check": check, "tuples": facts.tuples, "fields": facts.fields, "cases": cases}
+        )
         if entry.before:
             self._changed.append(Changed(identity.seq, result, detail))
         else:
             self._new.append(New(identity, result, detail, facts.body))
             self._marks += [Mark(value, identity.partner, kind, identity.seq) for kind, value in facts.numbers]
         self._marks += [Mark(key, "", LOCATION, identity.seq) for key in {*facts.locations, *decision.objects}]
+        self._marks += [Mark(key, "", FINDING, identity.seq) for key in (facts.check.marks() if facts.check else ())]
         self._count(entry, outcome)
         self._log(entry, result, is_refused=bool(decision.findings) and outcome != Outcome.RECORDED)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gateway.edifact.model import Code, Fault
 from gateway.formats.interface import AnyEnvelope
 from gateway.market import Direction, Parties
+from gateway.pipeline.intake.findings import faults_text
 from gateway.pipeline.reading.arrivals import Arrival
 from gateway.pipeline.reading.prepared import Part, Prepared
 from gateway.states import Verdict
@@ -66,6 +67,8 @@ class Judge:
             return Judgement(Verdict.FAULTY, f"it is kept back: {' '.join(part.objections)}")
         if part.direction == Direction.OUT and report.foreign and not arrival.history:
             return Judgement(Verdict.FAULTY, f"it is kept back: {report.foreign}")
+        if part.found.faults and not arrival.history:
+            return Judgement(Verdict.HELD, faults_text(list(part.found.faults)))
         return Judgement(Verdict.ACCEPTED)
 
 

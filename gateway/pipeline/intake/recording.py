@@ -7,6 +7,7 @@ from gateway.formats.registry import format_of
 from gateway.market import Direction, Parties
 from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.correlation.router import route_new
+from gateway.pipeline.intake.findings import Findings
 from gateway.pipeline.intake.handover import Accepted, entries_of
 from gateway.pipeline.intake.judging import Judge, Judgement
 from gateway.pipeline.intake.large_files import is_staged
@@ -102,7 +103,7 @@ class Recorder:
             interchange = _Interchange(next(self._interchange_seqs), file, seq, archived, part, envelope, parties, mode)
             judgements.append(self._judge.judge(file.arrival, part, envelope, parties))
             judged.append((interchange, judgements[-1]))
-        errors = [each.error for each in judgements if each.error]
+        errors = [each.error for each in judgements if each.error and each.verdict != Verdict.HELD]
         for interchange, judgement in judged:
             is_kept_back = errors and file.arrival.all_or_none and judgement.verdict == Verdict.ACCEPTED
             await self._interchange(interchange, _KEPT_BACK if is_kept_back else judgement)
@@ -121,8 +122,17 @@ class Recorder:
         self._interchanges.append(_row_of(interchange, judgement, part.transactions if is_routed else 0, reply))
         if parties and is_accepted and part.direction == Direction.OUT:
             await self._send_on(interchange, parties)
+        if parties and interchange.mode != Mode.HISTORY:
+            self._note_findings(interchange, judgement, parties)
         if parties and is_routed:
             await self._hand_over(interchange, parties)
+
+    def _note_findings(self, interchange: _Interchange, judgement: Judgement, parties: Parties) -> None:
+        part = interchange.part
+        if part.found.counts and judgement.verdict not in (Verdict.DUPLICATE, Verdict.REFUSED):
+            self._unit.collector(Findings).count(part, parties)
+        if judgement.verdict == Verdict.HELD:
+            self._unit.collector(Findings).hold(interchange.seq, part, parties, interchange.file.arrival.received_at)
 
     async def _answer(self, interchange: _Interchange, judgement: Judgement) -> int | None:
         """Send the CONTRL that a partner is owed, and return its interchange."""
@@ -213,7 +223,7 @@ def _status_of(file: Prepared, judgements: list[Judgement]) -> FileStatus:
     verdicts = {judgement.verdict for judgement in judgements}
     if file.error or verdicts & {Verdict.FAULTY, Verdict.REFUSED}:
         return FileStatus.FAULTY
-    return FileStatus.ACCEPTED if Verdict.ACCEPTED in verdicts else FileStatus.DUPLICATE
+    return FileStatus.ACCEPTED if verdicts & {Verdict.ACCEPTED, Verdict.HELD} else FileStatus.DUPLICATE
 
 
 def _row_of(

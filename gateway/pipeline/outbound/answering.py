@@ -52,10 +52,10 @@ class Answers:
         self._open: dict[_Key, _Open] = {}
         self._finished: list[_Finished] = []
 
-    async def add_file(self, file: ReplyFile) -> int:
+    async def add_file(self, file: ReplyFile, withheld: bool = False) -> int:
         """Send a reply that is complete, such as a CONTRL. Returns its interchange."""
         (seq,) = await self._unit.session.allocate("interchanges")
-        self._finished.append(_Finished(seq, file, self._shadow))
+        self._finished.append(_Finished(seq, file, self._shadow or withheld))
         return seq
 
     async def answer(

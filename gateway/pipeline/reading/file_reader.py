@@ -12,12 +12,15 @@ from typing import BinaryIO, NamedTuple
 from gateway.edifact.model import Limits
 from gateway.edifact.unpack import CutOff
 from gateway.errors import InputError, LimitExceeded
+from gateway.formats.checking import Checking
 from gateway.formats.facts import FactReader
 from gateway.formats.interface import AnyEnvelope, Report
 from gateway.formats.registry import format_of, read_file
 from gateway.formats.strays import OLE
+from gateway.handbook.policy import DEFAULT_POLICY, Policy
 from gateway.market import Direction, Directory
 from gateway.pipeline.reading.arrivals import Arrival, Maturity
+from gateway.pipeline.reading.findings import Found
 from gateway.pipeline.reading.prepared import Part, Prepared, Spilled
 from gateway.pipeline.reading.suspects import TRIES, Suspects, Work
 from gateway.pipeline.reading.weights import WORTH_A_PROCESS, weight_of
@@ -44,6 +47,10 @@ class Settings(NamedTuple):
     limits: Limits
     editions: tuple[Edition, ...]
 
+    policy: Policy = DEFAULT_POLICY
+    #: The folder of the imported handbooks.
+    handbooks: Path | None = None
+
 
 class FileReader:
     """Copies arriving files into the archive, and reads the facts of their transactions."""
@@ -51,10 +58,11 @@ class FileReader:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.archive, self.suspects = Archive(settings.var), Suspects(settings.var)
-        self.fact_reader = FactReader(Rulebook(settings.editions))
+        self.fact_reader = FactReader(Rulebook(settings.editions), Checking(settings.policy, settings.handbooks))
 
     def prepare(self, arrivals: Iterable[Arrival]) -> list[Prepared]:
         """Archive and read files. When this returns, the files that are to be taken are safe in the archive."""
+        self.fact_reader.checking.refresh()
         results = [Prepared(arrival) for arrival in arrivals]
         staged: list[tuple[Path, Archived]] = []
         try:
@@ -209,11 +217,14 @@ class _Collector:
         self._batch: list[Facts] = []
         self._count = self._size = self._batch_size = 0
         self._objections: list[str] = []
+        self._found = Found()
 
     def add(self, facts: Facts, size: int) -> None:
         self._batch.append(facts)
         if facts.objections and len(self._objections) < MAX_OBJECTIONS:
             self._objections += [f"message {facts.message}: {text}" for text in facts.objections]
+        if facts.check and facts.check.breaches:
+            self._found.add(facts.check)
         self._count += 1
         self._size += size
         self._batch_size += size
@@ -223,8 +234,8 @@ class _Collector:
     def close(self, report: Report, direction: Direction) -> None:
         self._end_batch()
         batches, objections = [] if report.faults else self._batches, list(dict.fromkeys(self._objections))
-        self._result.parts.append(Part(report, direction, batches, self._count, objections))
-        self._batches, self._count, self._objections = [], 0, []
+        self._result.parts.append(Part(report, direction, batches, self._count, objections, self._found))
+        self._batches, self._count, self._objections, self._found = [], 0, [], Found()
 
     def _end_batch(self) -> None:
         batch, self._batch, self._batch_size = self._batch, [], 0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gateway.formats.interface import Report
 from gateway.market import Direction
 from gateway.pipeline.reading.arrivals import Arrival
+from gateway.pipeline.reading.findings import Found
 from gateway.routing.facts import Facts
 from gateway.store.archive import Archived
 
@@ -30,6 +31,7 @@ class Part:
     transactions: int
     #: Why it must not leave, if it is our own.
     objections: list[str] = field(default_factory=list)
+    found: Found = field(default_factory=Found)
 
 
 @dataclass(slots=True)

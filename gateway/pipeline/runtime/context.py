@@ -10,6 +10,7 @@ from gateway.cases.processes import Processes
 from gateway.config import Config, Home, load_config
 from gateway.edifact.model import Limits
 from gateway.errors import ConfigError, RuleError
+from gateway.formats.checking import Checking
 from gateway.formats.facts import FactReader
 from gateway.market import Parties
 from gateway.pipeline.reading.file_reader import Settings
@@ -40,11 +41,20 @@ class Context:
         self.signals = Signals()
         #: For the calls on the folders of the outbox.
         self.outbox_shares = Shares(config.inbox.timeout)
-        self.workers = Workers(Settings(home.var, config.directory, Limits(**config.limits.model_dump()), ()))
+        limits = Limits(**config.limits.model_dump())
+        self.workers = Workers(
+            Settings(home.var, config.directory, limits, (), policy=config.policy, handbooks=home.handbooks)
+        )
 
     @property
     def fact_reader(self) -> FactReader:
         return self.workers.reader.fact_reader
+
+    @property
+    def checking(self) -> Checking:
+        """The MIG and AHB check, with the handbooks that are imported now."""
+        self.fact_reader.checking.refresh()
+        return self.fact_reader.checking
 
     async def original(self, path: str) -> Path:
         """The local path of a file of the archive, whichever node took it."""

@@ -1,6 +1,7 @@
 """What the forms do."""
 
 from collections import defaultdict
+from typing import TypeVar
 
 from aiohttp import web
 from pydantic import ValidationError
@@ -10,13 +11,15 @@ from gateway.dispatch import upkeep
 from gateway.dispatch.queues import Queue
 from gateway.errors import InputError
 from gateway.pipeline.correlation.deadlines import close_case
-from gateway.states import Outcome
+from gateway.states import Outcome, Verdict
 from gateway.views.lists import list_all, parse_number
-from gateway.web import api_outbound
+from gateway.web import api_held, api_outbound
 from gateway.web.api_clearing import ClearingRequest, apply
 from gateway.web.api_queues import covered
 from gateway.web.console.page import Form
-from gateway.web.routes import Call, Routes
+from gateway.web.routes import Body, Call, Routes
+
+B = TypeVar("B", bound=Body)
 
 routes = Routes(console=True)
 
@@ -49,16 +52,28 @@ def _clearing_request(form: Form, action: str) -> ClearingRequest:
 @routes.add("POST", "/outbound/{action:resend|retry|give-up|mark-sent}", "operate", "Act on files for partners")
 async def act_on_outbound(call: Call) -> web.Response:
     form = await Form.of(call)
+    body = _chosen(form, api_outbound.OutboundRequest)
+    return form.done(f"outbound_{call['action'].replace('-', '_')}", len(await api_outbound.apply(call, body)))
+
+
+@routes.add("POST", "/held/{action:retry|pass|reject|discard}", "operate", "Act on held interchanges")
+async def act_on_held(call: Call) -> web.Response:
+    form = await Form.of(call)
+    verdicts = await api_held.apply(call, _chosen(form, api_held.HeldRequest))
+    return form.done(f"held_{call['action']}", sum(verdict != Verdict.HELD for verdict in verdicts.values()))
+
+
+def _chosen(form: Form, kind: type[B]) -> B:
+    """The request of a form that acts, with a reason, on the chosen rows or on all that its filters leave."""
     chosen = {"filter": form.filters()} if form["scope"] == "all" else {"ids": form.all("id")}
     if not any(chosen.values()):
         raise form.mistake("error.nothing_chosen")
     if not form["reason"]:
         raise form.mistake("error.no_reason")
     try:
-        body = api_outbound.OutboundRequest.model_validate({**chosen, "reason": form["reason"]})
+        return kind.model_validate({**chosen, "reason": form["reason"]})
     except ValidationError as error:
-        raise InputError(describe(error, api_outbound.OutboundRequest)) from None
-    return form.done(f"outbound_{call['action'].replace('-', '_')}", len(await api_outbound.apply(call, body)))
+        raise InputError(describe(error, kind)) from None
 
 
 @routes.add("POST", "/items/{action:replay|drop}", "operate", "Replay or drop dead letters")

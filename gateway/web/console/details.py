@@ -26,7 +26,7 @@ routes = Routes(console=True)
 async def transaction(call: Call) -> web.Response:
     parties = call.token.parties
     async with call.context.database.read() as session:
-        view = await transaction_detail(session, call["id"], parties)
+        view = await transaction_detail(call.context, session, call["id"], parties)
         sent = [each["outbound"]["id"] for each in (view, *view["replies"]) if each["outbound"]]
         carriers = [{"file": view["file_id"]}, *({"outbound": number} for number in sent)]
         as4 = [row for filters in carriers for row in (await list_page(session, "as4", filters, parties))[0]]

@@ -41,8 +41,13 @@ _DIRECTION: dict[str, tuple[str, ...]] = {"direction": ("in", "out")}
 TABLES = {
     "transactions": Table(
         "received_at direction use_case pid partner number objects outcome",
-        "direction outcome partner pid message_type number since until",
-        {**_DIRECTION, "outcome": OUTCOMES, "ack": ("awaited", "accepted", "refused")},
+        "direction outcome check partner pid message_type number since until",
+        {
+            **_DIRECTION,
+            "outcome": OUTCOMES,
+            "check": ("failed", "unchecked"),
+            "ack": ("awaited", "accepted", "refused"),
+        },
     ),
     "clearing": Table("received_at use_case partner code subject due", "code subject partner pid"),
     "cases": Table(
@@ -67,6 +72,14 @@ TABLES = {
         "received_at direction reference message_type partner transactions status error download",
         "direction reference partner message_type since until",
         _DIRECTION,
+    ),
+    "held": Table(
+        "received_at reference message_type partner transactions due error download", "partner message_type reference"
+    ),
+    "findings": Table(
+        "partner direction rule level count last_seen",
+        "partner direction level code rule since",
+        {**_DIRECTION, "level": ("syntax", "handbook")},
     ),
     "outbound": Table(
         "created_at name partner state sent_at channel error download",
@@ -93,7 +106,7 @@ async def _list(name: str, call: Call) -> web.StreamResponse:
         return await export(call, name, filters, page.newest_first)
     async with call.context.database.read() as session:
         rows, cursor = await list_page(session, name, filters, call.token.parties, page)
-    template = name if name in ("clearing", "files", "items", "outbound") else "list"
+    template = name if name in ("clearing", "files", "items", "outbound", "held") else "list"
     above = await _above(call, name, bool(filters or page.after))
     table = _with_parties(call, TABLES[name])
     return render(call, template, name=name, table=table, rows=rows, cursor=cursor, filters=filters, page=page, **above)

@@ -70,6 +70,7 @@ def _waiting(status: View, queues: dict[str, View], now: float) -> list[Alert]:
     late = {side: url("/transactions", direction=side, ack_before=rfc3339(now)) for side in ("in", "out")}
     return [
         Alert("alert.dead", sum(queue["dead"] for queue in every), url("/items", state="dead")),
+        Alert("alert.held", status["check"]["held"], url("/held")),
         Alert("alert.parked", outbound["parked"], url("/outbound", state="parked")),
         Alert("alert.unsent", unsent, url("/outbound", due_before=rfc3339(now))),
         Alert("alert.clearing", status["clearing"]["overdue"], url("/clearing", due_before=rfc3339(now))),

@@ -1,0 +1,41 @@
+"""The API for acting on the interchanges that are held for a syntax error."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from gateway.errors import InputError
+from gateway.pipeline.intake.held import Action, act
+from gateway.states import Verdict
+from gateway.views.lists import View, list_all
+from gateway.web.routes import Body, Call, Routes
+
+routes = Routes()
+
+
+class HeldRequest(Body):
+    ids: list[Annotated[int, Field(ge=1, lt=1 << 62)]] | None = Field(
+        None, min_length=1, description="the interchanges"
+    )
+    filter: dict[str, str] | None = Field(None, description="instead of ids: at least one filter of the list")
+    reason: str = Field(min_length=1, max_length=1000, description="for the audit list")
+
+
+async def apply(call: Call, body: HeldRequest) -> dict[int, Verdict]:
+    filters, parties = body.filter or {}, call.token.parties
+    if bool(body.ids) == any(filters.values()):
+        raise InputError("give either ids or a filter")
+    ids = body.ids or [row["id"] async for row in list_all(call.context.database, "held", filters, parties)]
+    return await act(call.context, ids, Action(call["action"]), call.token.name, body.reason, parties)
+
+
+@routes.add(
+    "POST",
+    "/api/v1/held/{action:retry|pass|reject|discard}",
+    "operate",
+    "Act on interchanges that are held for a syntax error",
+    HeldRequest,
+)
+async def act_on_held(call: Call) -> View:
+    verdicts = await apply(call, await call.body(HeldRequest))
+    return {"statuses": {str(seq): verdict for seq, verdict in verdicts.items()}}
