@@ -12,6 +12,7 @@ from gateway.edifact.survey import survey
 from gateway.errors import LimitExceeded
 from gateway.formats import edifact
 from gateway.formats.registry import read_file
+from tests.support.gateways import GRID
 from tests.support.messages import LF, MSB, NB, interchange, load_profile, utilmd, vorgang
 
 
@@ -43,3 +44,13 @@ def test_the_survey_counts_neither_text_nor_the_entries_of_a_list():
         survey([content[at : at + size] for at in range(0, len(content), size)], Limits(transactions=1))
     with pytest.raises(LimitExceeded, match=r"limits\.transactions"):
         survey([interchange(LF, NB, utilmd(*entries))], Limits(transactions=19))
+
+
+@pytest.mark.sqlite
+async def test_zeros_that_compression_has_made_are_no_sign_of_a_slow_writer(gateway):
+    grid, content = (
+        await gateway(GRID + '[limits]\nunpacked_size = "1MB"', objects=None),
+        gzip.compress(b"\n" * (8 << 20)),
+    )
+    await grid.receive(content)
+    assert bytes(1024) in content and "limits.unpacked_size" in (await grid.list("files"))[0]["error"]

@@ -32,9 +32,10 @@ from gateway.store.archive import Archive, Archived, chunks_of
 BATCH = 500
 #: Facts beyond this much of a file's text wait on disk, which keeps memory flat.
 IN_MEMORY = 4 << 20
-#: A writer that sets a file's size first leaves zeros where it has not written yet. No sound file has so many in a
+#: A writer that sets a file's size first leaves zeros where it has not written yet. No sound text has so many in a
 #: row, or at its end.
 _HOLE, _EMPTY_END = bytes(1024), bytes(24)
+_COMPRESSED = (b"\x1f\x8b", b"PK")
 #: The error of an interchange that is kept back names about so many reasons.
 MAX_OBJECTIONS = 5
 
@@ -187,13 +188,15 @@ def _source_chunks(path: Path) -> Iterator[bytes]:
 
 
 def _has_hole(path: Path) -> bool:
-    end = b""
     with path.open("rb") as file:
+        start = file.read(len(OLE))
+        if start == OLE:
+            # Such a container is full of zeros, and is never read anyway.
+            return False
+        # Compression can make a long run of zeros, but not at the end.
+        is_text, end = not start.startswith(_COMPRESSED), start
         for chunk in chunks_of(file):
-            if not end and chunk.startswith(OLE):
-                # Such a container is full of zeros, and is never read anyway.
-                return False
-            if _HOLE in end + chunk:
+            if is_text and _HOLE in end + chunk:
                 return True
             end = (end + chunk)[-len(_HOLE) :]
     return end.endswith(_EMPTY_END)
