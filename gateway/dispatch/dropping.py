@@ -7,7 +7,8 @@ from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.correlation.look_ups import load_entries
 from gateway.pipeline.correlation.outcomes import Outcomes
 from gateway.pipeline.correlation.undoing import undo_rejected
-from gateway.pipeline.runtime.unit import BATCH, Unit
+from gateway.pipeline.runtime.context import Context
+from gateway.pipeline.runtime.unit import BATCH, Unit, unit_of_work
 from gateway.routing.decision import Decision
 from gateway.routing.facts import Finding
 from gateway.store import queues, transactions
@@ -30,6 +31,18 @@ async def drop_items(unit: Unit, items: Sequence[ItemRow], who: str) -> None:
         unit.tallies[item.local, "dropped items"] += 1
         unit.depths[item.queue, item.local] -= 1
         unit.topics.add(f"queue {item.queue}")
+
+
+async def clear_earlier_drops(context: Context) -> None:
+    """Bring to clearing what an earlier release has dropped although it was owed an answer."""
+    while True:
+        async with unit_of_work(context) as unit:
+            if not (rows := await queues.take_back_dropped(unit.session, BATCH)):
+                return
+            for row in rows:
+                await _to_clearing(
+                    unit, await load_entries(unit, [row["tx"]]), row["queue"], Sentence("queues.somebody")
+                )
 
 
 async def _to_clearing(unit: Unit, entries: Sequence[Entry], queue: str, who: str) -> None:

@@ -5,6 +5,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 import structlog
 
+from gateway.dispatch.dropping import clear_earlier_drops
 from gateway.dispatch.pusher import Pusher
 from gateway.dispatch.queues import POLL_SECONDS, Queue
 from gateway.dispatch.target import Target, Unreachable
@@ -20,6 +21,7 @@ log = structlog.get_logger()
 @asynccontextmanager
 async def pushing(context: Context, supervisor: Supervisor) -> AsyncIterator[None]:
     """Run the pushers for the length of the block. The supervisor must be stopped before this ends."""
+    await clear_earlier_drops(context)
     for name, depth in (await stranded(context)).items():
         log.error("queue_stranded", queue=name, error=stranded_text(name, depth))
     async with _pushers(context) as pushers:
@@ -31,6 +33,7 @@ async def pushing(context: Context, supervisor: Supervisor) -> AsyncIterator[Non
 
 async def deliver_all(context: Context) -> None:
     """For `run --once`: push until only items are left that must wait."""
+    await clear_earlier_drops(context)
     async with _pushers(context) as pushers:
         for pusher in pushers:
             try:

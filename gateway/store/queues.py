@@ -158,6 +158,17 @@ async def move(session: Session, items: Sequence[ItemRow], target: str) -> None:
     await session.execute(sql, target, [item.tx for item in items if item.tx])
 
 
+async def take_back_dropped(session: Session, limit: int) -> Sequence[Row]:
+    """Mark as returned the drops of transactions that still await our answer, and give each one's `tx` and `queue`."""
+    return await session.fetch(
+        "UPDATE deliveries SET result = 'returned' WHERE result = 'dropped' AND tx IN (SELECT seq FROM transactions t"
+        " WHERE ack = 'awaited' AND direction = 'in' AND outcome = 'routed'"
+        " AND EXISTS (SELECT 1 FROM deliveries v WHERE v.tx = t.seq AND v.result = 'dropped') LIMIT ?)"
+        " RETURNING tx, queue",
+        limit,
+    )
+
+
 async def note_deliveries(session: Session, items: Sequence[ItemRow], result: str, now: float) -> None:
     items = [item for item in items if item.tx]
     seqs = await session.allocate("deliveries", len(items))

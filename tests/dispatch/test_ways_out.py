@@ -5,7 +5,9 @@ import pytest
 from gateway.dispatch import upkeep
 from gateway.errors import Conflict
 from gateway.pipeline.correlation.clearing import Action, act
+from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.routing.facts import Finding
+from gateway.store import queues
 from gateway.store.invariants import violations
 from tests.support.demo import client_of
 from tests.support.gateways import GRID, SUPPLIER, json_lines, until
@@ -83,3 +85,16 @@ def test_a_renamed_queue_is_reported_and_can_be_moved_and_purged(daemon):
     assert "old" not in grid.status()["queues"] and grid.status()["queues"]["new"]["ready"] == 1
     assert grid.command("queues", "purge", "new", "--reason", "not needed").stdout == "Items dropped: 1.\n"
     assert [row["subject"] for row in grid.list("audit")[-2:]] == ["old to new: 1 items", "new: 1 items"]
+
+
+async def test_what_an_earlier_release_has_dropped_unanswered_goes_to_clearing(gateway):
+    grid = await gateway(GRID + '[queue.NB]\nacknowledge = "handler"')
+    await grid.receive(values())
+    async with unit_of_work(grid.context) as unit:
+        items = await queues.oldest(unit.session, "NB", [], await queues.last_item(unit.session), 10)
+        await queues.remove(unit.session, items)
+        await queues.note_deliveries(unit.session, items, "dropped", unit.now)
+    for _ in range(2):
+        await grid.run()
+    (held,) = await grid.list("clearing")
+    assert held["reason"].startswith("An operator has dropped it from the queue NB") and await is_sound(grid)
