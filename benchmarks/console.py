@@ -52,26 +52,14 @@ def _objects(size: int) -> int:
 
 
 def _files(first: int, objects: int) -> Iterator[bytes]:
-    yield traffic.interchange(LF, first, [_registrations(range(first, first + 300), objects)])
+    yield traffic.interchange(LF, first, [traffic.registrations(range(first, first + 300), objects)])
     known = [_values(n, traffic.location(n, objects)) for n in range(first + 300, first + 900)]
-    unknown = [_values(n, str(60_000_000_000 + n % 20_011)) for n in range(first + 900, first + BLOCK)]
+    unknown = [_values(n, traffic.malo(1_000_000_000 + n % 20_011)) for n in range(first + 900, first + BLOCK)]
     yield traffic.interchange(MSB, first + 300, known + unknown)
 
 
-def _head(kind: str, code: str, number: int) -> list[str]:
-    return [f"UNH+{number}+{kind}", f"BGM+{code}+D{number}", "DTM+137:202612010800?+00:303"]
-
-
-def _registrations(numbers: range, objects: int) -> list[str]:
-    segments = [*_head("UTILMD:D:11A:UN:S2.2", "E01", numbers[0]), f"NAD+MS+{LF}::293", f"NAD+MR+{NB}::293"]
-    for number in numbers:
-        segments += [f"IDE+24+V{number}", "DTM+92:202701312300?+00:303", "STS+7++E01+ZW4"]
-        segments += [f"LOC+Z16+{traffic.location(number, objects)}", "RFF+Z13:55001"]
-    return segments
-
-
 def _values(number: int, location: str) -> list[str]:
-    segments = [*_head("MSCONS:D:04B:UN:2.5", "Z48", number), "RFF+Z13:13025", f"NAD+MS+{MSB}::293"]
+    segments = [*traffic.head("MSCONS:D:04B:UN:2.5", "Z48", number), "RFF+Z13:13025", f"NAD+MS+{MSB}::293"]
     segments += [f"NAD+MR+{NB}::293", "UNS+D", "NAD+DP", f"LOC+172+{location}", _START, _END]
     return [*segments, "LIN+1", "PIA+5+1-1?:1.29.0:SRW", "QTY+220:1.5", _START, _END]
 
@@ -79,7 +67,7 @@ def _values(number: int, location: str) -> list[str]:
 def _measure(root: Path, size: int) -> dict[str, Times]:
     searches = {
         "location": traffic.location(1, _objects(size)),
-        "number": f"V{size // 2 // BLOCK * BLOCK}",
+        "number": f"VORGANG{size // 2 // BLOCK * BLOCK:020}",
         "partner": MSB,
         "PID": "55001",
         "file name": "00000001.txt",

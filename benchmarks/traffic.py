@@ -1,9 +1,10 @@
-"""Traffic of a realistic size and shape."""
+"""Traffic of a realistic size and shape, which passes its handbooks."""
 
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from gateway.demo.market import with_check_digit
 from gateway.edifact.model import Envelope
 from gateway.edifact.writer import write_interchange
 
@@ -16,22 +17,30 @@ _TIMES = [f"{_DAY + timedelta(minutes=15 * n):%Y%m%d%H%M}?+00:303" for n in rang
 
 def location(number: int, objects: int) -> str:
     """Neighbouring transactions name locations that lie far apart, as they do in real files."""
-    return str(50_000_000_000 + number * 7919 % objects)
+    return malo(number * 7919 % objects)
+
+
+def malo(number: int) -> str:
+    return with_check_digit(str(5_000_000_000 + number))
 
 
 def write_objects(path: Path, count: int) -> None:
     with path.open("w") as file:
         file.write("kind,id,parent,valid_from,assigned,property\n")
-        for number in range(50_000_000_000, 50_000_000_000 + count):
+        for number in map(malo, range(count)):
             file.write(f"malo,{number},,2024-01-01,{NB} {LF} {MSB},verbrauchend\nregister,1-1:1.29.0,{number},,,\n")
 
 
-def _head(kind: str, code: str, number: int) -> list[str]:
-    return [f"UNH+{number}+{kind}", f"BGM+{code}+D{number}", "DTM+137:202612010800?+00:303"]
+def head(kind: str, code: str, number: int) -> list[str]:
+    return [
+        f"UNH+{number}+{kind}",
+        f"BGM+{code}+D{number}" + ("+9" if "MSCONS" in kind else ""),
+        "DTM+137:202612010800?+00:303",
+    ]
 
 
 def load_profile(number: int, objects: int, sender: str = MSB) -> list[str]:
-    segments = [*_head("MSCONS:D:04B:UN:2.5", "Z48", number), "RFF+Z13:13025", f"NAD+MS+{sender}::293"]
+    segments = [*head("MSCONS:D:04B:UN:2.5", "Z48", number), "RFF+Z13:13025", f"NAD+MS+{sender}::293"]
     segments += [f"NAD+MR+{NB}::293", "UNS+D", "NAD+DP", f"LOC+172+{location(number, objects)}"]
     segments += [f"DTM+163:{_TIMES[0]}", f"DTM+164:{_TIMES[96]}", "LIN+1", "PIA+5+1-1?:1.29.0:SRW"]
     for n in range(96):
@@ -41,7 +50,7 @@ def load_profile(number: int, objects: int, sender: str = MSB) -> list[str]:
 
 
 def registrations(numbers: range, objects: int) -> list[str]:
-    segments = [*_head("UTILMD:D:11A:UN:S2.2", "E01", numbers[0]), f"NAD+MS+{LF}::293", f"NAD+MR+{NB}::293"]
+    segments = [*head("UTILMD:D:11A:UN:S2.2", "E01", numbers[0]), f"NAD+MS+{LF}::293", f"NAD+MR+{NB}::293"]
     for number in numbers:
         segments += [f"IDE+24+VORGANG{number:020}", "DTM+92:202701312300?+00:303", "STS+7++E01+ZW4"]
         segments += [f"LOC+Z16+{location(number, objects)}", "RFF+Z13:55001"]

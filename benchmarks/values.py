@@ -69,7 +69,7 @@ async def _measure(root: Path, category: str) -> dict[str, float]:
 
 def _lines(category: str) -> Iterator[str]:
     yield "kind,id,valid_from,assigned,category\n"
-    for number in range(50_000_000_000, 50_000_000_000 + OBJECTS):
+    for number in map(traffic.malo, range(OBJECTS)):
         yield f"malo,{number},2024-01-01,{traffic.NB} {traffic.LF} {traffic.MSB},{category}\n"
 
 

@@ -1,4 +1,4 @@
-"""The demo's messages. They hold what the gateway reads, and not all that the handbooks ask for."""
+"""The demo's messages. They pass their handbooks, and hold no more than those ask for."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,8 @@ from datetime import date, timedelta
 from itertools import count
 from typing import NamedTuple
 
+from gateway.demo import bodies
+from gateway.demo.bodies import dtm
 from gateway.demo.market import OURS, Firm
 from gateway.edifact.model import Envelope
 from gateway.edifact.syntax import compose
@@ -41,10 +43,6 @@ class File(NamedTuple):
     ours: bool = False
 
 
-def dtm(qualifier: int, instant: float) -> str:
-    return f"DTM+{qualifier}:{utc_text(instant, '%Y%m%d%H%M')}?+00:303"
-
-
 class Writer:
     """Writes the demo's messages and files, each with a new number."""
 
@@ -67,21 +65,28 @@ class Writer:
         return Message("APERAK", "312", head + ([f"RFF+TN:{number}"] if number else []), [])
 
     def utilmd(self, pid: str, locations: Sequence[str], refers: str = "") -> Message:
-        start, body = at(german(self._clock()).date() + timedelta(days=21)), []
+        day, body = german(self._clock()).date() + timedelta(days=21), []
         for location in locations:
-            body += [f"IDE+24+{self.number('VG')}", dtm(93 if pid in _DOCUMENTS else 92, start), "STS+7++E03+ZW4"]
-            body += [f"LOC+{'Z16' if pid.startswith('55') else '172'}+{location}", f"RFF+Z13:{pid}"]
-            body += [compose("RFF", ["TN", refers])] if refers else []
+            body += [f"IDE+24+{self.number('VG')}", *bodies.transaction(pid, location, day, refers)]
         return Message("UTILMD", _DOCUMENTS.get(pid, "E01"), [], body)
+
+    def fault(self, pid: str, meter: str, number: str, refers: str = "") -> Message:
+        return Message("INSRPT", "4", [], bodies.fault(pid, meter, number, refers, self._clock()))
+
+    def next_midnight(self, qualifier: int) -> str:
+        return dtm(qualifier, at(german(self._clock()).date() + timedelta(days=1)))
 
     def _segments(self, number: int, sender: Firm, receiver: Firm, message: Message) -> list[str]:
         version = _VERSIONS[message.kind].replace("S2.2", "G1.2" if receiver.sector == "gas" else "S2.2")
         return [
             f"UNH+{number}+{message.kind}:D:{version}",
-            f"BGM+{message.code}+{message.document or self.number('DOK')}",
+            compose(
+                "BGM", message.code, message.document or self.number("DOK"), "9" if message.kind == "MSCONS" else ""
+            ),
             dtm(137, self._clock()),
             *message.head,
             f"NAD+MS+{sender.id}::{agency_of(sender.id)}",
+            *(bodies.CONTACT if message.kind in ("REQOTE", "QUOTES") else ()),
             f"NAD+MR+{receiver.id}::{agency_of(receiver.id)}",
             *message.body,
         ]
@@ -100,8 +105,3 @@ def load_profile(location: str, day: date, register: str) -> Message:
         energy = (5 + int(location) % 17) * (1 + math.sin(math.pi * (instant - start) / (end - start)) ** 2)
         body += [f"QTY+220:{energy:.3f}", dtm(163, instant), dtm(164, instant + 900)]
     return Message("MSCONS", "Z48", ["RFF+Z13:13025"], body)
-
-
-def fault_message(pid: str, meter: str, number: str, refers: str = "") -> Message:
-    body = [f"DOC+21+{number}", f"RFF+Z13:{pid}", *([f"RFF+{refers}"] if refers else [])]
-    return Message("INSRPT", "4", [], [*body, "LIN+1", "NAD+DP", f"LOC+172+{meter}"])

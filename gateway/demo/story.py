@@ -6,7 +6,7 @@ from random import Random
 
 from gateway.demo import market
 from gateway.demo.market import ESA, GAS_GRID, GAS_SALES, GRID, METERING, OTHER_METERING, SALES, SUPPLIERS
-from gateway.demo.messages import File, Message, Writer, fault_message, load_profile
+from gateway.demo.messages import File, Message, Writer, load_profile
 
 #: Sender, receiver, PID and the locations to choose from.
 _REQUESTS = (
@@ -41,17 +41,20 @@ def _chains(writer: Writer, hours_ago: int) -> Iterator[File]:
         market.METERS,
         SUPPLIERS[1],
     )
-    offer = ["DTM+273:2:803", "RFF+AAV:ANF4711", "RFF+Z13:15003"]
+    request = [writer.next_midnight(76), "RFF+Z13:35003"]
+    offer = [writer.next_midnight(469), "DTM+273:2:803", "RFF+AAV:ANF4711", "RFF+Z13:15003", "CUX+2:EUR:4"]
+    order = [writer.next_midnight(203), "IMD++Z01", "RFF+AAG:ANG4711", "RFF+Z13:17007"]
+    consent = ["IMD++Z01", "RFF+ON:B4711", "RFF+Z13:19011", "AJT+A11+E_0256"]
     steps = {
-        46: (ESA, METERING, Message("REQOTE", "Z57", ["RFF+Z13:35003"], place, "ANF4711")),
-        41: (METERING, ESA, Message("QUOTES", "Z57", offer, ["UNS+S"], "ANG4711")),
-        27: (ESA, METERING, Message("ORDERS", "Z57", ["IMD++Z01", "RFF+AAG:ANG4711", "RFF+Z13:17007"], place, "B4711")),
-        21: (METERING, ESA, Message("ORDRSP", "Z57", ["RFF+ON:B4711", "RFF+Z13:19011"], ["UNS+S"])),
-        44: (supplier, METERING, fault_message("23001", meter, "ST0815")),
-        38: (METERING, supplier, fault_message("23004", meter, "SB0815", "AAV:ST0815")),
-        12: (METERING, supplier, fault_message("23008", meter, "SE0815", "TN:SB0815")),
-        2: (supplier, METERING, fault_message("23001", other, "ST0816")),
-        1: (ESA, METERING, Message("REQOTE", "Z57", ["RFF+Z13:35003"], place, "ANF4712")),
+        46: (ESA, METERING, Message("REQOTE", "Z57", request, place, "ANF4711")),
+        41: (METERING, ESA, Message("QUOTES", "Z57", offer, place, "ANG4711")),
+        27: (ESA, METERING, Message("ORDERS", "Z57", order, ["UNS+S"], "B4711")),
+        21: (METERING, ESA, Message("ORDRSP", "Z57", consent, ["UNS+S"])),
+        44: (supplier, METERING, writer.fault("23001", meter, "ST0815")),
+        38: (METERING, supplier, writer.fault("23004", meter, "SB0815", "AAV:ST0815")),
+        12: (METERING, supplier, writer.fault("23008", meter, "SE0815", "TN:SB0815")),
+        2: (supplier, METERING, writer.fault("23001", other, "ST0816")),
+        1: (ESA, METERING, Message("REQOTE", "Z57", request, place, "ANF4712")),
     }
     if hours_ago in steps:
         yield writer.file(*steps[hours_ago])

@@ -4,6 +4,9 @@ import makotest
 from pydifact.segmentcollection import Interchange
 
 from gateway.edifact.reader import read
+from gateway.formats.checking import Checking
+
+_CHECKING = Checking()
 
 #: Findings of makotest that the handbooks contradict.
 MAKOTEST_FAULTS = (
@@ -19,10 +22,11 @@ MAKOTEST_FAULTS = (
 
 
 def checked(text):
-    """The segments between the first UNH and UNZ, after three readers have found nothing wrong."""
+    """The segments between the first UNH and UNZ, after our check and three readers have found nothing wrong."""
     content = text.encode("latin-1")
     *transactions, report = read([content])
     assert not report.faults and not report.warnings
+    assert [breach.text for each in transactions for breach in _CHECKING.result(each, None).breaches] == []
     theirs = Interchange.from_str(text)
     assert len(list(theirs.get_messages())) == len(transactions)
     assert [s.tag for s in theirs.segments if s.tag != "UNT"] == [s[:3] for t in transactions for s in t.segments]
