@@ -17,8 +17,6 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from watchdog.events import FileClosedEvent, FileCreatedEvent, FileMovedEvent, FileSystemEvent, FileSystemEventHandler
-from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
 
 from gateway.config import Inbox
@@ -30,6 +28,7 @@ from gateway.pipeline.reading.weights import LARGE, weight_of
 from gateway.threads import Shares, in_own_thread
 from gateway.times import Clock
 from gateway.transport.aside import Aside, first_name
+from gateway.transport.file_events import observe
 
 TEMPORARY_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
 
@@ -135,14 +134,9 @@ class Folder:
         alive = self._observer and self._observer.is_alive() and all(e.is_alive() for e in self._observer.emitters)
         if self._settings.watch and not (alive and self._watched == (status.st_dev, status.st_ino)):
             self.close()
-            observer, handler = Observer(), _Waker(wake)
             # Without inotify watches left, the timed scan does the job alone.
             with suppress(OSError):
-                observer.schedule(
-                    handler, str(self.path), event_filter=[FileCreatedEvent, FileMovedEvent, FileClosedEvent]
-                )
-                observer.start()
-                self._observer, self._watched = observer, (status.st_dev, status.st_ino)
+                self._observer, self._watched = observe(self.path, wake), (status.st_dev, status.st_ino)
 
     def close(self) -> None:
         if observer := self._observer:
@@ -255,14 +249,6 @@ class Folder:
             if not file.problem
         ]
         return max(min(times) - time.monotonic(), 0.02) if times else None
-
-
-class _Waker(FileSystemEventHandler):
-    def __init__(self, wake: Callable[[], object]) -> None:
-        self._wake = wake
-
-    def on_any_event(self, event: FileSystemEvent) -> None:
-        self._wake()
 
 
 def _stamp(status: os.stat_result) -> Stamp:
