@@ -5,6 +5,8 @@ import os
 
 import pytest
 
+from gateway.pipeline.intake.taking import take_one
+from gateway.pipeline.reading.arrivals import Arrival, Maturity
 from gateway.transport import aside
 from tests.msb_mdl.files import file, row
 from tests.support.gateways import until
@@ -64,6 +66,14 @@ async def test_each_row_of_a_growing_table_counts_once(gateway, keeps_it_open):
             await msb.run()
     assert [each["outcome"] for each in await msb.list("transactions")] == ["routed"] * 3
     assert [each["status"] for each in await msb.list("files")] == ["accepted"] * 3
+
+
+@pytest.mark.parametrize(("rows", "missing", "waits"), [(1, 60, True), (2, 3, True), (2, 2, False), (2, 0, False)])
+async def test_a_table_that_ends_within_a_row_waits(gateway, rows, missing, waits):
+    grid, content = await gateway(), file("MSB02", *(row() for _ in range(rows)))
+    path = grid.drop(content[: len(content) - missing], folder="var")
+    receipt = await take_one(grid.context, Arrival(path, "a.csv", "in", "test", grid.context.clock(), Maturity.SETTLED))
+    assert receipt.status == ("waiting" if waits else "accepted")
 
 
 async def test_the_rest_of_an_interchange_may_be_appended_but_junk_joins_nothing(gateway):

@@ -16,12 +16,12 @@ from gateway.formats.checking import Checking
 from gateway.formats.facts import FactReader
 from gateway.formats.interface import AnyEnvelope, Report
 from gateway.formats.registry import format_of, read_file
-from gateway.formats.strays import OLE
 from gateway.handbook.policy import DEFAULT_POLICY, Policy
 from gateway.market import Direction, Directory
 from gateway.pipeline.reading.arrivals import Arrival, Maturity
 from gateway.pipeline.reading.findings import Found
 from gateway.pipeline.reading.prepared import Part, Prepared, Spilled
+from gateway.pipeline.reading.signs_of_writing import ends_within_row, has_hole
 from gateway.pipeline.reading.suspects import TRIES, Suspects, Work
 from gateway.pipeline.reading.weights import WORTH_A_PROCESS, weight_of
 from gateway.routing.facts import Facts
@@ -32,10 +32,6 @@ from gateway.store.archive import Archive, Archived, chunks_of
 BATCH = 500
 #: Facts beyond this much of a file's text wait on disk, which keeps memory flat.
 IN_MEMORY = 4 << 20
-#: A writer that sets a file's size first leaves zeros where it has not written yet. No sound text has so many in a
-#: row, or at its end.
-_HOLE, _EMPTY_END = bytes(1024), bytes(24)
-_COMPRESSED = (b"\x1f\x8b", b"PK")
 #: The error of an interchange that is kept back names about so many reasons.
 MAX_OBJECTIONS = 5
 
@@ -102,7 +98,7 @@ class FileReader:
             return Maturity.FRESH
         with self.suspects.watching(archived.sha256, Work.READING) if is_heavy else nullcontext():
             needed = self._read(copy, archived.size, result)
-        if needed == Maturity.SETTLED and archived.size <= self.settings.limits.file_size and _has_hole(copy):
+        if needed == Maturity.SETTLED and archived.size <= self.settings.limits.file_size and has_hole(copy):
             if result.error:
                 result.error = "the file is cut off: it has zeros where nothing was written yet"
             return Maturity.FINAL
@@ -115,7 +111,7 @@ class FileReader:
                     f"the file is larger than {self.settings.limits.file_size} bytes (limits.file_size)"
                 )
             with copy.open("rb", buffering=0) as file:
-                self._collect(file, result)
+                last = self._collect(file, result)
         except InputError as error:
             result.parts, result.error = [], str(error)
             return Maturity.FINAL if isinstance(error, CutOff) else Maturity.SETTLED
@@ -126,11 +122,14 @@ class FileReader:
             return Maturity.SETTLED
         if any(part.report.cut_off for part in result.parts):
             return Maturity.FINAL
+        if last and _is_table(result.parts[-1].report) and ends_within_row(copy, is_faulty=bool(last.findings)):
+            return Maturity.FINAL
         return Maturity.FRESH if all(_is_whole(part.report) for part in result.parts) else Maturity.SETTLED
 
-    def _collect(self, file: BinaryIO, result: Prepared) -> None:
+    def _collect(self, file: BinaryIO, result: Prepared) -> Facts | None:
+        """Gather a file's facts in `result`, and return the last."""
         collector = _Collector(result, self.archive)
-        envelope = parties = None
+        envelope = parties = last = None
         known = self._known(result.arrival.earlier)
         for event in read_file(file, self.settings.limits):
             if isinstance(event, Report):
@@ -141,7 +140,9 @@ class FileReader:
                 direction = self._direction(result.arrival, envelope)
                 parties = self.settings.directory.parties(direction, envelope.sender, envelope.receiver)
             if parties and not (known and _fingerprint(event.text) in known):
-                collector.add(self.fact_reader.facts(event, parties), len(event.text))
+                last = self.fact_reader.facts(event, parties)
+                collector.add(last, len(event.text))
+        return last
 
     def _known(self, earlier: Path | None) -> set[bytes]:
         """The transactions of an earlier version of a file, where its format cannot tell that they come again."""
@@ -187,28 +188,17 @@ def _source_chunks(path: Path) -> Iterator[bytes]:
         raise _Unreadable(error) from error
 
 
-def _has_hole(path: Path) -> bool:
-    with path.open("rb") as file:
-        start = file.read(len(OLE))
-        if start == OLE:
-            # Such a container is full of zeros, and is never read anyway.
-            return False
-        # Compression can make a long run of zeros, but not at the end.
-        is_text, end = not start.startswith(_COMPRESSED), start
-        for chunk in chunks_of(file):
-            if is_text and _HOLE in end + chunk:
-                return True
-            end = (end + chunk)[-len(_HOLE) :]
-    return end.endswith(_EMPTY_END)
-
-
 def _fingerprint(text: bytes) -> bytes:
     return hashlib.blake2b(text, digest_size=16).digest()
 
 
 def _is_whole(report: Report) -> bool:
     """Whether the content itself shows that its writer has finished."""
-    return not report.faults and (report.envelope is None or format_of(report.envelope).has_end_mark)
+    return not report.faults and not _is_table(report)
+
+
+def _is_table(report: Report) -> bool:
+    return report.envelope is not None and not format_of(report.envelope).has_end_mark
 
 
 class _Collector:

@@ -4,6 +4,7 @@ import pytest
 
 from gateway.errors import GatewayError
 from gateway.pipeline.outbound.sending import Backoff, Denied
+from tests.faults import disks
 from tests.support.messages import LF, MSB, NB, registration
 from tests.transport.sftp.channels import bulky, column, config, own, provider, push
 
@@ -183,3 +184,19 @@ async def test_a_server_that_collects_on_closing(gateway, sshd, upload, state, c
         await grid.run()
     assert [path.read_bytes() for path in collected.iterdir()] == [content] * copies
     assert await column(grid, "outbound", "state") == [state]
+
+
+@pytest.mark.sqlite
+async def test_a_server_whose_disk_is_full_is_down_and_parks_nothing(gateway, sshd):
+    server = sshd()
+    grid = await gateway(config(server) + "[outbound]\nrefusals = 1\n")
+    try:
+        with disks.volume(server.push, "64k"):
+            await grid.submit(content := bulky(NB, LF))
+    except disks.NoMounts:
+        pytest.skip("needs the right to mount")
+    assert [(row["state"], row["refusals"], row["attempts"]) for row in await grid.list("outbound")] == [
+        ("pending", 0, 1)
+    ]
+    await grid.run()
+    assert contents(server) == [content]
