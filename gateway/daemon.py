@@ -18,6 +18,7 @@ from gateway.errors import Conflict
 from gateway.market import Direction
 from gateway.pipeline.correlation.clearing import retry_marked, send_rejections
 from gateway.pipeline.correlation.deadlines import raise_deadlines
+from gateway.pipeline.correlation.differences import list_differences
 from gateway.pipeline.correlation.due_values.overdue import report_missing_values
 from gateway.pipeline.intake.held import settle_held
 from gateway.pipeline.intake.large_files import finish_abandoned
@@ -111,6 +112,7 @@ def _timers(context: Context, read_until: Callable[[], float | None]) -> dict[st
         "held interchanges": partial(settle_held, context),
         "deadlines": bounded(raise_deadlines),
         "missing values": bounded(report_missing_values),
+        "differences": partial(list_differences, context),
         "retention": partial(apply_retention, context),
     }
 

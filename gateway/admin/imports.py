@@ -3,29 +3,27 @@
 import asyncio
 import os
 import pickle
-from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import aclosing, suppress
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO
+from typing import IO, NamedTuple
 
-from gateway.due_values.plan import is_marked
+from gateway.admin.object_changes import Summary, changing_objects
+from gateway.admin.object_corrections import replace_stock
 from gateway.edifact.envelope import first_envelope, prepared_at
 from gateway.edifact.model import Envelope
 from gateway.errors import InputError, NotFound
 from gateway.market import Direction
-from gateway.objects.merge import end, merge_all
+from gateway.objects.merge import end, merged_by_root
 from gateway.objects.model import ObjectRow, root_of
 from gateway.pipeline.correlation.clearing import retry_marked
-from gateway.pipeline.correlation.due_values.overdue import note_receivers
-from gateway.pipeline.correlation.due_values.tracking import plan_tracks
 from gateway.pipeline.intake.recording import Receipt
 from gateway.pipeline.intake.taking import take
 from gateway.pipeline.reading.arrivals import Arrival, clean_name
 from gateway.pipeline.runtime.context import Context
-from gateway.pipeline.runtime.unit import Unit, unit_of_work
+from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.rules.book import Edition
 from gateway.store import clearing, objects
 from gateway.store.archive import chunks_of
@@ -40,6 +38,15 @@ def _unseen(steps: int) -> None:
     """Ignore progress, for callers that show none."""
 
 
+class Replacing(NamedTuple):
+    """Says that an import is the whole stock."""
+
+    #: Only this party's stock. Rows without an owner then become its own.
+    owner: str | None = None
+    #: Also if it removes more than a tenth.
+    force: bool = False
+
+
 async def import_objects(
     context: Context,
     rows: Iterable[ObjectRow],
@@ -48,38 +55,49 @@ async def import_objects(
     checked: Progress = _unseen,
     stored: Progress = _unseen,
 ) -> int:
-    """Store master data, all rows or none, and return their number.
-
-    They are checked in full first, so that the daemon waits only for the writing.
-    """
-    with TemporaryFile(dir=context.archive.scratch) as spool:
-        count = await asyncio.to_thread(_spool, iter(rows), spool, checked)
-        spool.seek(0)
-        async with unit_of_work(context) as unit:
-            if not await objects.any_objects(unit.session):
-                await clearing.mark_for_retry(unit.session, None)
-                await note_receivers(context, unit.session)
-            for _ in range(0, count, _ROWS):
-                await put_objects(unit, batch := [ObjectRow(*row) for row in pickle.load(spool)])
-                stored(len(batch))
-            await unit.audit(who, "import objects", [(source, "")], f"{count} rows")
-    await retry_marked(context)
+    """Add or update master data, all rows or none, and return their number."""
+    count, _ = await take_objects(context, rows, who, source, checked, stored)
     return count
 
 
-async def put_objects(unit: Unit, rows: list[ObjectRow]) -> None:
-    roots = list(dict.fromkeys(map(root_of, rows)))
-    stored = await objects.find_objects(unit.session, roots)
-    marked = {root for root, found in stored.items() if is_marked(found)} | {row.id for row in rows if row.category}
-    by_root = defaultdict(list)
-    for row in rows:
-        by_root[root_of(row)].append(row)
-    for root, new in by_root.items():
-        stored[root] = merge_all(stored.get(root, []), new)
-    await objects.put_objects(unit.session, stored)
-    if marked:
-        await plan_tracks(unit, {root: found for root, found in stored.items() if root in marked})
-    await clearing.mark_for_retry(unit.session, [clearing.object_key(root) for root in roots])
+async def take_objects(
+    context: Context,
+    rows: Iterable[ObjectRow],
+    who: str,
+    source: str,
+    checked: Progress = _unseen,
+    stored: Progress = _unseen,
+    replacing: Replacing | None = None,
+    dry_run: bool = False,
+) -> tuple[int, Summary]:
+    """Store master data, all rows or none. Returns their number, and what they have changed.
+
+    They are checked in full first, so that the daemon waits only for the writing.
+    """
+    if replacing and replacing.owner:
+        rows = (_owned_by(replacing.owner, row) for row in rows)
+    with TemporaryFile(dir=context.archive.scratch) as spool:
+        count = await asyncio.to_thread(_spool, iter(rows), spool, checked)
+        spool.seek(0)
+
+        async def batches() -> AsyncIterator[list[ObjectRow]]:
+            for _ in range(0, count, _ROWS):
+                yield (batch := [ObjectRow(*row) for row in pickle.load(spool)])
+                stored(len(batch))
+
+        action = "replace objects" if replacing else "import objects"
+        async with changing_objects(context, who, action, source, dry_run) as change:
+            if replacing:
+                await replace_stock(change, batches(), replacing.owner, replacing.force)
+                await change.unit.audit(
+                    who, action, [(source, replacing.owner or "")], f"{count} rows: {change.summary}"
+                )
+            else:
+                async for batch in batches():
+                    before = await objects.find_objects(change.unit.session, list(set(map(root_of, batch))))
+                    await change.write(before, merged_by_root(before, batch))
+                await change.unit.audit(who, action, [(source, "")], f"{count} rows")
+    return count, change.summary
 
 
 async def end_object(context: Context, key: str, instant: float, who: str, owners: Sequence[str] = ()) -> None:
@@ -87,15 +105,20 @@ async def end_object(context: Context, key: str, instant: float, who: str, owner
 
     Earlier periods stay, so that late messages about them still match.
     """
-    async with unit_of_work(context) as unit:
-        rows = (await objects.find_objects(unit.session, [key])).get(key, [])
-        if not any(not owners or row.owner in owners for row in rows):
+    async with changing_objects(context, who, "end object", key) as change:
+        before = await objects.find_objects(change.unit.session, [key])
+        if not any(not owners or row.owner in owners for row in before.get(key, ())):
             raise NotFound(f"there is no object {key[:80]}" + (" that this token's parties own" if owners else ""))
-        ended = {key: end(rows, instant, list(owners))}
-        await objects.put_objects(unit.session, ended)
-        if is_marked(rows):
-            await plan_tracks(unit, ended)
-        await unit.audit(who, "end object", [(key, owners[0] if owners else "")], f"at {rfc3339(instant)}")
+        await change.write(before, {key: end(before[key], instant, list(owners))})
+        await change.unit.audit(who, "end object", [(key, owners[0] if owners else "")], f"at {rfc3339(instant)}")
+
+
+def _owned_by(owner: str, row: ObjectRow) -> ObjectRow:
+    if row.owner not in ("", owner):
+        raise InputError(
+            f"the {row.kind} {row.id} has the owner {row.owner}, but only the stock of {owner} is replaced"
+        )
+    return row._replace(owner=owner)
 
 
 async def import_overview(context: Context, edition: Edition, who: str) -> None:

@@ -19,6 +19,8 @@ DAY = 86400
 #: A day that a message names puts off the expiry by at most this.
 _FURTHEST = 730 * DAY
 
+#: Two of the steps that a thread is left in when it is ended from outside.
+_CANCELLED, _REFUSED = "storniert", "abgewiesen"
 _ENDED = Step("beendet", closed=True)
 
 
@@ -70,7 +72,7 @@ class Engine:
             moving = [thread for thread in reversed(case.threads) if self._names(thread, message)][:1]
         remarks = [remark for thread in moving for remark in self._move(thread, message)]
         if message.pid in self.processes.ends_case:
-            self._end(case.threads, "storniert")
+            self._end(case.threads, _CANCELLED)
         elif message.pid in self.processes.withdraws:
             self._end([t for t in referred if t not in moving and self._stands_on(t, message)], "zurückgezogen")
         started = False
@@ -95,7 +97,7 @@ class Engine:
     def refuse(self, case: Case, seq: int) -> None:
         """Our first request was refused. Other threads of the case are other business, and go on."""
         own = [thread for thread in case.threads if seq in thread["members"]]
-        self._end(own, "abgewiesen")
+        self._end(own, _REFUSED)
         self.summarise(case)
 
     def tick(self, case: Case, now: float, only: str | None = None) -> list[Event]:
@@ -121,6 +123,10 @@ class Engine:
             case.step, case.alarm = self._label(urgent), None if alarm == inf else alarm
         elif case.threads:
             case.step = self._label(case.threads[-1])
+
+    def is_void(self, case: Case) -> bool:
+        """Whether the case's first request was cancelled or refused."""
+        return any(thread["step"] in (_CANCELLED, _REFUSED) for thread in case.threads[:1])
 
     def step_of(self, thread: Thread) -> Step:
         return self._steps(thread).get(thread["step"], _ENDED)

@@ -30,6 +30,7 @@ home_option = click.option(
     help="The home folder; default: the current one.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="One JSON object per line.")
+day_type = click.DateTime(["%Y-%m-%d", "%d.%m.%Y"])
 existing_file = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 

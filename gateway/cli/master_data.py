@@ -1,7 +1,7 @@
-"""Objects and rules."""
+"""Import, show and correct the objects, and list the partners."""
 
 import json
-import time
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,22 +9,24 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gateway.cli.common import (
+    day_type,
     existing_file,
     home_option,
     in_context,
     json_option,
     operator,
     progress,
-    rulebook_of,
     show,
 )
+from gateway.cli.lists import listing
 from gateway.text import printable
-from gateway.times import at
+from gateway.times import at, rfc3339
 
 if TYPE_CHECKING:
+    from gateway.admin.object_changes import Summary
     from gateway.pipeline.runtime.context import Context
 
-_DATE = click.DateTime(["%Y-%m-%d", "%d.%m.%Y"])
+_dry_run_option = click.option("--dry-run", is_flag=True, help="Only say what would change.")
 
 
 @click.group()
@@ -34,25 +36,70 @@ def objects() -> None:
 
 @objects.command("import")
 @click.argument("file", type=existing_file)
+@click.option("--replace", is_flag=True, help="The file is the whole stock: remove what it lacks.")
+@click.option("--owner", metavar="MP-ID", help="With --replace: the file is only this party's stock.")
+@click.option("--force", is_flag=True, help="With --replace: also if that removes more than a tenth.")
+@_dry_run_option
 @home_option
 @json_option
-def import_objects(file: Path, home: Path, as_json: bool) -> None:
+def import_objects(
+    file: Path, replace: bool, owner: str | None, force: bool, dry_run: bool, home: Path, as_json: bool
+) -> None:
     """Add or update objects from CSV or XLSX: all rows or none."""
-    from gateway.admin import imports
+    from gateway.admin.imports import Replacing, take_objects
     from gateway.objects.file import read_objects
 
-    async def work(context: "Context") -> int:
-        rows = read_objects(file, context.config.directory.own)
-        with progress("Rows checked") as checked, progress("Rows stored") as stored:
-            return await imports.import_objects(context, rows, operator(), file.name, checked, stored)
+    if not replace and (owner is not None or force):
+        raise click.UsageError("--owner and --force go with --replace")
 
-    count = in_context(home, work)
-    click.echo(json.dumps({"file": str(file), "rows": count}) if as_json else f"Imported {count} rows.")
+    async def work(context: "Context") -> tuple[int, "Summary"]:
+        if owner is not None and owner not in context.config.directory.own:
+            raise click.ClickException(f"{printable(owner)} is none of our parties")
+        rows = read_objects(file, context.config.directory.own)
+        replacing = Replacing(owner, force) if replace else None
+        with progress("Rows checked") as checked, progress("Rows stored") as stored:
+            return await take_objects(context, rows, operator(), file.name, checked, stored, replacing, dry_run)
+
+    count, summary = in_context(home, work)
+    done = f"Imported {count} rows: {summary}." if replace else f"Imported {count} rows."
+    _report(summary, dry_run, as_json, done, file=str(file), rows=count)
+
+
+@objects.command("remove")
+@click.argument("names", metavar="ID...", nargs=-1, required=True)
+@click.option("--owner", metavar="MP-ID", help="Only this party's rows; with '', only those without an owner.")
+@_dry_run_option
+@home_option
+@json_option
+def remove(names: tuple[str, ...], owner: str | None, dry_run: bool, home: Path, as_json: bool) -> None:
+    """Remove objects with their devices and registers, and what was learnt of them.
+
+    Name a device or register as LOCATION/DEVICE, LOCATION/REGISTER or LOCATION/DEVICE/REGISTER.
+    """
+    from gateway.admin.object_corrections import remove_objects
+
+    summary = in_context(home, lambda context: remove_objects(context, names, operator(), owner, dry_run))
+    _report(summary, dry_run, as_json, f"Done: {summary}.")
+
+
+@objects.command("undo")
+@_dry_run_option
+@home_option
+@json_option
+def undo(dry_run: bool, home: Path, as_json: bool) -> None:
+    """Take the last import, removal or ending back. Done again, it takes back the one before."""
+    from gateway.admin.object_corrections import undo_last_change
+
+    change, summary = in_context(home, lambda context: undo_last_change(context, operator(), dry_run))
+    undone = {"action": change.action, "subject": change.subject, "who": change.who, "at": rfc3339(change.at)}
+    if not as_json:
+        click.echo(printable("The last change: {action} ({subject}), by {who} at {at}.".format(**undone)))
+    _report(summary, dry_run, as_json, f"Undone: {summary}.", undone=undone)
 
 
 @objects.command("end")
 @click.argument("object_id", metavar="ID")
-@click.option("--at", "day", type=_DATE, required=True, help="The first day on which it is no longer valid.")
+@click.option("--at", "day", type=day_type, required=True, help="The first day on which it is no longer valid.")
 @home_option
 def end(object_id: str, day: datetime, home: Path) -> None:
     """End an object and its sub-objects."""
@@ -78,69 +125,24 @@ def show_object(object_id: str, home: Path, as_json: bool) -> None:
     show(in_context(home, work)["rows"], ObjectRow._fields, as_json)
 
 
-@click.group()
-def rules() -> None:
-    """BDEW's overview of the Prüfidentifikatoren."""
-
-
-@rules.command("import")
-@click.argument("file", type=existing_file)
-@click.option("--valid-from", type=_DATE, help="The first day of messages that it holds for; default: today.")
-@click.option("--dry-run", is_flag=True, help="Only say what would change.")
+@click.command()
 @home_option
 @json_option
-def import_rules(file: Path, valid_from: datetime | None, dry_run: bool, home: Path, as_json: bool) -> None:
-    """Load BDEW's workbook, and say what changed and what could not be read."""
-    from gateway.admin.imports import import_overview
-    from gateway.rules.book import Edition
-    from gateway.rules.workbook import read_workbook
-    from gateway.times import german
-    from gateway.views.rules import import_preview
+def partners(home: Path, as_json: bool) -> None:
+    """List the partners, with what their PARTIN says."""
+    from gateway.views.agenda import partners_of
 
-    imported, day = read_workbook(file), (valid_from or german(time.time())).date()
-
-    async def work(context: "Context") -> dict[str, Any]:
-        preview = import_preview(context.fact_reader.rulebook, imported, at(day))
-        if not dry_run:
-            await import_overview(context, Edition(imported.version or file.stem, at(day), imported.tables), operator())
-        return preview
-
-    preview = in_context(home, work)
-    if as_json:
-        click.echo(json.dumps(preview | {"valid_from": day.isoformat(), "imported": not dry_run}))
-        return
-    for change in preview["changes"]:
-        click.echo(printable(f"{change['subject']} {change['change']}: {change['detail']}"))
-    for problem in preview["problems"]:
-        click.echo(printable(f"Note: {problem}"))
-    click.echo(
-        f"{'Would import' if dry_run else 'Imported'} overview {printable(preview['version'])}"
-        f" with {preview['pids']} PIDs, valid from {day}:"
-        f" {len(preview['changes'])} changes against {preview['compared_with']},"
-        f" {len(preview['problems'])} notes on cells that could not be read as they stand."
-    )
+    rows = [row | {"last_at": rfc3339(row["last_at"])} for row in in_context(home, lambda each: partners_of(each, ()))]
+    show(rows, ("partner", "name", "role", "transport", "last_at", "waiting"), as_json)
 
 
-@rules.command("show")
-@click.argument("pid")
-@click.option("--date", "day", type=_DATE, help="The message's date; default: today.")
-@home_option
-@json_option
-def show_rules(pid: str, day: datetime | None, home: Path, as_json: bool) -> None:
-    """Show a PID's rows."""
-    from gateway.views.rules import rule_views
-
-    views = rule_views(rulebook_of(home), pid, at(day.date()) if day else time.time())
-    if not as_json:
-        click.echo(printable(f"{pid} {views[0]['message_type']}: {views[0]['name']}") + "\n")
-    show(views, ("overview", "process", "step", "from", "to", "sectors", "property", "match"), as_json)
-    if not as_json:
-        notes = [
-            f"{name}: {', '.join(paths) or 'by name and address'}" for v in views for name, paths in v["tuples"].items()
-        ]
-        notes += [f"Corrected: {text}" for view in views for text in view["corrections"]]
-        notes += [f"Unclear: {view['unclear']}" for view in views if view["unclear"]]
-        click.echo("\n" + "\n".join(map(printable, dict.fromkeys(notes))))
+def _report(summary: "Summary", dry_run: bool, as_json: bool, done: str, **more: object) -> None:
+    sentence = f"Nothing was changed. It would be: {summary}." if dry_run else done
+    click.echo(json.dumps(more | asdict(summary) | {"dry_run": dry_run}) if as_json else printable(sentence))
 
 
-COMMANDS = (objects, rules)
+_LESSON_COLUMNS = ("object", "kind", "part", "effect", "assignee", "from", "to", "difference", "partner", "transaction")
+objects.add_command(listing("lessons", "List what the traffic has taught.", *_LESSON_COLUMNS, "state"), "learnt")
+objects.add_command(listing("differences", "List what the objects file still lacks or contradicts.", *_LESSON_COLUMNS))
+
+COMMANDS = (objects, partners)

@@ -140,6 +140,14 @@ class Deadline(Section):
         return self
 
 
+class Objects(Section):
+    """The settings for what the traffic teaches about objects."""
+
+    learn: bool = True
+    #: How long the objects file may lack what was learnt before that is listed as a difference.
+    patience: Duration = 3 * 86400.0
+
+
 class Cases(Section):
     """The settings for the deadlines of cases."""
 
@@ -177,6 +185,7 @@ class Config(Section):
     queue: dict[QueueName, Queue] = {}
     deadline: list[Deadline] = []
     cases: Cases = Cases()
+    objects: Objects = Objects()
     http: Http = Http()
     as4: As4 | None = None
     proxy: Proxy | None = None

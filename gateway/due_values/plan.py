@@ -6,7 +6,7 @@ from functools import lru_cache
 from math import ceil
 
 from gateway.due_values.intervals import FOREVER, Intervals, common, day_of, holds, midnight, union
-from gateway.due_values.table import rules_for
+from gateway.due_values.table import OCCASIONS, rules_for
 from gateway.due_values.track import Duty, Request, Track
 from gateway.objects.model import ObjectRow
 
@@ -41,26 +41,28 @@ def replan(track: Track, duties: dict[Duty, Intervals], now: float) -> None:
     track.duties = {
         duty: spans
         for duty, valid in duties.items()
-        if not duty.kind.startswith("interim")
+        if not duty.kind.startswith(OCCASIONS)
         if (spans := common(valid, union(track.duties.get(duty, ()), ahead)))
     }
-    track.requests = [request for request in track.requests if _valid_for(duties.get(request.duty, []), request.day)]
+    track.requests = [request for request in track.requests if _applies(request.duty, duties, request.day)]
 
 
-def requests_for(duties: dict[Duty, Intervals], tx: int, day: date, sent_at: float) -> Iterator[Request]:
-    """Yield what a request for an interim reading makes us expect.
+def requests_for(
+    duties: dict[Duty, Intervals], tx: int, day: date, sent_at: float, occasion: str = "interim"
+) -> Iterator[Request]:
+    """Yield what a request for an interim reading, or another occasion, makes us expect.
 
     A request for a day in the past counts from the day on which it was sent.
     """
     start = midnight(day)
-    for duty, valid in duties.items():
-        if duty.kind.startswith("interim") and _valid_for(valid, start):
+    for duty in duties:
+        if duty.kind.startswith(occasion) and _applies(duty, duties, start):
             yield Request(tx, duty, start, max(start, midnight(day_of(sent_at))))
 
 
-def _valid_for(valid: Intervals, reading: int) -> bool:
-    """Whether a reading falls into the valid times. A reading closes the time before it, so that time counts."""
-    return holds(valid, reading - 1)
+def _applies(duty: Duty, duties: dict[Duty, Intervals], reading: int) -> bool:
+    """Whether a reading falls into a duty's times. It closes the time before it, unless it opens a supply."""
+    return holds(duties.get(duty, []), reading if duty.kind.startswith("start") else reading - 1)
 
 
 @lru_cache(maxsize=8192)

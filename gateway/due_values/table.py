@@ -12,7 +12,9 @@ from gateway.errors import RuleError
 from gateway.times import at
 from gateway.workdays import Calendar
 
-INTERVALS = ("daily", "monthly", "yearly", "interim")
+#: What the values of these are due for happens once: a request, the start or end of a supply, a change of device.
+OCCASIONS = ("interim", "start", "end", "change")
+INTERVALS = ("daily", "monthly", "yearly", *OCCASIONS)
 
 _DEADLINE = re.compile(r"(day|month) (\d+)(?: (\d\d:\d\d)| -(\d+) WT)?")
 

@@ -22,6 +22,8 @@ from gateway.edifact.writer import file_name, write_interchange
 from gateway.formats.checking import Checking
 from gateway.formats.interface import Bundle, Format, ReplyFile, Report
 from gateway.formats.references import new_reference
+from gateway.learning.partners import profile_of
+from gateway.learning.reading import statement_of
 from gateway.market import Parties
 from gateway.replies import contrl
 from gateway.replies.aperak import Subject, aperak, check_rejection
@@ -67,6 +69,9 @@ class Edifact(Format[Envelope, Transaction]):
     def facts(self, transaction: Transaction, parties: Parties, extractor: Extractor) -> Facts:
         facts = extractor.facts(transaction, parties)
         facts.fields.update(case_fields(transaction))
+        statement, profile = statement_of(transaction), profile_of(transaction)
+        if statement is not None or profile:
+            facts = facts._replace(statement=statement, profile=profile)
         if reader := _FIELD_READERS.get(transaction.message_type):
             facts.fields.update(reader(transaction))
         return facts

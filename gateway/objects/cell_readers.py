@@ -14,6 +14,27 @@ from gateway.sheets.xlsx import EXACT_BELOW
 KINDS = (*LOCATION_KINDS, *SUB_KINDS, *TUPLE_KINDS)
 PROPERTIES = ("verbrauchend", "erzeugend", "ruhend")
 
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+#: The German names of the kinds, folded.
+_GERMAN_KINDS = {
+    "marktlokation": "malo",
+    "messlokation": "melo",
+    "netzlokation": "nelo",
+    "technischeressource": "tr",
+    "steuerbareressource": "sr",
+    "mabiszaehlpunkt": "mabis_zp",
+    "geraet": "device",
+    "zaehler": "device",
+    "zaehlwerk": "register",
+    "obiskennzahl": "register",
+    "konfiguration": "configuration",
+    "bilanzkreis": "balance_group",
+    "netzkonto": "grid_account",
+    "profil": "profile",
+    "profilgruppe": "profile_group",
+    "profilschar": "profile_family",
+}
+
 _AS_TEXT = "format the column as Text and enter the value again from its source"
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u202d\u2060\ufeff"))
@@ -47,6 +68,11 @@ def tidy(raw: str) -> str:
     if found.startswith('="') and found.endswith('"') and found.count('"') == 2:
         return found[2:-1].strip()
     return found.strip("'’‘´ ") if found.startswith(("'", "’", "‘", "´")) else found
+
+
+def folded(text: str) -> str:
+    """Without case, blanks and punctuation, and with umlauts spelled out."""
+    return re.sub(r"[\W_]", "", text.casefold().translate(_UMLAUTS))
 
 
 def text(value: object) -> str:
@@ -133,6 +159,8 @@ def _kind(found: str) -> str:
         return found
     if (name := re.sub("[ -]", "_", found)) in KINDS:
         return name
+    if folded(found) in _GERMAN_KINDS:
+        return _GERMAN_KINDS[folded(found)]
     if close := get_close_matches(name, KINDS, 1, 0.7):
         raise BadValue(f"is no kind of object; did you mean '{close[0]}'?")
     raise BadValue(f"is no kind of object; use one of {', '.join(KINDS)}, or a tuple's name like zo-t40")

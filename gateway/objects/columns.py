@@ -38,26 +38,61 @@ _SYNONYMS = {
 
 
 def _key(heading: object) -> str:
-    return re.sub(r"[\W_]", "", cell_readers.tidy(heading).casefold()) if isinstance(heading, str) else ""
+    return cell_readers.folded(cell_readers.tidy(heading)) if isinstance(heading, str) else ""
 
 
 _BY_KEY = {_key(name): name for name in COLUMNS}
+_GERMAN_HEADINGS = {
+    "kind": "Art, Objektart, Typ",
+    "id": "Kennung, Objekt-ID",
+    "parent": "Übergeordnet, Übergeordnetes Objekt, Gehört zu",
+    "valid_from": "Gültig ab, Gültig von",
+    "valid_to": "Gültig bis",
+    "assigned": "Zugeordnet, Zugeordnete Marktpartner, Marktpartner",
+    "property": "Eigenschaft",
+    "owner": "Eigentümer, Inhaber, Mandant",
+    "metering": "Messtechnik",
+    "voltage": "Spannung, Spannungsebene",
+    "category": "Kategorie",
+    "relation": "Beziehung",
+    "reading_date": "Ablesetermin, Sollablesetermin",
+}
+_GERMAN = {_key(word): name for name, words in _GERMAN_HEADINGS.items() for word in words.split(", ")}
 
 
 def column_of(heading: object) -> str | None:
-    return _BY_KEY.get(_key(heading))
+    key = _key(heading)
+    return _BY_KEY.get(key) or _GERMAN.get(key)
+
+
+def columns_of(headings: Sequence[object]) -> list[str | None]:
+    """The column under each heading."""
+    known = _german_words(headings) | _BY_KEY
+    return [known.get(_key(heading)) for heading in headings]
+
+
+def _german_words(headings: Sequence[object]) -> dict[str, str]:
+    """The German headings that count among these.
+
+    Beside English headings, a German word such as "Art" or "Kategorie" heads a column of the user's own, which is
+    ignored. Only the validity counts in any case, as to ignore it would make a limited period unlimited.
+    """
+    english = {_BY_KEY[key] for key in map(_key, headings) if key in _BY_KEY}
+    usable = ({"id", "valid_from", "valid_to"} if "kind" in english else COLUMNS.keys()) - english
+    return {word: name for word, name in _GERMAN.items() if name in usable}
 
 
 def is_heading_row(cells: Sequence[object]) -> bool:
     return set(map(column_of, cells)).issuperset(REQUIRED)
 
 
-def meant_by(heading: object) -> str | None:
-    """The column that an unknown heading was probably meant to be."""
+def meant_by(heading: object, headings: Sequence[object] = ()) -> str | None:
+    """The column that an unknown heading was probably meant to be, among these other headings."""
     key = _key(heading)
     for name, pattern in _SYNONYMS.items():
         if pattern.fullmatch(key):
             return name
     # Too many harmless headings are close to two letters, and a missing `id` is reported anyway.
-    close = get_close_matches(key, _BY_KEY.keys() - {"id"}, 1, 0.8)
-    return _BY_KEY[close[0]] if close else None
+    known = {word: name for word, name in (_german_words(headings) | _BY_KEY).items() if name != "id"}
+    close = get_close_matches(key, known, 1, 0.8)
+    return known[close[0]] if close else None

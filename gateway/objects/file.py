@@ -10,7 +10,7 @@ from openpyxl.utils.cell import get_column_letter
 
 from gateway.errors import InputError
 from gateway.objects import cell_readers
-from gateway.objects.columns import COLUMNS, REQUIRED, column_of, is_heading_row, meant_by
+from gateway.objects.columns import COLUMNS, REQUIRED, column_of, columns_of, is_heading_row, meant_by
 from gateway.objects.model import LOCATION_KINDS, METERED_KINDS, SUB_KINDS, TUPLE_KINDS, ObjectRow
 from gateway.sheets import Cell, Rows, Sheet, read_sheets
 
@@ -127,11 +127,11 @@ def _layout(headings: Sequence[object]) -> tuple[Layout, dict[int, str]]:
     """The known columns, and what is wrong with the heading at a position."""
     layout: Layout = {}
     problems = {}
-    for position, heading in enumerate(headings):
-        if name := column_of(heading):
+    for position, (heading, name) in enumerate(zip(headings, columns_of(headings), strict=True)):
+        if name:
             if layout.setdefault(name, position) != position:
                 problems[position] = "occurs twice; remove or rename one"
-        elif meant := meant_by(heading):
+        elif meant := meant_by(heading, headings):
             problems[position] = f"is unknown; did you mean '{meant}'? If not, give it a clearly different name"
     return layout, problems
 

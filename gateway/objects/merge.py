@@ -2,11 +2,11 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
-from gateway.objects.model import ObjectRow
+from gateway.objects.model import ObjectRow, root_of
 
 
 class _Placed(NamedTuple):
@@ -51,6 +51,14 @@ def merge_all(stored: list[ObjectRow], new: Sequence[ObjectRow]) -> list[ObjectR
         insort(own, _Placed(_bounds(row), place, row), key=lambda each: each.bounds)
     placed = (each for by_parent in objects.values() for periods in by_parent.values() for each in periods)
     return [each.row for each in sorted(placed, key=lambda each: (each.place, each.bounds))]
+
+
+def merged_by_root(stored: Mapping[str, list[ObjectRow]], new: Sequence[ObjectRow]) -> dict[str, list[ObjectRow]]:
+    """All rows of each object that the new rows are about, with those merged in."""
+    by_root = defaultdict(list)
+    for row in new:
+        by_root[root_of(row)].append(row)
+    return {root: merge_all(stored.get(root, []), rows) for root, rows in by_root.items()}
 
 
 def _make_room(periods: list[_Placed], new: ObjectRow) -> None:

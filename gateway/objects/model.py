@@ -19,6 +19,18 @@ TUPLE_KINDS = {
     "profile_family": 2,
     "eeg_series": 4,
 }
+#: The kinds of location by the qualifier of a UTILMD's LOC, and by the first letter of an ID of eleven characters.
+_QUALIFIERS = {
+    "Z15": "mabis_zp",
+    "Z16": "malo",
+    "Z17": "melo",
+    "Z18": "nelo",
+    "Z19": "sr",
+    "Z20": "tr",
+    "Z21": "tranche",
+    "Z22": "malo",
+}
+_FIRST_LETTERS = {"C": "sr", "D": "tr", "E": "nelo"}
 
 
 class ObjectRow(NamedTuple):
@@ -50,3 +62,17 @@ def root_of(row: ObjectRow) -> str:
     if row.kind == "register":
         return row.parent.partition("/")[0]
     return row.parent if row.kind == "device" else row.id
+
+
+def identity_of(row: ObjectRow) -> tuple[str, str, str, str]:
+    """What the periods of one object have in common."""
+    return row.kind, row.id, row.parent if row.kind in SUB_KINDS else "", row.owner
+
+
+def location_kind(key: str, qualifier: str = "") -> str:
+    """The kind of a location, by its LOC qualifier or else by the shape of its ID. Empty if neither tells."""
+    if qualifier in _QUALIFIERS:
+        return _QUALIFIERS[qualifier]
+    if qualifier not in ("", "172") or len(key) not in (11, 33):
+        return ""
+    return "melo" if len(key) == 33 else "malo" if key.isdigit() else _FIRST_LETTERS.get(key[0], "")

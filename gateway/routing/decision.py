@@ -1,11 +1,11 @@
 """The decision: a transaction's facts and what the store knows about them in, an outcome with its reasons out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from gateway.explanations import Sentence
 from gateway.market import Direction, Parties
-from gateway.objects.model import LOCATION_KINDS
+from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, location_kind
 from gateway.routing.extract import MAX_LINKS
 from gateway.routing.facts import Check, Facts, Finding, Option, tried
 from gateway.routing.objects import ObjectMatch, Objects, listed, spelled, unless_exempt, visible
@@ -24,6 +24,7 @@ class Earlier:
     objects: list[str]
     #: It is ours, and the partner has refused it, so it counts as never sent.
     refused: bool = False
+    pid: str | None = None
 
 
 @dataclass(slots=True)
@@ -34,6 +35,8 @@ class Known:
     #: By (our party, partner, value): the kind of number and who bore it, oldest first.
     numbers: dict[tuple[str, str, str], list[tuple[str, Earlier]]]
     any_objects: bool = True
+    #: By owner, the kinds of which an object is imported; the empty owner is all our parties. None if it is not known.
+    kinds: Mapping[str, Collection[str]] | None = None
 
 
 @dataclass(slots=True)
@@ -106,6 +109,11 @@ def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decisi
             misses = match.check(check, check.meaning)
             if misses and not known.any_objects:
                 misses = [m._replace(text=Sentence("object.none_loaded", miss=m.text), gap=True) for m in misses]
+            elif misses and (kind := _kind_never_imported(check, check.meaning, facts, parties, known)):
+                about = {"kind": kind, "party": parties.local}
+                misses = [
+                    m._replace(text=Sentence("object.kind_not_loaded", miss=m.text, **about), gap=True) for m in misses
+                ]
         else:
             misses = _refer(check, check.meaning, facts, parties, known, decision)
             misses = unless_exempt(misses, facts, decision.notes)
@@ -124,6 +132,24 @@ def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decisi
     _follow_links(decision, facts, parties, known)
     _link_objects(decision, list(match.found), facts, parties, known)
     return decision
+
+
+def _kind_never_imported(check: Check, meaning: ObjectMeaning, facts: Facts, parties: Parties, known: Known) -> str:
+    """The kind of an unknown object, if our party has imported none of it. Then the miss is our own gap."""
+    if known.kinds is None or meaning.kind in SUB_KINDS:
+        return ""
+    imported = {*known.kinds.get("", ()), *known.kinds.get(parties.local, ())}
+    for key in (occurrence.key for occurrence in facts.tuples.get(check.tuple_id, ())):
+        kind = meaning.kind
+        if kind == "location":
+            kind = facts.location_kinds.get(key) or location_kind(key) or kind
+            # Outside of UTILMD, only the process tells a MaBiS point from a Messlokation.
+            if kind == "melo" and facts.message_type != "UTILMD" and facts.process.lower().startswith("mabis"):
+                kind = "mabis_zp"
+        kinds = LOCATION_KINDS if kind == "location" else (kind,)
+        if imported.isdisjoint(kinds) and not visible(known.objects, key, parties):
+            return kind
+    return ""
 
 
 def _refer(

@@ -3,9 +3,11 @@
 import zlib
 
 from gateway.edifact.message import REPLY_TYPES
+from gateway.edifact.path import parse_path
 from gateway.edifact.transaction import Transaction
 from gateway.explanations import Sentence
 from gateway.market import Parties
+from gateway.objects.model import location_kind
 from gateway.routing.evaluation import date_of, occurrences, time_of, unreadable_times
 from gateway.routing.facts import Facts, Finding, tried
 from gateway.routing.selection import Candidates, Selection
@@ -15,6 +17,8 @@ from gateway.rules.book import Rulebook
 
 #: A list can name a hundred thousand locations. Only so many are linked and keep their order in a queue.
 MAX_LINKS = 100
+
+_SPECIAL_LOCATIONS = parse_path("SG5 LOC+Z15/Z21 DE3225")
 
 
 class Extractor:
@@ -60,6 +64,7 @@ class Extractor:
             partly=partly,
             links=_links(transaction),
             notes=notes,
+            location_kinds=_special_locations(transaction),
             changing=candidates.changing(transaction) if candidates else frozenset(),
             objections=tuple(finding.text for finding in strangers),
             unreadable=tuple(unreadable_time(transaction, n) for n in unreadable_times(transaction))
@@ -96,6 +101,11 @@ def _in_no_overview(transaction: Transaction) -> Finding:
     if transaction.pid:
         return Finding("Z31", Sentence("rule.unknown_pid", pid=transaction.pid), (transaction.pid,), gap=True)
     return Finding("Z31", Sentence("rule.unknown_type", type=transaction.message_type), ("",), gap=True)
+
+
+def _special_locations(transaction: Transaction) -> dict[str, str]:
+    found = transaction.values(_SPECIAL_LOCATIONS)[:MAX_LINKS]
+    return {value: location_kind(value, transaction.elements(position)[1][0]) for position, value in found}
 
 
 def _numbers(transaction: Transaction) -> list[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """What routing needs to know of a transaction. Facts are small plain values, as they cross process borders."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from gateway.breaches import Checked
@@ -80,6 +80,37 @@ class Finding(NamedTuple):
         return cls(code, text, (value,), (segment,) if segment else (), successor=successor)
 
 
+class Named(NamedTuple):
+    """An object that a transaction names."""
+
+    kind: str
+    id: str
+    parent: str = ""
+    #: The start of the period that the transaction gives it, if it has one of its own.
+    since: float | None = None
+
+
+class Statement(NamedTuple):
+    """What a transaction says of its objects, as far as that may be learnt."""
+
+    objects: tuple[Named, ...] = ()
+    #: By the qualifier of their DTM.
+    dates: Mapping[str, float] = {}
+    #: The MP-IDs of the MSBs that it names.
+    operators: tuple[str, ...] = ()
+    #: Whether its answer code is one that agrees.
+    agrees: bool = False
+
+
+class Profile(NamedTuple):
+    """What a partner says of itself."""
+
+    name: str
+    role: str
+    valid_from: float | None
+    contacts: list[dict[str, str]]
+
+
 class Facts(NamedTuple):
     """All that the decision needs of one transaction, read once from its segments."""
 
@@ -117,5 +148,9 @@ class Facts(NamedTuple):
     objections: tuple[str, ...] = ()
     #: The times that its objects would be checked for, and that cannot be read. They count if `findings` is empty.
     unreadable: tuple[Finding, ...] = ()
+    #: The kinds of the locations whose ID alone would suggest another: tranches and MaBiS points.
+    location_kinds: Mapping[str, str] = {}
+    statement: Statement | None = None
+    profile: Profile | None = None
     #: What the MIG and AHB check says; None if it was not made.
     check: Checked | None = None

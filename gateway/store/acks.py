@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gateway.market import Direction
 from gateway.states import Acknowledgement
 from gateway.store.database import Row, Session
 
@@ -47,36 +48,46 @@ def _sent(row: Row) -> Sent:
 
 
 async def by_numbers(
-    session: Session, local: str, partner: str, values: list[str], documents: list[str] | None = None
+    session: Session,
+    local: str,
+    partner: str,
+    values: list[str],
+    documents: list[str] | None = None,
+    direction: Direction = Direction.OUT,
 ) -> dict[str, list[Sent]]:
     found = defaultdict(list)
     for row in await session.fetch(
         f"SELECT {_COLUMNS}, m.value FROM {{texts}} CROSS JOIN marks m CROSS JOIN transactions t"
         " JOIN interchanges i ON i.seq = t.interchange WHERE m.value = j.value AND m.partner = ?"
-        " AND m.kind <> 'location' AND t.seq = m.tx AND t.direction = 'out' AND t.local = ?"
+        " AND m.kind <> 'location' AND t.seq = m.tx AND t.direction = ? AND t.local = ?"
+        " AND t.outcome IN ('routed', 'recorded')"
         + (" AND t.document IN (SELECT value FROM {texts})" if documents else "")
         + " ORDER BY t.seq",
-        *(values, partner, local, *([documents] if documents else [])),
+        *(values, partner, direction, local, *([documents] if documents else [])),
     ):
         found[row["value"]].append(_sent(row))
     return found
 
 
-async def by_interchange(session: Session, local: str, partner: str, reference: str) -> list[Sent] | None:
+async def by_interchange(
+    session: Session, local: str, partner: str, reference: str, direction: Direction = Direction.OUT
+) -> list[Sent] | None:
     """The transactions of the interchange that we sent under this reference.
 
     None if we sent no such interchange. Our own replies are interchanges without transactions.
     """
     seq = await session.value(
-        "SELECT MAX(seq) FROM interchanges WHERE reference = ? AND direction = 'out' AND local = ? AND partner = ?"
+        "SELECT MAX(seq) FROM interchanges WHERE reference = ? AND direction = ? AND local = ? AND partner = ?"
         " AND status IN ('accepted', 'reply')",
         reference,
+        direction,
         local,
         partner,
     )
     if seq is None:
         return None
     sql = f"SELECT {_COLUMNS} FROM transactions t JOIN interchanges i ON i.seq = t.interchange WHERE i.seq = ?"
+    sql += " AND t.outcome IN ('routed', 'recorded')"
     return [_sent(row) for row in await session.fetch(sql, seq)]
 
 

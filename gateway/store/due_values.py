@@ -131,10 +131,25 @@ async def deliveries_but(session: Session, tx: int, source: str, local: str) -> 
 async def _deliveries(session: Session, condition: str, *arguments: object) -> list[Delivery]:
     rows = await session.fetch(
         f"SELECT t.pid, d.detail, t.objects FROM transactions t JOIN details d ON d.seq = t.seq WHERE {condition}"
-        " AND t.direction = 'in' AND t.message_type = 'MSCONS' AND t.outcome IN ('routed', 'recorded')",
+        " AND t.direction = 'in' AND t.message_type = 'MSCONS' AND t.outcome IN ('routed', 'recorded')"
+        " AND COALESCE(t.ack, '') <> 'refused'",
         *arguments,
     )
     return [Delivery(row[0], json.loads(row[1])["fields"].get("values", []), json.loads(row[2])) for row in rows]
+
+
+async def any_tracks(session: Session) -> bool:
+    return bool(await session.value("SELECT 1 FROM value_tracks LIMIT 1"))
+
+
+async def tracked_at_or_below(session: Session, locations: list[str]) -> list[str]:
+    """Those of these locations, and of their metering locations, that have a track."""
+    rows = await session.fetch(
+        "SELECT object FROM value_tracks WHERE object IN (SELECT value FROM {texts})"
+        " UNION SELECT object FROM value_tracks WHERE parent <> '' AND parent IN (SELECT value FROM {texts})",
+        *(locations, locations),
+    )
+    return [row[0] for row in rows]
 
 
 async def object_ids_after(session: Session, last: str, limit: int) -> list[str]:

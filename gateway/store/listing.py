@@ -42,6 +42,13 @@ _TRANSACTION_COLUMNS = "t.*, i.reference, i.sender, i.file, i.mode, i.warnings, 
 _TRANSACTION_JOINS = (
     "JOIN interchanges i ON i.seq = t.interchange JOIN files f ON f.seq = i.file JOIN details d ON d.seq = t.seq"
 )
+_LESSON_FILTERS = {
+    "id": "l.seq = ?",
+    "object": "l.root = ?",
+    "transaction": "l.transaction_id = ?",
+    **_equal("l", "kind", "effect", "difference", "partner", "pid"),
+    **_period("l.learnt_at"),
+}
 
 LISTINGS = {
     "transactions": Listing(
@@ -81,6 +88,13 @@ LISTINGS = {
             "until": "g.starts_at < ?",
             "due_before": "g.due < ?",
         },
+    ),
+    "lessons": Listing("l.* FROM lessons l", "l.seq", "l.local", _LESSON_FILTERS),
+    "differences": Listing(
+        "l.* FROM (SELECT * FROM lessons WHERE listed = 2 AND difference <> '' AND void_by IS NULL) l",
+        "l.seq",
+        "l.local",
+        _LESSON_FILTERS,
     ),
     "files": Listing(
         "f.* FROM files f",

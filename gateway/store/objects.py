@@ -10,9 +10,13 @@ from gateway.rules.book import Edition
 from gateway.store.database import Session, to_json
 
 
+def rows_from(entries: str) -> list[ObjectRow]:
+    return [ObjectRow(*entry) for entry in orjson.loads(entries)]
+
+
 async def find_objects(session: Session, ids: list[str]) -> dict[str, list[ObjectRow]]:
     rows = await session.fetch("SELECT id, entries FROM objects WHERE id IN (SELECT value FROM {texts})", ids)
-    return {row[0]: [ObjectRow(*entry) for entry in orjson.loads(row[1])] for row in rows}
+    return {row[0]: rows_from(row[1]) for row in rows}
 
 
 async def put_objects(session: Session, objects: Mapping[str, Sequence[ObjectRow]]) -> None:

@@ -139,7 +139,8 @@ async def find_numbers(
     for partner, values in wanted.items():
         # Only the latest of each sort can be meant, however often a number was used.
         rows = await session.fetch(
-            "SELECT b.value, b.kind, t.local, t.seq, t.id, t.direction, t.received_at, t.case_id, t.objects, t.ack FROM"
+            "SELECT b.value, b.kind, t.local, t.seq, t.id, t.direction, t.received_at, t.case_id, t.objects, t.ack,"
+            " t.pid FROM"
             " (SELECT m.value, m.kind, MAX(m.tx) AS tx FROM {texts} CROSS JOIN marks m CROSS JOIN transactions x"
             " WHERE m.value = j.value AND m.partner = ? AND m.kind <> 'location' AND x.seq = m.tx"
             " AND x.outcome IN ('routed', 'recorded')"
@@ -158,7 +159,7 @@ async def find_numbers(
 def _earlier(row: Row) -> Earlier:
     direction, objects = Direction(row["direction"]), json.loads(row["objects"])
     refused = row["ack"] == Acknowledgement.REFUSED
-    return Earlier(row["seq"], row["id"], direction, row["received_at"], row["case_id"], objects, refused)
+    return Earlier(row["seq"], row["id"], direction, row["received_at"], row["case_id"], objects, refused, row["pid"])
 
 
 async def load(session: Session, seqs: list[int]) -> list[Stored]:

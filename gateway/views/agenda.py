@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from gateway.config import Config
 from gateway.pipeline.outbound.ways import Way, Ways
 from gateway.pipeline.runtime.context import Context
-from gateway.store import agenda, as4_partners
+from gateway.store import agenda, as4_partners, lessons
 from gateway.store.database import Row
+from gateway.store.lessons import ProfileRow
 from gateway.store.summary import Summary
 from gateway.views.lists import View
 
@@ -44,30 +45,42 @@ async def causes_of(context: Context, parties: Sequence[str]) -> list[View]:
 async def partners_of(context: Context, parties: Sequence[str]) -> list[View]:
     """List the partners with their transport, last contact and waiting files.
 
+    What the configuration says of a partner wins over its PARTIN.
     The configuration does not say whose partner one is, so a limited token sees those that it has traffic with.
     """
     config = context.config
     async with context.database.read() as session:
         last, waiting = await agenda.last_contacts(session, parties), await agenda.waiting_by_partner(session, parties)
         users = await as4_partners.users(session)
-    names, ways = names_of(config), Ways(config)
+        profiles = await lessons.profiles(session, parties, context.clock())
+    ways = Ways(config)
+    names = names_of(config)
     ours = [party.id for party in config.party if party.id in (parties or [party.id])]
     return [
         {
             "partner": mp_id,
-            "name": names.get(mp_id, ""),
-            "role": config.directory.partners.get(mp_id, ("", ""))[0],
+            **_identity(config, names, mp_id, profiles.get(mp_id)),
             "listed": mp_id in config.directory.partners,
             "transport": _transport(config, mp_id, {ways.of(local, mp_id, mp_id in users) for local in ours}),
             "last_at": last.get(mp_id),
             "waiting": waiting.get(mp_id, 0),
         }
-        for mp_id in sorted({*last, *waiting, *(() if parties else (partner.id for partner in config.partner))})
+        for mp_id in sorted(
+            {*last, *waiting, *profiles, *(() if parties else (partner.id for partner in config.partner))}
+        )
     ]
 
 
 def names_of(config: Config) -> dict[str, str]:
     return {p.id: p.name for p in config.partner if p.name} | {p.id: p.name for p in config.party if p.name}
+
+
+def _identity(config: Config, names: dict[str, str], mp_id: str, profile: ProfileRow | None) -> View:
+    name, role = names.get(mp_id, ""), config.directory.partners.get(mp_id, ("", ""))[0]
+    if profile is None:
+        return {"name": name, "role": role, "contacts": [], "learnt_from": None}
+    learnt = {"contacts": profile.contacts, "learnt_from": profile.transaction_id}
+    return {"name": name or profile.name, "role": role or profile.role, **learnt}
 
 
 def _transport(config: Config, mp_id: str, ways: set[Way]) -> str:

@@ -69,6 +69,23 @@ def _gap(row: Row) -> View:
     return {"id": row["seq"], **_pick(row, "object", "kind", "state", party="local"), **period, **_times(row, "due")}
 
 
+def _lesson(row: Row) -> View:
+    state = "taken_back" if row["void_by"] else "in_force" if row["difference"] else "settled"
+    return {
+        "id": row["seq"],
+        **_pick(row, "kind", "effect", object="root"),
+        "part": row["id"] if row["id"] != row["root"] else None,
+        "assignee": row["party"] or None,
+        "from": rfc3339(row["starts_at"]),
+        "to": rfc3339(row["ends_at"]),
+        "state": state,
+        "difference": row["difference"] or None,
+        "confirmed": bool(row["confirmed"]),
+        **_pick(row, "partner", "pid", transaction="transaction_id", party="local"),
+        **_times(row, "learnt_at"),
+    }
+
+
 def _file(row: Row) -> View:
     view = _pick(
         row, "name", "direction", "channel", "status", "error", "size", "sha256", party="local", archive="path"
@@ -112,6 +129,8 @@ VIEWS: dict[str, Callable[[Row], View]] = {
     "clearing": _clearing,
     "cases": _case,
     "values": _gap,
+    "lessons": _lesson,
+    "differences": _lesson,
     "files": _file,
     "interchanges": _interchange,
     "outbound": _outbound,

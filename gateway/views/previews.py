@@ -5,16 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from gateway.objects.model import ObjectRow, root_of
+from gateway.objects.model import ObjectRow, identity_of, root_of
 from gateway.store import objects
 from gateway.store.database import Database
 from gateway.views.lists import View
 
 EXAMPLES = 20
-
-
-def _identity(row: ObjectRow) -> tuple[str, ...]:
-    return row.kind, row.id, row.parent, row.owner
 
 
 async def objects_preview(database: Database, rows: Iterator[ObjectRow]) -> View:
@@ -23,9 +19,9 @@ async def objects_preview(database: Database, rows: Iterator[ObjectRow]) -> View
         async with database.read() as session:
             stored = await objects.find_objects(session, list(set(map(root_of, batch))))
         known_rows = {old for found in stored.values() for old in found}
-        known_objects = set(map(_identity, known_rows))
+        known_objects = set(map(identity_of, known_rows))
         for row in batch:
-            change = "unchanged" if row in known_rows else "changed" if _identity(row) in known_objects else "new"
+            change = "unchanged" if row in known_rows else "changed" if identity_of(row) in known_objects else "new"
             counts[change] += 1
             if change != "unchanged" and len(examples) < EXAMPLES:
                 examples.append({"change": change, "kind": row.kind, "id": row.id, "parent": row.parent})

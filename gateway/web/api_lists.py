@@ -6,6 +6,8 @@ from aiohttp import web
 
 from gateway.errors import InputError
 from gateway.store.listing import Page
+from gateway.times import rfc3339
+from gateway.views.agenda import partners_of
 from gateway.views.details import case_detail, object_detail, transaction_detail
 from gateway.views.lists import ALL_VIEWS, View, filters_of, list_page, parse_number
 from gateway.views.rules import rule_views
@@ -68,6 +70,12 @@ async def case(call: Call) -> View:
 async def object_(call: Call) -> View:
     async with call.context.database.read() as session:
         return await object_detail(session, call["id"], call.token.parties)
+
+
+@routes.add("GET", "/api/v1/partners", "read", "The partners, with what their PARTIN says")
+async def partners(call: Call) -> View:
+    rows = await partners_of(call.context, call.token.parties)
+    return {"items": [row | {"last_at": rfc3339(row["last_at"])} for row in rows]}
 
 
 @routes.add("GET", "/api/v1/rules/{pid}", "read", "The rows of the overview for a PID today")

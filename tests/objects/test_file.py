@@ -44,6 +44,17 @@ def test_the_plain_form(path):
     assert read(path, text) == [MALO, ObjectRow("register", "1-1:1.8.0", "DE1/1ESY1")]
 
 
+@pytest.mark.parametrize("headings", ["Art;ID;Gültig ab;Zugeordnet", "OBJEKTART;Kennung;gueltig_von;Marktpartner"])
+def test_german_headings_and_kinds(path, headings):
+    text = f"{headings}\nMarktlokation;51234567895;01.01.2024;{NB} {LF}\nMaBiS-Zählpunkt;DE1;;\n"
+    assert read(path, text) == [MALO, ObjectRow("mabis_zp", "DE1")]
+
+
+def test_beside_english_headings_a_german_one_is_the_users_own(path):
+    text = "kind;id;Art;Kategorie;Gültig bis\nmalo;1;Haushalt;A;1.1.2024\n"
+    assert read(path, text) == [ObjectRow("malo", "1", valid_to=at(date(2024, 1, 1)))]
+
+
 def test_as_german_excel_saves_it(path):
     headings = ";Valid From;Straße;; ID ;KIND;assigned;valid_to;\r\n"
     row = f'1;01.01.2024;Süd 1;;="51234567895";MaLo;{LF}, {NB};31.12.9999;\r\n'
@@ -91,7 +102,8 @@ def test_owners_are_checked(path):
         ("", "the file is empty"),
         ("Titel\nknid;id\n", "row 2: no heading 'kind' among 'knid', 'id'"),
         ("kind;id;valid_form\n", "row 1, column C: 'valid_form' .*did you mean 'valid_from'"),
-        ("kind;id;Gültig bis\n", "did you mean 'valid_to'"),
+        ("kind;id;Gültig bs\n", "did you mean 'valid_to'"),
+        ("Art;ID;Mandnat\n", "did you mean 'owner'"),
         ("kind;id;ID\n", "occurs twice"),
         ("kind;id\ndevice;1\n", r"row 2, column parent \(missing\)"),
         (f"kind,id,assigned\nmalo,1,{NB},{LF}\n", f"row 2, column D: '{LF}' has no heading"),

@@ -82,6 +82,7 @@ def both(daemon):
     both.api("clearing/retry", {"filter": {}, "reason": "SECRET"})
     with closing(sqlite3.connect(both.home.var / "gateway.db", isolation_level=None, timeout=30)) as store:
         insert(store, "as4_messages", direction="in", partner=PARTNER, envelope=b"SECRET", receipt=b"SECRET")
+        insert(store, "lessons", root=LOCATION, effect="start", difference="lacks", listed=2)
         insert(store, "value_gaps", object=LOCATION, kind="daily_profile", state="missing")
     return both
 

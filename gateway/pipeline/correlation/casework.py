@@ -79,6 +79,10 @@ class Casework:
             await self._book.withdraw(entry.identity.seq)
         return await self.place(entry, decision)
 
+    def is_void(self, numbers: list[int]) -> bool:
+        """Whether one of these cases was cancelled or refused."""
+        return any(self._engine.is_void(self._book.cases[number]) for number in numbers if number in self._book.cases)
+
     async def flush(self) -> None:
         await self._book.flush()
         await self._links.flush()

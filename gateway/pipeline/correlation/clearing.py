@@ -19,7 +19,7 @@ from gateway.routing.decision import Decision, Earlier, link
 from gateway.routing.facts import Finding
 from gateway.routing.objects import visible
 from gateway.states import Acknowledgement
-from gateway.store import cases, clearing, objects, transactions
+from gateway.store import cases, clearing, lessons, objects, transactions
 
 ActionName = Literal["retry", "assign", "route", "reject", "discard"]
 
@@ -41,10 +41,13 @@ async def retry_marked(context: Context) -> None:
     """Decide again what new objects, rules or configuration may have changed."""
     while True:
         async with context.database.read() as session:
-            if not await clearing.marked(session, 1):
+            if not await clearing.marked(session, 1) and not await lessons.any_fresh(session):
                 return
         await context.refresh_rules()
         async with unit_of_work(context) as unit:
+            # This unit runs alone, so it also sees what was put into clearing while the object was being learnt.
+            if learnt := await lessons.take_fresh(unit.session, 10 * BATCH):
+                await clearing.mark_for_retry(unit.session, list(map(clearing.object_key, learnt)))
             await route(unit, await load_entries(unit, await clearing.marked(unit.session, BATCH)))
 
 

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from gateway.learning.applying import Lessons, learnt_parents
 from gateway.pipeline.correlation.entry import Entry, stored_entries
 from gateway.pipeline.correlation.used_numbers import mark_used_numbers
 from gateway.pipeline.runtime.unit import Unit
 from gateway.routing.decision import Decision, Earlier, Known, parents_of, wanted
-from gateway.store import clearing, objects, transactions
+from gateway.store import clearing, object_changes, objects, transactions
 
 
 async def load_entries(unit: Unit, seqs: list[int]) -> list[Entry]:
@@ -29,14 +30,17 @@ async def look_up(unit: Unit, entries: Sequence[Entry]) -> Known:
     if parents := [key for key in parents_of(found) if key not in found]:
         found |= await objects.find_objects(unit.session, parents)
     numbers = await transactions.find_numbers(unit.session, values)
-    return Known(found, numbers, bool(found) or await objects.any_objects(unit.session))
+    kinds = await object_changes.kinds_by_owner(unit.session)
+    return Known(found, numbers, bool(kinds or found), kinds)
 
 
 def make_known(known: Known, entry: Entry, decision: Decision, cases: list[int]) -> list[str]:
     """Let the rest of the batch refer to a transaction that has passed. Returns the keys that have become true."""
     identity, parties = entry.identity, entry.parties
     case = cases[0] if cases else None
-    earlier = Earlier(identity.seq, identity.id, parties.direction, identity.received_at, case, decision.objects)
+    earlier = Earlier(
+        identity.seq, identity.id, parties.direction, identity.received_at, case, decision.objects, pid=identity.pid
+    )
     for kind, value in entry.facts.numbers:
         bearers = known.numbers.setdefault((parties.local, parties.partner, value), [])
         # Only the latest of a sort can be meant.
@@ -55,8 +59,9 @@ def reference_keys(entry: Entry) -> list[str]:
     return number_keys(entry, numbers)
 
 
-def object_keys(entry: Entry, known: Known) -> list[str]:
+def object_keys(entry: Entry, known: Known, lessons: Lessons) -> list[str]:
     """The keys of the objects that it names, and of the locations that its configurations belong to."""
     ids, _ = wanted(entry.facts)
     ids += parents_of({key: known.objects[key] for key in ids if key in known.objects})
+    ids += learnt_parents({key: lessons[key] for key in ids if key in lessons})
     return [clearing.object_key(key) for key in ids]

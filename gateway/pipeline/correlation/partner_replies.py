@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gateway.edifact.message import REPLY_TYPES
 from gateway.explanations import Sentence
+from gateway.market import Direction
 from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.correlation.look_ups import number_keys
-from gateway.pipeline.correlation.undoing import Refused
+from gateway.pipeline.correlation.undoing import Refused, undo_refused_elsewhere
 from gateway.pipeline.runtime.unit import Unit
 from gateway.routing.decision import Decision
 from gateway.routing.extract import MAX_LINKS
@@ -52,8 +54,9 @@ def reply_keys(entry: Entry) -> list[str]:
 class ReplyMatcher:
     """Finds the transactions of ours that a partner's CONTRL or APERAK names, and marks them accepted or refused."""
 
-    def __init__(self, unit: Unit) -> None:
-        self._session = unit.session
+    def __init__(self, unit: Unit, direction: Direction = Direction.OUT) -> None:
+        """`direction` is that of the transactions that the replies are about."""
+        self._session, self._direction = unit.session, direction
         #: Each of our transactions that has not been refused before, by its number in the store.
         self.refused: dict[int, Refused] = {}
         self._bearers: dict[tuple[str, str, str], list[Sent]] = {}
@@ -67,7 +70,7 @@ class ReplyMatcher:
             wanted[entry.parties.local, entry.parties.partner] += targets_of(entry)
         for (local, partner), targets in wanted.items():
             documents = list({target.document for target in targets})
-            found = await acks.by_numbers(self._session, local, partner, _values(targets), documents)
+            found = await acks.by_numbers(self._session, local, partner, _values(targets), documents, self._direction)
             for sent in {sent.seq: sent for bearers in found.values() for sent in bearers}.values():
                 self._exact[local, partner, Target(sent.interchange, sent.document, sent.number or "")].append(sent)
             await self._fetch(local, partner, _values([t for t in targets if (local, partner, t) not in self._exact]))
@@ -103,7 +106,7 @@ class ReplyMatcher:
     async def _find(self, entry: Entry, target: Target) -> list[Sent] | None:
         local, partner = entry.parties.local, entry.parties.partner
         if not (target.document or target.number):
-            return await acks.by_interchange(self._session, local, partner, target.interchange)
+            return await acks.by_interchange(self._session, local, partner, target.interchange, self._direction)
         if exact := self._exact.get((local, partner, target)):
             return exact
         found = [
@@ -120,8 +123,22 @@ class ReplyMatcher:
 
     async def _fetch(self, local: str, partner: str, values: list[str]) -> None:
         if missing := list({value for value in values if (local, partner, value) not in self._bearers}):
-            found = await acks.by_numbers(self._session, local, partner, missing)
+            found = await acks.by_numbers(self._session, local, partner, missing, None, self._direction)
             self._bearers |= {(local, partner, value): found.get(value, []) for value in missing}
+
+
+async def undo_refused_by_us(unit: Unit, entries: Sequence[Entry]) -> None:
+    """A refusal may also come from another system of ours, or from an archive of the past."""
+    replies = [entry for entry in entries if entry.facts.message_type in REPLY_TYPES]
+    refusals = [entry for entry in replies if not entry.facts.fields["accepted"] and not entry.has_passed]
+    if not refusals:
+        return
+    matcher = ReplyMatcher(unit, Direction.IN)
+    await matcher.look_up(refusals)
+    for entry in refusals:
+        await matcher.decide(entry)
+    await acks.set_acks(unit.session, [(Acknowledgement.REFUSED, None, seq) for seq in matcher.refused])
+    await undo_refused_elsewhere(unit, matcher.refused)
 
 
 def _values(targets: list[Target]) -> list[str]:

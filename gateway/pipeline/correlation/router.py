@@ -4,7 +4,7 @@
 2. Decide each transaction. One that does not match is held in clearing, and goes no further.
 3. Open or move its cases.
 4. Put it into its queue and acknowledge it, or record it if it is our own.
-5. Let later transactions refer to it.
+5. Let later transactions refer to it, and match what it teaches about objects.
 6. Write the batch.
 7. Note what it does to the values that are due.
 8. Route again what has waited for it.
@@ -16,17 +16,19 @@ from collections.abc import Sequence
 
 from gateway.edifact.message import REPLY_TYPES
 from gateway.explanations import Sentence
+from gateway.learning.applying import Lessons, decide_with, link_with
 from gateway.market import Direction
 from gateway.pipeline.correlation.casework import Casework
 from gateway.pipeline.correlation.due_values.deliveries import note_due_values
 from gateway.pipeline.correlation.entry import Entry
+from gateway.pipeline.correlation.learning import Learning
 from gateway.pipeline.correlation.look_ups import load_entries, look_up, make_known, object_keys, reference_keys
 from gateway.pipeline.correlation.outcomes import Outcomes
-from gateway.pipeline.correlation.partner_replies import ReplyMatcher, reply_keys
+from gateway.pipeline.correlation.partner_replies import ReplyMatcher, reply_keys, undo_refused_by_us
 from gateway.pipeline.correlation.undoing import undo_refused
 from gateway.pipeline.correlation.used_numbers import mark_used_numbers
 from gateway.pipeline.runtime.unit import BATCH, Unit
-from gateway.routing.decision import Decision, Known, decide, link
+from gateway.routing.decision import Decision, Known
 from gateway.routing.facts import Finding
 from gateway.store import clearing
 
@@ -61,21 +63,24 @@ async def _route_batch(unit: Unit, entries: Sequence[Entry]) -> list[str]:
 
 async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
     known = await look_up(unit, entries)
+    learning = Learning(unit, known, entries)
+    await learning.look_up()
     casework, outcomes = Casework(unit, known.objects), Outcomes(unit)
     await casework.load_for(entries, known)
 
     passed, keys = [], []
     for entry in entries:
         if entry.has_passed:
-            decision = _link(entry, known)
+            decision = _link(entry, known, learning.lessons)
             waits = _waits_for_request(entry, decision)
             cases = await casework.place_again(entry, decision, waiting=bool(waits))
             outcomes.link_again(entry, decision, cases, waits)
+            learning.learn(entry, decision, cases, casework.is_void(cases))
             passed.append((entry, decision))
             continue
-        decision = _decide(entry, known) if entry.is_judged else _link(entry, known)
+        decision = _decide(entry, known, learning.lessons) if entry.is_judged else _link(entry, known, learning.lessons)
         if entry.is_judged and decision.findings:
-            outcomes.hold(entry, decision, reference_keys(entry) + object_keys(entry, known))
+            outcomes.hold(entry, decision, reference_keys(entry) + object_keys(entry, known, learning.lessons))
             continue
         cases = await casework.place(entry, decision)
         waits = _waits_for_request(entry, decision)
@@ -85,11 +90,14 @@ async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
             outcomes.record(entry, decision, cases, waits)
         # What bears the very number that it waits for must not wake all the others that do.
         keys += [key for key in make_known(known, entry, decision, cases) if key not in waits]
+        learning.learn(entry, decision, cases, casework.is_void(cases))
         passed.append((entry, decision))
 
     await outcomes.flush()
     await casework.flush()
     await note_due_values(unit, passed, known)
+    await learning.flush()
+    await undo_refused_by_us(unit, entries)
     return keys
 
 
@@ -122,13 +130,13 @@ def _is_partners_reply(entry: Entry) -> bool:
     return entry.facts.message_type in REPLY_TYPES and entry.parties.direction == Direction.IN
 
 
-def _decide(entry: Entry, known: Known) -> Decision:
-    return _orphaned(entry) or entry.forced or decide(entry.facts, entry.parties, known)
+def _decide(entry: Entry, known: Known, lessons: Lessons) -> Decision:
+    return _orphaned(entry) or entry.forced or decide_with(entry.facts, entry.parties, known, lessons)
 
 
-def _link(entry: Entry, known: Known) -> Decision:
+def _link(entry: Entry, known: Known, lessons: Lessons) -> Decision:
     """Find what a transaction refers to and names, without judging it."""
-    decision = link(entry.facts, entry.parties, known)
+    decision = link_with(entry.facts, entry.parties, known, lessons)
     decision.earlier = [earlier for earlier in decision.earlier if earlier.seq != entry.identity.seq]
     decision.notes += [finding.text for finding in decision.findings]
     return decision

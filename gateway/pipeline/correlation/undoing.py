@@ -1,11 +1,12 @@
-"""A refused transaction counts as never sent: undo what it did to cases and due values (APERAK AHB 1.2)."""
+"""A refused transaction counts as never sent: undo what it did to cases, due values and lessons (APERAK AHB 1.2)."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from gateway.pipeline.correlation.case_book import CaseBook, Refusal
 from gateway.pipeline.correlation.due_values.deliveries import forget_due_values, forget_requests
-from gateway.pipeline.correlation.entry import Entry
+from gateway.pipeline.correlation.entry import Entry, stored_entries
+from gateway.pipeline.correlation.learning import forget_lessons
 from gateway.pipeline.runtime.unit import Unit
 from gateway.store.acks import Sent
 from gateway.store.database import to_json
@@ -30,6 +31,7 @@ async def undo_refused(unit: Unit, refused: Mapping[int, Refused]) -> None:
     await book.refuse([Refusal(seq, reply.seq, reply.received_at) for seq, reply in replies.items()])
     await book.flush()
     await forget_requests(unit, [(each.reply.parties.local, each.sent) for each in refused.values()])
+    await forget_lessons(unit, [(seq, each.sent.case) for seq, each in refused.items()])
     current = [each for each in refused.values() if each.reply.is_judged and each.reply.parties.role]
     await unit.enqueue([_event(unit, book, each) for each in current])
 
@@ -40,6 +42,21 @@ async def undo_rejected(unit: Unit, entry: Entry) -> None:
     await book.withdraw(entry.identity.seq)
     await book.flush()
     await forget_due_values(unit, entry)
+    await forget_lessons(unit, [(entry.identity.seq, entry.before.case_id if entry.before else None)])
+
+
+async def undo_refused_elsewhere(unit: Unit, refused: Mapping[int, Refused]) -> None:
+    """Undo partners' transactions that a CONTRL or APERAK from another system of ours has refused."""
+    book = CaseBook(unit)
+    await book.refuse(
+        [Refusal(seq, each.reply.identity.seq, each.reply.identity.received_at) for seq, each in refused.items()]
+    )
+    await book.flush()
+    await forget_lessons(unit, [(seq, each.sent.case) for seq, each in refused.items()])
+    for entry in await stored_entries(
+        unit, [seq for seq, each in refused.items() if each.sent.message_type in ("MSCONS", "ORDRSP")]
+    ):
+        await forget_due_values(unit, entry)
 
 
 def _event(unit: Unit, book: CaseBook, refused: Refused) -> NewItem:

@@ -70,9 +70,10 @@ async def object_(call: Call) -> web.Response:
             rows = (await object_detail(session, key, parties))["rows"]
         traffic, _ = await list_page(session, "transactions", {"object": key}, parties, Page(None, 25, True))
         gaps, _ = await list_page(session, "values", {"object": key}, parties, Page(None, 25, True))
-    if not (key and (rows or traffic)):
+        learnt, _ = await list_page(session, "lessons", {"object": key}, parties, Page(None, 25, True))
+    if not (key and (rows or traffic or learnt)):
         raise NotFound(f"there is no object {key[:80]}")
-    return render(call, "object", key=key, rows=rows, traffic=traffic, gaps=gaps)
+    return render(call, "object", key=key, rows=rows, traffic=traffic, gaps=gaps, learnt=learnt)
 
 
 @routes.add("GET", "/rules/{pid}", "read", "The rules of a PID")

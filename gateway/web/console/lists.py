@@ -37,6 +37,8 @@ class Table(NamedTuple):
 
 
 _DIRECTION: dict[str, tuple[str, ...]] = {"direction": ("in", "out")}
+_LESSON_COLUMNS = "object lesson period difference partner learnt_at teacher"
+_LESSON_CHOICES: dict[str, tuple[str, ...]] = {"difference": ("lacks", "contradicts")}
 
 TABLES = {
     "transactions": Table(
@@ -95,6 +97,8 @@ TABLES = {
         "state kind object since until",
         {"state": GAP_STATES, "kind": tuple(kinds())},
     ),
+    "differences": Table(_LESSON_COLUMNS, "difference object partner since until", _LESSON_CHOICES),
+    "lessons": Table(f"{_LESSON_COLUMNS} state", "object partner since until", _LESSON_CHOICES),
     "audit": Table("at who action subject reason", "who subject since until"),
 }
 
