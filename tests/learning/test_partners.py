@@ -1,15 +1,9 @@
 """What partners say of themselves."""
 
 from gateway.views.agenda import partners_of
-from tests.due_values.deliveries import time
+from tests.learning.traffic import partin
 from tests.support.gateways import GRID, partner, until
-from tests.support.messages import LF, NB, interchange, message, registration
-
-
-def partin(name, since="2026-12-01", pid=37000):
-    body = ["UNS+D", f"NAD+SU+++{name}:::::Z02", "NAD+Z13+++Kundenservice:::::Z02", "CTA+IC+:Team Wechsel"]
-    body += ["COM+wechsel@example.org:EM", "COM+?+49300000000:TE"]
-    return interchange(LF, NB, message("PARTIN", "10", [f"RFF+Z13:{pid}", "RFF+AGK:::1", time(157, since)], body))
+from tests.support.messages import LF, registration
 
 
 async def test_the_partin_that_holds_today_names_the_partner(gateway, clock):

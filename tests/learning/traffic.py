@@ -44,5 +44,11 @@ def blocking(supplier, day):
     return interchange(supplier, NB, message("ORDERS", "Z51", [time(203, day), "RFF+Z13:17115"], body))
 
 
+def partin(name, since="2026-12-01", pid=37000):
+    body = ["UNS+D", f"NAD+SU+++{name}:::::Z02", "NAD+Z13+++Kundenservice:::::Z02", "CTA+IC+:Team Wechsel"]
+    body += ["COM+wechsel@example.org:EM", "COM+?+49300000000:TE"]
+    return interchange(LF, NB, message("PARTIN", "10", [f"RFF+Z13:{pid}", "RFF+AGK:::1", time(157, since)], body))
+
+
 def outcomes(rows):
     return [row["code"] or row["outcome"] for row in rows]

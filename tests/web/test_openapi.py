@@ -9,7 +9,9 @@ from gateway.views.lists import VIEWS
 from gateway.web.openapi import document
 from gateway.web.schemas import ANSWERS, LISTS, SCHEMAS
 from gateway.web.server import ROUTES, application
+from tests.learning.traffic import asking, confirming
 from tests.support.demo import client_of, played
+from tests.support.gateways import SUPPLIER
 from tests.support.messages import MALO, confirmation
 
 DOCUMENT = document(ROUTES)
@@ -90,7 +92,7 @@ async def test_real_records_fit_their_schemas(tmp_path):
         assert await checked(client, "GET", "/api/v1/openapi.json") == DOCUMENT
         assert (await checked(client, "GET", "/status")).keys() == fields_of(SCHEMAS["Status"])
         lists = {}
-        for name in LISTS.keys() - {"as4"}:
+        for name in LISTS.keys() - {"lessons", "differences", "as4"}:
             lists[name] = (await checked(client, "GET", f"/api/v1/{name}", query={"limit": 1000}))["items"]
             assert lists[name][0].keys() == fields_of(SCHEMAS[LISTS[name]]), name
         for row in {(row["pid"], row["outcome"]): row for row in lists["transactions"]}.values():
@@ -109,6 +111,17 @@ async def test_real_records_fit_their_schemas(tmp_path):
         await demo.run()
         leased = await checked(client, "POST", "/api/v1/queues/{queue}/lease", {"max": 1000}, queue="NB")
         assert {item["kind"] for item in leased["items"]} == {"transaction", "event"}
+
+
+async def test_what_is_learnt_fits_too(gateway, clock):
+    supplier = await gateway(SUPPLIER, None)
+    await supplier.submit(asking())
+    await supplier.receive(confirming())
+    clock.now += 4 * 86400
+    await supplier.run()
+    async with client_of(supplier.context) as client:
+        for name, record in (("lessons", "Lesson"), ("differences", "Lesson"), ("partners", "Partner")):
+            assert (await checked(client, "GET", f"/api/v1/{name}"))["items"][0].keys() == fields_of(SCHEMAS[record])
 
 
 async def test_other_answers_and_problems_fit_too(gateway):

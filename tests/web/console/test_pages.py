@@ -11,6 +11,7 @@ from gateway.replies.aperak import CODES
 from gateway.store.listing import LISTINGS
 from gateway.web.console.language import negotiate, texts
 from gateway.web.console.lists import TABLES
+from tests.learning.traffic import asking, confirming, partin
 from tests.support.messages import LF, LF2, MALO, MELO, MSB, NB, UNKNOWN_MALO, interchange, load_profile, values
 
 PAGES = ["/", "/partners", "/rules?text=anmeldung", "/rules/55001", "/upload", "/search", f"/objects/{MELO}"]
@@ -53,6 +54,23 @@ async def test_the_overview_says_what_is_stuck(busy):
     assert "3 transactions wait for 2 unknown locations" in page
     limited = await (await busy.clerk("read", [LF])).get("/")
     assert "1 service is failing" in limited and MSB not in limited and NB not in limited
+
+
+async def test_what_is_learnt_shows_with_its_source(console, clock):
+    await console.gateway.submit(asking(malo=UNKNOWN_MALO))
+    await console.gateway.submit(confirming(malo=UNKNOWN_MALO))
+    (teacher,) = await console.gateway.list("transactions", pid="55002", direction="in")
+    await console.gateway.receive(partin("<b>Strom</b> GmbH"))
+    clock.now += 4 * 86400
+    await console.gateway.run()
+    clerk = await console.clerk()
+    for path in ("/differences", "/lessons", f"/objects/{UNKNOWN_MALO}"):
+        page = await clerk.get(path)
+        assert (
+            "lacks it" in page and f"assignment starts {LF}" in page and f"/transactions/{teacher['id']}" in links(page)
+        )
+    page = await clerk.get("/partners")
+    assert "&lt;b&gt;Strom&lt;/b&gt; GmbH" in page and "wechsel@example.org" in page
 
 
 async def test_lists_are_paged_and_exported(busy):
