@@ -6,7 +6,7 @@ if that has no faults. Memory is bounded by the largest transaction, not by the 
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from gateway.edifact.charset import first_foreign, recode
 from gateway.edifact.envelope import prepared_at, read_unb, trailer_faults, unh_faults
@@ -25,13 +25,17 @@ _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 _ANY_LENGTH = ("FTX", "IMD", "COM", "CTA", "UNB", "UNT", "UNZ")
 
 
-def read(chunks: Iterable[bytes], limits: Limits | None = None) -> Iterator[Event]:
+def read(
+    chunks: Iterable[bytes], limits: Limits | None = None, progress: Callable[[int], None] | None = None
+) -> Iterator[Event]:
     """Read EDIFACT bytes, and yield each interchange's transactions and then the verdict on it.
 
     Raises InputError only for what no CONTRL can express: damaged compression, or an exceeded limit.
+    `progress` is told how many bytes of content have been read so far.
     """
     limits = limits or Limits()
     marked, content = without_bom(unpack(chunks, limits.unpacked_size))
+    content = _reported(content, progress) if progress else content
     transactions = interchanges = 0
     for event in _Reader(limits, marked).run(content):
         if isinstance(event, Interchange):
@@ -41,6 +45,13 @@ def read(chunks: Iterable[bytes], limits: Limits | None = None) -> Iterator[Even
         elif (transactions := transactions + 1) > limits.transactions:
             raise LimitExceeded(f"the file has more than {limits.transactions} transactions (limits.transactions)")
         yield event
+
+
+def _reported(chunks: Iterable[bytes], progress: Callable[[int], None]) -> Iterator[bytes]:
+    size = 0
+    for chunk in chunks:
+        progress(size := size + len(chunk))
+        yield chunk
 
 
 class _Reader:

@@ -22,7 +22,7 @@ def survey(chunks: Iterable[bytes], limits: Limits) -> None:
     messages = transactions = 0
     has_lists, before = False, b""
     for wrapped in without_bom(unpack(chunks, limits.unpacked_size))[1]:
-        chunk = wrapped.replace(b"\n", b"").replace(b"\r", b"")
+        chunk = wrapped.translate(None, b"\r\n")
         seam, before = before + chunk[:_OVERLAP], (before + chunk[-_OVERLAP:])[-_OVERLAP:]
         has_lists = has_lists or any(mark in chunk or mark in seam for mark in _LISTS)
         # A released terminator is text, and the one that starts a chunk may be such.

@@ -53,18 +53,24 @@ class Edifact(Format[Envelope, Transaction]):
         return True
 
     def read(self, file: BinaryIO, start: bytes, limits: Limits) -> Iterator[Transaction | Report]:
-        is_surveyed, count, size = not file.seekable(), 0, 0
-        for event in read(chain([start], chunks_of(file)), limits):
-            if isinstance(event, Interchange):
-                yield _report(event)
-                continue
-            count, size = count + 1, size + len(event.text)
-            if not is_surveyed and (count > _MANY or (size > _MUCH and start.startswith(_GZIP))):
+        is_surveyed = not file.seekable()
+
+        def survey_once() -> None:
+            nonlocal is_surveyed
+            if not is_surveyed:
                 is_surveyed, position = True, file.tell()
                 file.seek(0)
                 survey(chunks_of(file), limits)
                 file.seek(position)
-            yield event
+
+        def progress(size: int) -> None:
+            if size > _MUCH and start.startswith(_GZIP):
+                survey_once()
+
+        for count, event in enumerate(read(chain([start], chunks_of(file)), limits, progress)):
+            if count == _MANY:
+                survey_once()
+            yield _report(event) if isinstance(event, Interchange) else event
 
     def facts(self, transaction: Transaction, parties: Parties, extractor: Extractor) -> Facts:
         facts = extractor.facts(transaction, parties)

@@ -54,3 +54,11 @@ async def test_zeros_that_compression_has_made_are_no_sign_of_a_slow_writer(gate
     )
     await grid.receive(content)
     assert bytes(1024) in content and "limits.unpacked_size" in (await grid.list("files"))[0]["error"]
+
+
+def test_a_gzip_without_transactions_is_surveyed_too(monkeypatch):
+    monkeypatch.setattr(edifact, "_MUCH", 1000)
+    # The reader would stop at the stray text, and never come to the limit.
+    content = gzip.compress(b"\n" * 2000 + b"stray text" * 100_000)
+    with pytest.raises(LimitExceeded, match="unpacked_size"):
+        list(read_file(io.BytesIO(content), Limits(unpacked_size=500_000)))
