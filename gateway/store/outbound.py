@@ -152,6 +152,21 @@ async def set_sent(session: Session, seqs: list[int], channel: str, now: float) 
     )
 
 
+async def is_our_reply(session: Session, seq: int) -> bool:
+    """Whether the gateway has written a file itself."""
+    return bool(await session.value("SELECT 1 FROM interchanges WHERE seq = ? AND file IS NULL", seq))
+
+
+async def submitted_among(session: Session, sender: str, references: list[str]) -> set[str]:
+    """Those references under which one of our parties has sent an interchange."""
+    rows = await session.fetch(
+        "SELECT reference FROM interchanges"
+        " WHERE reference IN (SELECT value FROM {texts}) AND direction = 'out' AND sender = ?",
+        *(references, sender),
+    )
+    return {row[0] for row in rows}
+
+
 async def stop_awaiting(session: Session, seq: int) -> None:
     """Await no acknowledgement for the transactions of a file that does not leave."""
     await session.execute("UPDATE transactions SET ack = NULL WHERE interchange = ? AND ack = 'awaited'", seq)

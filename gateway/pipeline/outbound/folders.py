@@ -87,6 +87,19 @@ async def send_to_folders(context: Context) -> None:
         raise GatewayError(f"the outbox cannot be written for {'; '.join(texts[:5])}")
 
 
+async def put_into_folder(context: Context, row: OutboundRow) -> None:
+    """Write one file for another way's sender, who notes the result. After a crash it may be written again."""
+    folder = folder_of(context.home.outbox, row.partner)
+
+    def write() -> _Published:
+        _stage(context.archive, staging := staging_for(folder), [row])
+        return _publish(staging, folder, [row], {row.seq})
+
+    published = await context.outbox_shares.call(folder, write)
+    if not published.moved:
+        raise published.refusal or FileNotFoundError(f"{row.name} has vanished on its way to {folder}")
+
+
 async def _senders(context: Context) -> dict[str, list[str]]:
     """The partners for whose folders files wait, each with those of our parties that they are from."""
     senders: dict[str, list[str]] = {}

@@ -54,7 +54,8 @@ class Backoff(NamedTuple):
 
 #: Returns when the partner has the file. If not, it raises FileRefused if the partner has said no, ChannelDown if the
 #: connection has failed, OutcomeUnknown if the partner may have it, and else any GatewayError.
-Send = Callable[[OutboundRow], Awaitable[None]]
+#: It returns a channel only if the file has taken another than its sender's.
+Send = Callable[[OutboundRow], Awaitable[str | None]]
 
 
 class Sender:
@@ -114,7 +115,7 @@ class Sender:
         """Try a file once. Returns whether it is out of the way: sent, parked, or of unknown outcome."""
         try:
             await require_content(self._context, row)
-            await self._send(row)
+            channel = await self._send(row)
         except OutcomeUnknown as doubt:
             await note_unknown(self._context, row, doubt, self._channel)
             return True
@@ -127,7 +128,7 @@ class Sender:
             if isinstance(error, ChannelDown):
                 raise
             return False
-        await note_sent(self._context, [row], self._channel)
+        await note_sent(self._context, [row], channel or self._channel)
         return True
 
     async def _postpone(self, row: OutboundRow, error: Exception) -> None:

@@ -24,6 +24,14 @@ async def test_a_request_its_answer_and_their_acknowledgements_stay_within_the_g
     }
 
 
+async def test_what_came_through_the_inbox_is_answered_through_the_outbox(gateway):
+    both = await gateway(GRID + SUPPLIER)
+    (received,) = await both.receive(registration("V1"), registration().replace(b"UNT+", b"UNT+9"))
+    assert received["outcome"] == "routed" and await both.list("clearing") == []
+    assert len(both.outbox("APERAK")) == len(both.outbox("CONTRL")) == 1
+    assert {row["channel"] for row in await both.list("outbound")} == {"folder"}
+
+
 @pytest.mark.sqlite
 @pytest.mark.parametrize(
     ("config", "files"), [("[replies]\nshadow = true", 0), (f'[[partner]]\nid = "{NB}"\nfolder = true', 1)]
