@@ -10,13 +10,13 @@ from gateway.store import clearing, records
 
 
 async def note_configuration(context: Context) -> None:
-    """Have clearing decided again if the release, the parties or the policy for replies has changed.
+    """Have clearing decided again if the release, the parties or a policy has changed.
 
     A new release, role or policy may change what becomes of the transactions in clearing.
     """
     config = context.config
     fingerprint = hashlib.sha256(
-        repr((version("mako-gateway"), config.directory, config.replies, config.objects)).encode()
+        repr((version("mako-gateway"), config.directory, config.replies, config.objects, config.policy)).encode()
     ).hexdigest()
     async with context.database.write() as session:
         if await records.get_setting(session, "configuration") != fingerprint:
