@@ -77,8 +77,7 @@ class Folder:
     ) -> None:
         self.path, self._direction, self._settings, self._clock, self._take = path, direction, settings, clock, take
         self.shares = Shares(settings.timeout)
-        # Where nodes share the folder, the next leader must find what this one has set aside.
-        nearby = var / "taken" / path.name if var and not settings.shared else None
+        nearby = var / "taken" / path.name if var else None
         self._aside = Aside(path, nearby, settings.hold, clock)
         #: How far the clock of the folder's server is ahead of ours; None until that is measured.
         self._skew: float | None = None

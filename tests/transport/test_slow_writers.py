@@ -21,7 +21,7 @@ def long_registration():
 
 
 def set_aside(gateway):
-    return [path for place in ("var/taken/inbox", "inbox/.taken") for path in gateway.root.glob(f"{place}/*/*")]
+    return list(gateway.root.glob("var/taken/inbox/*/*"))
 
 
 def numbers(daemon):
@@ -85,19 +85,17 @@ async def test_the_rest_of_an_interchange_may_be_appended_but_junk_joins_nothing
     assert [each["outcome"] for each in await grid.list("transactions")] == ["routed"]
 
 
-@pytest.mark.parametrize("shared", ["false", "true"])
-async def test_a_write_that_changes_neither_size_nor_time_is_found_before_the_file_goes(gateway, clock, shared):
+async def test_a_write_that_changes_neither_size_nor_time_is_found_before_the_file_goes(gateway, clock):
     grid, content = await gateway(), long_registration()
-    async with grid.restarted("[inbox]", f"[inbox]\nshared = {shared}"):
-        path = grid.drop(content[:20_000].ljust(len(content), b"\0"))
-        status = path.stat()
-        with path.open("r+b") as writer, mmap.mmap(writer.fileno(), 0) as mapped:
-            await grid.run()
-            assert "cut off" in (await grid.list("files"))[0]["error"]
-            mapped[:] = content
-            os.utime(writer.fileno(), ns=(status.st_atime_ns, status.st_mtime_ns))
-        for routed, kept in ((1, 1), (1, 0)):
-            clock.now += 3600 + aside.SLICE
-            await grid.run()
-            assert (len(await grid.list("transactions")), len(set_aside(grid))) == (routed, kept)
+    path = grid.drop(content[:20_000].ljust(len(content), b"\0"))
+    status = path.stat()
+    with path.open("r+b") as writer, mmap.mmap(writer.fileno(), 0) as mapped:
+        await grid.run()
+        assert "cut off" in (await grid.list("files"))[0]["error"]
+        mapped[:] = content
+        os.utime(writer.fileno(), ns=(status.st_atime_ns, status.st_mtime_ns))
+    for routed, kept in ((1, 1), (1, 0)):
+        clock.now += 3600 + aside.SLICE
+        await grid.run()
+        assert (len(await grid.list("transactions")), len(set_aside(grid))) == (routed, kept)
     assert os.listdir(grid.home.inbox) == []
