@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEER := tests/interop/phase4
 
-.PHONY: install run test interop lint benchmark torture
+.PHONY: install run test interop lint benchmark torture handbook-campaign
 
 install: .venv/.installed
 
@@ -47,3 +47,7 @@ KILLS ?= 1000
 SEED ?= 1
 torture: install
 	$(BIN)/python -m tests.faults.torture $(KILLS) $(SEED)
+
+# A message for every PID, and all of its mutants.
+handbook-campaign: install
+	$(BIN)/python -m tests.handbook

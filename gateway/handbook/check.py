@@ -16,7 +16,7 @@ from gateway.handbook.conditions.scope import Reading, Setting
 from gateway.handbook.editions import Edition, Library
 from gateway.handbook.groups import Tree
 from gateway.handbook.plans import Plan, checks_of
-from gateway.handbook.series import thinned
+from gateway.handbook.series import goes_by_form, thinned
 from gateway.market import Direction, Parties
 from gateway.routing.evaluation import holds
 from gateway.routing.tables import exemptions, fits
@@ -72,7 +72,8 @@ class Checker:
 
     def _thinly(self, transaction: Transaction, edition: Edition, pid: str, setting: Setting) -> list[Breach] | None:
         """None if the series must be looked at in full, as it is irregular or has an error."""
-        if (thin := thinned(transaction)) is None:
+        use_case = edition.use_case(pid)
+        if not (use_case and goes_by_form(use_case, edition.conditions) and (thin := thinned(transaction))):
             return None
         breaches = self._run(edition, pid, setting, thin.segments, 0, thin.continuing)
         before = transaction.index["SG10 QTY"][0]

@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 from gateway.edifact.dates import parse_dtm
 from gateway.edifact.transaction import Transaction
+from gateway.handbook.conditions.book import Conditions
+from gateway.handbook.table import UseCase
 from gateway.times import utc_text
 
 #: A value is a QTY with its start and its end.
@@ -25,6 +27,8 @@ _TIME = re.compile(r"DTM\+16[34]:([0-9]{12})\?\+00:303")
 _QUALIFIER = re.compile(r"QTY\+[^:']*:")
 _DIGIT_IN_UNIT = re.compile(r":[^']*[0-9]")
 _ANY_DIGIT = bytes.maketrans(b"123456789", b"0" * 9)
+#: The format conditions on signs and on numbers of digits.
+_RULES_OF_FORM = ("902", "906", "907", "910", "912", "917", "925", "930", "937", "946", "962")
 #: Below zero, it matters whether all digits are 0.
 _ZERO_OR_NOT = bytes.maketrans(b"23456789", b"1" * 8)
 
@@ -33,8 +37,6 @@ class Thinned(NamedTuple):
     """The segments that stand for a transaction."""
 
     segments: list[str]
-    #: Where each of them stands in the whole.
-    positions: list[int]
     #: The values among them before which others were left out, so that no time is missing there.
     continuing: frozenset[int]
 
@@ -44,17 +46,33 @@ def thinned(transaction: Transaction) -> Thinned | None:
     values = transaction.index.get("SG10 QTY", [])
     if len(values) < _SHORTEST or _has_too_many(values, transaction.index.get("SG9 LIN", [])):
         return None
-    segments, positions, continuing, taken = transaction.segments, list[int](), set(), 0
+    segments, kept, continuing, taken = transaction.segments, list[str](), set(), 0
     for first, last in _runs(values):
-        for position in _samples(segments, first, last):
-            positions += range(taken, first + _WIDTH) if taken <= first else ()
-            continuing.add(len(positions))
-            positions += range(position, position + _WIDTH)
-            taken = position + _WIDTH
-    if not taken:
-        return None
-    positions += range(taken, len(segments))
-    return Thinned([segments[position] for position in positions], positions, frozenset(continuing))
+        if (inner := _inner_samples(segments, first, last)) is None:
+            continue
+        kept += segments[taken:first]
+        # Wherever the samples stood, they get the next times, so that all series of a day look alike.
+        for slot, quantity in enumerate([segments[first], *inner]):
+            position = first + _WIDTH * slot
+            kept += [_stand_in(quantity), *segments[position + 1 : position + _WIDTH]]
+        continuing.add(len(kept))
+        kept.append(_stand_in(segments[last]))
+        taken = last + 1
+    return Thinned(kept + segments[taken:], frozenset(continuing)) if taken else None
+
+
+@lru_cache(maxsize=256)
+def goes_by_form(use_case: UseCase, conditions: Conditions) -> bool:
+    """Whether a use case judges a quantity by its form alone, as all that we ship do."""
+    demands = (each for demands in use_case.demands.values() for each in demands if each.element.id == "6060")
+    cited = [conditions.rules_of(demand.status.atoms) for demand in demands if demand.status]
+    return all(name in _RULES_OF_FORM for rules in cited for name, rule in rules.items() if rule.holds)
+
+
+def _stand_in(quantity: str) -> str:
+    """The same segment for all quantities of a form, so that the check has seen it before."""
+    qualifier, colon, value = quantity.partition(":")
+    return qualifier + colon + value.encode().translate(_ZERO_OR_NOT if "-" in value else _ANY_DIGIT).decode()
 
 
 def _has_too_many(values: list[int], lines: list[int]) -> bool:
@@ -78,18 +96,17 @@ def _runs(values: list[int]) -> Iterator[tuple[int, int]]:
     yield first, previous
 
 
-def _samples(segments: list[str], first: int, last: int) -> list[int]:
-    """The values of a run that are kept after its first; none if the run is short or irregular."""
+def _inner_samples(segments: list[str], first: int, last: int) -> list[str] | None:
+    """A QTY of each form that neither end of a run has. None if the run is short or irregular."""
     count = (last - first) // _WIDTH + 1
     if count < _SHORTEST or last + _WIDTH > len(segments):
-        return []
+        return None
     grid, end = _grid(segments[first + 1], segments[first + 2], count), last + _WIDTH
     if grid is None or segments[first + 1 : end : _WIDTH] != grid[0] or segments[first + 2 : end : _WIDTH] != grid[1]:
-        return []
+        return None
     if (forms := _forms(segments[first:end:_WIDTH])) is None or len(kinds := set(forms)) > _MOST_FORMS:
-        return []
-    inner = sorted(forms.index(form) for form in kinds - {forms[0], forms[-1]})
-    return [*(first + _WIDTH * index for index in inner), last]
+        return None
+    return [segments[first + _WIDTH * forms.index(form)] for form in sorted(kinds - {forms[0], forms[-1]})]
 
 
 @lru_cache(maxsize=64)

@@ -1,10 +1,14 @@
-"""SSQNOT messages with their facts, and a registration that passes its handbook."""
+"""SSQNOT messages with their facts, and a registration and a load profile that pass their handbooks."""
+
+from datetime import date
+from itertools import pairwise
 
 from gateway.edifact.reader import read
 from gateway.formats.facts import FactReader
 from gateway.market import Parties
 from gateway.rules.book import Rulebook
-from tests.support.messages import GAS_NB, LF, MALO, NB, dtm, fresh, interchange, utilmd
+from gateway.times import at, utc_text
+from tests.support.messages import GAS_NB, LF, MALO, MSB, NB, dtm, fresh, interchange, message, utilmd
 
 MGV, ACCOUNT = "9870112500011", "THE0NKH700000001"
 JANUARY, SEPTEMBER_2015 = "201801010500201802010500", "201509010400201510010400"
@@ -74,3 +78,24 @@ def replaced(segments, start, *instead):
 
 def registrations(*transactions, **options):
     return interchange(LF, NB, utilmd(*transactions), **options)
+
+
+def profile(count=96):
+    """The segments of a load profile with so many quarter hours, after its header."""
+    times = [utc_text(at(date(2026, 12, 20)) + 900 * n, "%Y%m%d%H%M") for n in range(count + 1)]
+    head = [
+        "UNS+D",
+        "NAD+DP",
+        f"LOC+172+{MALO}",
+        dtm(163, times[0]),
+        dtm(164, times[-1]),
+        "DTM+293:20261221070000?+00:304",
+    ]
+    values = (("QTY+220:1.5", dtm(163, start), dtm(164, end)) for start, end in pairwise(times))
+    return [*head, "LIN+1", "PIA+5+1-1?:1.29.0:SRW", *(segment for value in values for segment in value)]
+
+
+def profile_file(segments):
+    return interchange(
+        MSB, NB, message("MSCONS", "Z48", ["RFF+Z13:13025"], segments, document="D1+9"), application="TL"
+    )

@@ -119,15 +119,25 @@ def _add_rows(parent: Element, use_case: Json, segments: dict[str, Json]) -> Non
     for node in parent:
         if node.tag.startswith("G_"):
             if (first := next((each for each in node if each.tag.startswith("S_")), None)) is not None:
-                use_case["rows"].append({"group": node.tag, "before": first.attrib["Number"], "status": _status(node)})
+                number = _segment_for(first, use_case, segments)["nr"]
+                use_case["rows"].append({"group": node.tag, "before": number, "status": _status(node)})
             _add_rows(node, use_case, segments)
         elif node.tag.startswith("S_") and node.tag not in ("S_UNA", "S_UNB", "S_UNZ"):
-            segment = segments.get(number := node.attrib["Number"])
-            if segment is None or node.tag != f"S_{segment['tag']}":
-                what = f"{node.tag[2:]} {number} of PID {use_case['pid']}"
-                raise ValueError(f"the MIG has no {what}; the two files are not of one version")
-            use_case["rows"].append({"nr": number, "status": _status(node) or ["Kann"]})
+            segment = _segment_for(node, use_case, segments)
+            use_case["rows"].append({"nr": segment["nr"], "status": _status(node) or ["Kann"]})
             use_case["elements"] += _element_rows(node, segment)
+
+
+def _segment_for(node: Element, use_case: Json, segments: dict[str, Json]) -> Json:
+    """Some AHBs number their segments on their own. Then it is the next of that name in the MIG."""
+    number, name = node.attrib["Number"], node.get("Name")
+    last = next((row["nr"] for row in reversed(use_case["rows"]) if "nr" in row), "")
+    later = [each for each in segments.values() if node.tag == f"S_{each['tag']}" and each["nr"] > last]
+    numbered, named = [each for each in later if each["nr"] == number], [each for each in later if each["name"] == name]
+    if fitting := [each for each in numbered if each in named] or named or numbered:
+        return fitting[0]
+    what = f"{node.tag[2:]} {number} of PID {use_case['pid']}"
+    raise ValueError(f"the MIG has no {what}; the two files are not of one version")
 
 
 def _element_rows(node: Element, segment: Json) -> Iterator[Json]:
