@@ -8,6 +8,9 @@ from tests.faults import disks
 from tests.support.messages import LF, MSB, NB, registration
 from tests.transport.sftp.channels import bulky, column, config, own, provider, push
 
+#: The handbook check of a bulky file takes seconds.
+UNCHECKED = '[check]\noutgoing = "off"\n'
+
 
 def contents(server):
     return [path.read_bytes() for path in server.received()]
@@ -160,7 +163,7 @@ async def test_a_refused_file_is_parked_and_a_missing_folder_parks_nothing(gatew
 async def test_a_server_that_forbids_renaming_gets_files_directly(gateway, sshd, proxy):
     server = sshd(options="-P rename,posix-rename")
     line = proxy(server)
-    grid = await gateway(config(server, port=line.port, upload="rename"))
+    grid = await gateway(config(server, port=line.port, upload="rename") + UNCHECKED)
     await grid.submit(content := bulky(NB, LF))
     assert 'upload = "direct"' in (await column(grid, "outbound", "error"))[0]
     async with grid.restarted('"rename"', '"direct"'):
@@ -189,7 +192,7 @@ async def test_a_server_that_collects_on_closing(gateway, sshd, upload, state, c
 @pytest.mark.sqlite
 async def test_a_server_whose_disk_is_full_is_down_and_parks_nothing(gateway, sshd):
     server = sshd()
-    grid = await gateway(config(server) + "[outbound]\nrefusals = 1\n")
+    grid = await gateway(config(server) + "[outbound]\nrefusals = 1\n" + UNCHECKED)
     try:
         with disks.volume(server.push, "64k"):
             await grid.submit(content := bulky(NB, LF))
