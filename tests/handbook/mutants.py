@@ -135,7 +135,7 @@ def failures(generator, mutants):
     for mutant in mutants:
         counts[mutant.code] += 1
         results, _ = checked(mutant.segments)
-        if not _is_found(mutant, results[-1], 0):
+        if not _is_found(mutant, results, 0):
             wrong.append(
                 (mutant._replace(segments=mutant.segments[mutant.position - 1]), [b.text for b in results[-1].breaches])
             )
@@ -150,7 +150,7 @@ def failures(generator, mutants):
         else:
             results, _ = checked(valid, [mutant.segments[0].replace("UNH+1+", "UNH+2+"), *mutant.segments[1:]])
             shift = 0
-        if results[0].breaches or not _is_found(mutant, results[-1], shift):
+        if results[0].breaches or not _is_found(mutant, results[1:], shift):
             wrong.append(
                 (
                     mutant._replace(kind=f"second: {mutant.kind}", segments=mutant.segments[mutant.position - 1]),
@@ -174,9 +174,10 @@ def _renumbered(segments):
     return [{"CNI+1": "CNI+2", "EQD+Z01+1": "EQD+Z01+2"}.get(first, first), *segments[1:]]
 
 
-def _is_found(mutant, result, shift):
+def _is_found(mutant, results, shift):
     wanted = (mutant.code, mutant.position + shift, mutant.element, mutant.component, mutant.missing)
     return any(
         (each.code, each.position, each.element, each.component, each.segment if each.is_missing else "") == wanted
+        for result in results
         for each in result.breaches
     )

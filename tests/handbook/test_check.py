@@ -77,6 +77,7 @@ def test_what_the_use_case_does_not_ask_for_is_ignored():
         ([GOOD[0], GOOD[2], GOOD[1], *GOOD[3:]], [("15", 8)]),
         (replaced(GOOD, "DTM+92", "DTM+92:202701312200?+00:303"), [("Z35", 7)]),
         (full_registration(start="202706302200"), []),
+        (replaced(GOOD, "SEQ+ZH0", "SEQ+ZH0+2"), [("Z21", 15)]),
     ],
 )
 def test_registrations(segments, found):
@@ -126,6 +127,12 @@ def test_thinning_and_plans_change_no_result(monkeypatch):
     plain = check.Checker(LIBRARY)
     assert [plain.check(each, NOW) for each in transactions] == results
     assert {each.standing for each in results} == {"passed", "failed"}
+
+
+def test_a_period_that_ends_at_its_start():
+    segments = profile(1)
+    found = codes_in(profile_file([*segments[:-1], segments[-2].replace("DTM+163", "DTM+164")]))
+    assert "Z34" in [code for code, _ in found]
 
 
 def test_a_gap_in_a_series():
