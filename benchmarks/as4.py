@@ -16,18 +16,18 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from benchmarks import traffic
-from benchmarks.harness import table
+from benchmarks.harness import ROUNDS, table
 from benchmarks.traffic import MSB, NB
 from gateway.as4 import ebms, messages
 from gateway.as4.messages import Built, Payload, Recipient
 from gateway.as4.signature import Signer
-from tests.interop.peer import Phase4, address_of, daemon_for
+from tests.interop.peer import TARGET, Phase4, address_of, daemon_for
 from tests.support.gateways import Daemon, cli, until
 
 OBJECTS = 1000
 #: The JVM needs this many before its compiler has settled.
 WARM_UP = 1500
-MESSAGES, ROUNDS = 300, 3
+MESSAGES = 300
 LARGE = 100_000_000
 
 _numbers = count(1)
@@ -171,10 +171,26 @@ def admin_port(client: Client, daemon: Daemon) -> Iterator[list[object]]:
     yield row
 
 
-def run(scratch: Path) -> None:
+def has_peer() -> bool:
+    return (TARGET / "classes" / "Peer.class").exists()
+
+
+@contextmanager
+def receivers(scratch: Path) -> Iterator[tuple[Client, Daemon, Phase4]]:
+    """Our daemon and phase4 as the same grid operator, and a client for both."""
     cli("as4", "test-pki", scratch, "--party", f"{NB}:NB:strom", "--party", f"{MSB}:MSB:strom")
-    client = Client(scratch / MSB / "config" / "pki")
     with running(receiver(scratch)) as daemon, Phase4(scratch / NB / "config" / "pki", scratch / "phase4") as phase4:
+        yield Client(scratch / MSB / "config" / "pki"), daemon, phase4
+
+
+def eight_at_a_time(scratch: Path) -> list[str]:
+    """The row that `throughput` shows."""
+    with receivers(scratch) as (client, daemon, phase4):
+        return receiving(client, daemon, phase4, 8, WARM_UP)
+
+
+def run(scratch: Path) -> None:
+    with receivers(scratch) as (client, daemon, phase4):
 
         def rates() -> Iterator[list[str]]:
             yield receiving(client, daemon, phase4, 1, WARM_UP)

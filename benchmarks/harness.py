@@ -17,6 +17,9 @@ from urllib.parse import urlsplit
 
 from benchmarks import traffic
 
+#: How often a measurement is made, where a table shows medians.
+ROUNDS = int(os.environ.get("ROUNDS") or 3)
+
 
 def admin_token_of(root: Path) -> str:
     return (root / "var" / "admin.token").read_text().strip()

@@ -1,21 +1,67 @@
-"""The whole job, beside libraries that only read the same files."""
+"""The whole job, from the inbox to the handler, beside libraries that only read the same files.
 
+ROUNDS sets the number of rounds, and ROWS chooses rows by their keys: `ROUNDS=1 ROWS=utilmd,as4 make benchmark`.
+"""
+
+import os
+import resource
+import shutil
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 import makotest
 from pydifact.segmentcollection import Interchange
 
 from benchmarks import traffic
-from benchmarks.harness import Installation, table
+from benchmarks.harness import ROUNDS, Installation, table
 
 OBJECTS = 100_000
 #: The peers read files one at a time and keep nothing, so a sample of this many bytes gives their rate.
-SAMPLE = 6 << 20
+SAMPLE = 2 << 20
 #: makotest does not find the envelope behind a UNA.
 _UNA = 9
+
+_TO_FOLDER = '[queue.NB]\nfolder = "delivered"\n'
+_TO_HANDLER = '[queue.NB]\nhandler = "reading:handle"\n'
+_HANDLER = 'def handle(item):\n    if not item.find("LOC")[0].get(1):\n        raise ValueError("no location")\n'
+
+
+class Work(NamedTuple):
+    """One row of the table."""
+
+    name: str
+    #: The least that we want against pydifact.
+    target: int
+    make: Callable[..., Iterator[bytes]]
+    files: int
+    #: Transactions to a file.
+    each: int
+    #: The queue's settings, if it pushes.
+    queue: str = ""
+
+
+class Round(NamedTuple):
+    """What one round has measured: our times in seconds, and the peers' rates in MB/s."""
+
+    seconds: float
+    cpu: float
+    pydifact: float
+    makotest: float
+
+
+_PROFILES, _UTILMD = traffic.profile_files, traffic.registration_files
+WORK = {
+    "profiles": Work("Load profiles (200 to a file), into the queue", 20, _PROFILES, 200, 200),
+    "profiles-folder": Work("… and on into a folder", 7, _PROFILES, 75, 200, _TO_FOLDER),
+    "profiles-handler": Work("… and on to a Python handler that reads one segment", 8, _PROFILES, 75, 200, _TO_HANDLER),
+    "utilmd": Work("UTILMD (600 to a file), into the queue, with cases and APERAKs", 2, _UTILMD, 100, 600),
+    "utilmd-handler": Work("… and on to a Python handler", 1, _UTILMD, 50, 600, _TO_HANDLER),
+    "small-files": Work("8,000 files of one transaction, into the queue", 1, _UTILMD, 8000, 1),
+}
 
 
 def _rate(read: Callable[[bytes], object], files: Sequence[bytes]) -> float:
@@ -27,33 +73,80 @@ def _rate(read: Callable[[bytes], object], files: Sequence[bytes]) -> float:
     return size / 1e6 / (time.perf_counter() - started)
 
 
-def _rows(scratch: Path) -> Iterator[list[object]]:
-    workloads = (
-        ("MSCONS load profiles, 200 to a file", traffic.profile_files, 200, 200),
-        ("UTILMD, 600 to a file, with cases and APERAKs", traffic.registration_files, 100, 600),
-        ("8,000 files of one UTILMD transaction", traffic.registration_files, 8000, 1),
-    )
-    for number, (name, make, count, each) in enumerate(workloads):
-        files = list(make(count, OBJECTS, each=each))
-        installation = Installation(scratch / f"throughput-{number}", OBJECTS)
-        installation.drop(files)
-        seconds = installation.timed_run(count * each)
-        ours = sum(map(len, files)) / 1e6 / seconds
-        pydifact = _rate(lambda content: Interchange.from_str(content.decode("latin-1")).segments, files)
-        rust = _rate(lambda content: makotest.validate_edifact(content[_UNA:], "2026-12-01"), files)
-        rates = (f"{count * each / seconds:,.0f}", f"{ours:.1f}", f"{pydifact:.2f}", f"{rust:.2f}")
-        yield [name, *rates, f"{ours / pydifact:.1f} ×", f"{ours / rust:.1f} ×"]
+def _cpu_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _round(empty: Installation, work: Work, files: Sequence[bytes]) -> Round:
+    """Time `run --once` on a fresh home, start-up included. The result is checked, so that a failure cannot pass."""
+    installation = empty.copy(empty.root.with_name("round"))
+    with (installation.root / "config" / "gateway.toml").open("a") as config:
+        config.write(work.queue)
+    installation.drop(files)
+    os.sync()
+    time.sleep(1)
+    started, cpu_before = time.perf_counter(), _cpu_of_children()
+    installation.command("run", "--once")
+    seconds, cpu = time.perf_counter() - started, _cpu_of_children() - cpu_before
+    status, count = installation.status(), work.files * work.each
+    found = (status["transactions"]["routed"], status["deliveries"]["delivered"])
+    if found != (count, count if work.queue else 0):
+        raise SystemExit(f"{work.name}: of {count} transactions, {found[0]} are routed and {found[1]} delivered")
+    if work.queue == _TO_FOLDER and len(os.listdir(installation.root / "delivered")) != 2 * count:
+        raise SystemExit(f"{work.name}: the folder does not hold two files for each transaction")
+    shutil.rmtree(installation.root)
+    pydifact = _rate(lambda content: Interchange.from_str(content.decode("latin-1")).segments, files)
+    rust = _rate(lambda content: makotest.validate_edifact(content[_UNA:], "2026-12-01"), files)
+    return Round(seconds, cpu, pydifact, rust)
+
+
+def _row(empty: Installation, work: Work) -> list[object]:
+    files = list(work.make(work.files, OBJECTS, each=work.each))
+    count, megabytes = work.files * work.each, sum(map(len, files)) / 1e6
+    rounds = [_round(empty, work, files) for _ in range(ROUNDS)]
+    middle = Round(*map(median, zip(*rounds, strict=True)))
+    ours = megabytes / middle.seconds
+    ratios = sorted(megabytes / each.seconds / each.pydifact for each in rounds)
+    return [
+        work.name,
+        f"{count / middle.seconds:,.0f}",
+        f"{middle.cpu / count * 1e6:,.0f}",
+        f"{ours:.1f}",
+        f"pydifact {middle.pydifact:.2f} MB/s",
+        f"{median(ratios):.2f} × ({ratios[0]:.2f} to {ratios[-1]:.2f})",
+        f"{work.target} ×",
+        f"{ours / middle.makotest:.1f} ×",
+    ]
+
+
+def _as4_row(scratch: Path) -> list[object]:
+    # Imported late, as it brings the tests' helpers with it.
+    from benchmarks import as4
+
+    name = "AS4 received, 8 at a time"
+    if not as4.has_peer():
+        return [name, "not measured: phase4 needs a JDK and Maven", "", "", "", "", "1.2 ×", ""]
+    _, ours, theirs, ratio = as4.eight_at_a_time(scratch)
+    return [name, ours, "", "", f"phase4 {theirs}/s", ratio.replace(" (", " × ("), "1.2 ×", ""]
+
+
+def _rows(scratch: Path, keys: Sequence[str]) -> Iterator[list[object]]:
+    if chosen := [WORK[key] for key in keys if key in WORK]:
+        empty = Installation(scratch / "empty", OBJECTS)
+        (empty.root / "handlers").mkdir(exist_ok=True)
+        (empty.root / "handlers" / "reading.py").write_text(_HANDLER)
+        yield from (_row(empty, work) for work in chosen)
+    if "as4" in keys:
+        yield _as4_row(scratch / "as4")
 
 
 def run(scratch: Path) -> None:
     warnings.simplefilter("ignore")
-    headings = (
-        "Work",
-        "Transactions/s",
-        "MB/s",
-        "pydifact MB/s",
-        "makotest MB/s",
-        "Against pydifact",
-        "Against makotest",
-    )
-    table(headings, _rows(scratch))
+    known = [*WORK, "as4"]
+    keys = os.environ.get("ROWS", "").replace(",", " ").split() or known
+    if unknown := [key for key in keys if key not in known]:
+        raise SystemExit(f"ROWS: there is no row {unknown[0]}; the rows are {', '.join(known)}")
+    print(f"\nMedians of {ROUNDS} round(s), each on a fresh home. The peers run after each round.")
+    headings = ("Work", "Transactions/s", "CPU µs each", "MB/s", "Peer", "Ratio (range)", "Target", "Against makotest")
+    table(headings, _rows(scratch, keys))
