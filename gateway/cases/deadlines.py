@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.errors import RuleError
@@ -73,6 +74,7 @@ def due_by(
     return min(times), Sentence("deadline.shortest", aspects=", ".join(unknown)) if len(times) > 1 else ""
 
 
+@lru_cache(maxsize=1024)
 def _apply(term: Term, day: date, received: datetime, calendar: Calendar) -> float:
     for count, workdays in term.days:
         day = calendar.add(day, count) if workdays else day + timedelta(days=count)

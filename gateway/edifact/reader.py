@@ -20,6 +20,8 @@ from gateway.errors import LimitExceeded
 
 Event = Transaction | Interchange
 
+#: No value in a segment of this length is too long, though a character has up to four bytes.
+_SURELY_SHORT = MAX_VALUE // 4
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 #: Free text, of which no key is made, and service segments that have checks of their own.
 _ANY_LENGTH = ("FTX", "IMD", "COM", "CTA", "UNB", "UNT", "UNZ")
@@ -196,6 +198,8 @@ class _Reader:
 
         UNB is left to `_begin`, as it names its own character set.
         """
+        if len(segment) <= _SURELY_SHORT and segment.isascii() and segment.isprintable():
+            return segment
         if self._report is None or segment.startswith("UNB+"):
             return segment
         return self._readable(segment, self._report)
@@ -211,8 +215,7 @@ class _Reader:
             cleaned = _CONTROL.sub("\ufffd", segment)
             report.fail(self._control_fault(cleaned, found.start()))
             return cleaned
-        # A character has up to four bytes.
-        if len(segment) > MAX_VALUE // 4 and not segment.startswith(_ANY_LENGTH):
+        if len(segment) > _SURELY_SHORT and not segment.startswith(_ANY_LENGTH):
             self._check_lengths(segment, report)
         return segment
 

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from gateway.edifact.model import Envelope
 from gateway.edifact.syntax import compose, pick, split
@@ -21,8 +22,7 @@ def write_interchange(envelope: Envelope, messages: Iterable[Sequence[str]], exa
     """
     parts = []
     for segments in messages:
-        trailer = compose("UNT", str(len(segments) + 1), pick(split(segments[0]), 1))
-        parts.append("'".join([*segments, trailer]))
+        parts.append("'".join([*segments, _trailer(segments[0], len(segments) + 1)]))
     body = "'".join([*parts, compose("UNZ", str(len(parts)), envelope.reference), ""])
     try:
         return (_opening(envelope, "UNOC") + body).encode("latin-1")
@@ -31,6 +31,12 @@ def write_interchange(envelope: Envelope, messages: Iterable[Sequence[str]], exa
             return _SURROGATE.sub(".", _opening(envelope, "UNOW") + body).encode()
         # The codec's own replacement, a question mark, would release the character after it.
         return _BEYOND_LATIN_1.sub(".", _opening(envelope, "UNOC") + body).encode("latin-1")
+
+
+@lru_cache(maxsize=4096)
+def _trailer(header: str, count: int) -> str:
+    """The APERAKs of each file are numbered from 1, so their trailers repeat."""
+    return compose("UNT", str(count), pick(split(header), 1))
 
 
 def qualifier_of(party: str) -> str:

@@ -11,7 +11,7 @@ from gateway.msb_mdl.tables import codes, folded, spellings
 from gateway.objects import dates
 from gateway.objects.cell_readers import BadValue, identifier, tidy
 from gateway.sheets import Cell, Unclosed
-from gateway.sheets.xlsx import EXACT_BELOW
+from gateway.sheets.cells import EXACT_BELOW
 from gateway.times import german
 
 MAX_ID = 70

@@ -16,7 +16,6 @@ from gateway.msb_mdl.model import Row, TableEnd, envelope_of
 from gateway.msb_mdl.tables import HEAD_TITLES, Category, categories, folded, letter_of
 from gateway.objects.cell_readers import BadValue
 from gateway.sheets import Cell, Rows, is_workbook, sheets_in
-from gateway.sheets.xlsx import unpacked_size
 
 #: The head belongs in row 2, but people put a title above it, or leave the headings out.
 HEAD_WITHIN = 10
@@ -67,7 +66,7 @@ def read_rows(file: BinaryIO, limits: Limits) -> Iterator[Row | TableEnd]:
     makes one from the cells, so that the same table counts as a duplicate however it was saved.
     """
     file.seek(0)
-    if file.read(4) == b"PK\x03\x04" and unpacked_size(file) > limits.unpacked_size:
+    if file.read(4) == b"PK\x03\x04" and _unpacked_size(file) > limits.unpacked_size:
         raise LimitExceeded(f"the content is larger than {limits.unpacked_size} bytes (limits.unpacked_size)")
     digest, head = hashlib.sha256(), None
     for count, (head, _, cells, damage) in enumerate(_lines(file), 1):
@@ -209,3 +208,10 @@ def _title_key(text: str) -> str:
 
 def _second_head(where: str) -> InputError:
     return InputError(f"{where} has a second head with other parties or another category; send one file for each")
+
+
+def _unpacked_size(file: BinaryIO) -> int:
+    # Imported late, as only a workbook needs the library.
+    from gateway.sheets.xlsx import unpacked_size
+
+    return unpacked_size(file)

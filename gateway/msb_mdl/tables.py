@@ -4,10 +4,9 @@ import re
 from functools import cache
 from typing import NamedTuple
 
-from openpyxl.utils.cell import get_column_letter
-
 from gateway import tsv
 from gateway.errors import RuleError
+from gateway.sheets.cells import column_letter
 
 MUST, UNUSED = "Muss", "/"
 #: The category of answers, which are never answered themselves.
@@ -88,7 +87,7 @@ def folded(text: str) -> str:
 
 
 def letter_of(index: int) -> str:
-    return get_column_letter(min(index + 1, 16384))
+    return column_letter(min(index, 16383))
 
 
 def _columns(category: str) -> tuple[Column, ...]:

@@ -9,7 +9,7 @@ from functools import lru_cache
 from gateway.edifact.tokenizer import MAX_VALUE
 from gateway.explanations import Sentence
 from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, TUPLE_KINDS
-from gateway.sheets.xlsx import EXACT_BELOW
+from gateway.sheets.cells import EXACT_BELOW
 
 KINDS = (*LOCATION_KINDS, *SUB_KINDS, *TUPLE_KINDS)
 PROPERTIES = ("verbrauchend", "erzeugend", "ruhend")

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple, TextIO, cast
 
 from gateway.errors import InputError
-from gateway.sheets.xlsx import Cell, Rows, worksheets
+from gateway.sheets.cells import Cell, Rows
 
 HeadingTest = Callable[[Sequence[Cell]], bool]
 
@@ -107,6 +107,8 @@ def _tables(file: BinaryIO, is_heading: HeadingTest | None, lenient: bool = Fals
     if magic == _OLE:
         raise InputError(f"this is an old Excel file (.xls) or a workbook with a password; {_SAVE_AS}, without one")
     if magic == _ZIP:
+        from gateway.sheets.xlsx import worksheets
+
         yield from worksheets(file)
         return
     text = _open_text(file, lenient)

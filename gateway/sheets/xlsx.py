@@ -8,7 +8,6 @@ import re
 from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, time, timedelta
 from functools import partial
 from os import SEEK_END
 from posixpath import dirname, join, normpath
@@ -21,10 +20,8 @@ from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
 from gateway.errors import InputError, LimitExceeded
+from gateway.sheets.cells import EXACT_BELOW, Cell, Rows
 
-#: An error is its text (`#N/A`), and so is a formula whose result the file does not hold (`=A1`).
-Cell = str | int | float | bool | datetime | date | time | timedelta
-Rows = Iterator[tuple[int, list[Cell]]]
 _Attributes = dict[str, str]
 
 #: The most unpacked bytes in one part. A full sheet has some hundred MB, and a small archive can claim far more.
@@ -36,8 +33,6 @@ MAX_STRINGS, MAX_SMALL_PART, MAX_ROW = 256 << 20, 16 << 20, 4 << 20
 MAX_ELEMENTS = 300_000
 #: The most characters in a cell, which is Excel's own limit.
 MAX_CELL = 32_767
-#: Excel keeps 15 digits of a number and fills the rest with zeros.
-EXACT_BELOW = 10**15
 
 _CHUNK = 1 << 14
 _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")

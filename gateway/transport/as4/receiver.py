@@ -20,9 +20,10 @@ from gateway.edifact.unpack import unpack
 from gateway.edifact.writer import safe_name
 from gateway.errors import Conflict, GatewayError, InputError, LimitExceeded
 from gateway.market import Direction
+from gateway.pipeline.intake.gathering import Gathering
 from gateway.pipeline.intake.recording import Receipt
-from gateway.pipeline.intake.taking import take_one
 from gateway.pipeline.reading.arrivals import Arrival
+from gateway.pipeline.reading.weights import weight_of
 from gateway.pipeline.runtime.unit import Unit, unit_of_work
 from gateway.store import as4, as4_partners
 from gateway.store.archive import CHUNK, chunks_of
@@ -50,6 +51,7 @@ class Receiver:
         self._station, self._context, self._client = station, station.context, client
         self.counts = {"received": 0, "refused": 0}
         self._users: set[str] = set()
+        self._gathering = Gathering(station.context)
 
     async def answer(self, request: Request) -> tuple[int, bytes]:
         """Take a request, and return the HTTP status and the signal to answer it with."""
@@ -172,16 +174,16 @@ class Receiver:
         path = self._context.archive.scratch_file()
         try:
             # Even a small payload may unpack to much.
-            name = await compute(len(payloads[0]) * 100, lambda: self._unpack(message, payloads[0], path))
+            name, weight = await compute(len(payloads[0]) * 100, lambda: self._unpack(message, payloads[0], path))
             ends = frozenset([message.sender]), frozenset([message.receiver])
             arrival = Arrival(path, name, Direction.IN, "as4", row.created_at, senders=ends[0], receivers=ends[1])
-            if not (await take_one(self._context, arrival, note)).taken:
+            if not (await self._gathering.take(arrival, weight, note)).taken:
                 raise GatewayError(f"{path} vanished before it was taken")
         finally:
             path.unlink(missing_ok=True)
 
-    def _unpack(self, message: UserMessage, payload: bytes, path: Path) -> str:
-        """Write the file, and return a name for it."""
+    def _unpack(self, message: UserMessage, payload: bytes, path: Path) -> tuple[str, int]:
+        """Write the file, and return a name for it and its weight."""
         (properties,) = message.parts.values()
         if properties.get("CompressionType") == ebms.GZIP and not payload.startswith(b"\x1f\x8b"):
             raise As4Error(Ebms.DecompressionFailure, "the payload is not gzip")
@@ -196,7 +198,8 @@ class Receiver:
         _check_parties(message, path)
         parts = [properties.get(f"BDEW{name}", "") for name in ("DocumentType", "ApplicationReference")]
         parts += [message.sender, message.receiver, properties.get("BDEWDocumentDate", "").replace("-", "")]
-        return "_".join(map(safe_name, [*parts, properties.get("BDEWDocumentNo", "")])) + ".txt"
+        name = "_".join(map(safe_name, [*parts, properties.get("BDEWDocumentNo", "")])) + ".txt"
+        return name, weight_of(path, path.stat().st_size)
 
 
 def _chunks(payload: bytes) -> Iterator[bytes]:
