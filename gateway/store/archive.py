@@ -66,7 +66,9 @@ class Archive:
         return staged, Archived(f"{utc_text(instant, '%Y/%m/%d')}/{digest.hexdigest()}", digest.hexdigest(), size)
 
     def keep(self, files: Iterable[tuple[Path, Archived]]) -> None:
-        folders: set[str] = set()
+        files, folders = list(files), set[str]()
+        for staged, _ in files[1:]:
+            _start_writing(staged)
         for staged, archived in files:
             if (folder := os.path.dirname(archived.path)) not in folders:
                 make_folder(self.root / folder)
@@ -107,6 +109,15 @@ def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _start_writing(path: Path) -> None:
+    """Have the kernel begin to write a file out. Syncing many files then waits for them together, and not in turn."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
     finally:
         os.close(descriptor)
 
