@@ -34,7 +34,7 @@ class ContentChecks:
         self._prefix, self._use_case, self._conditions, self._tree = prefix, use_case, conditions, tree
 
     def of_segment(self, place: Segment, status: Status, position: int) -> Iterator[Check]:
-        if any(rule.holds for rule in self._conditions.rules_of(status.atoms).values()):
+        if self._conditions.value_tests(status):
             yield partial(self._segment, place, status, position)
 
     def of_element(self, place: Segment, demand: Demand, position: int) -> Check:
@@ -52,11 +52,11 @@ class ContentChecks:
 
     def _element(self, place: Segment, demand: Demand, position: int, reading: Reading) -> Iterator[Breach]:
         given = [each for each in demand.covered if reading.has_value(position, each.position)]
-        scope = Scope(reading, self._tree.owners[position], position, demand.element)
-        if not given and _is_required(demand, Judge(self._conditions, scope)):
+        owner = self._tree.owners[position]
+        if not given and _is_required(demand, Judge(self._conditions, Scope(reading, owner, position, demand.element))):
             yield self._breach(place, demand.element, position, ("Z29", Sentence("handbook.missing")), reading)
         for element in given:
-            judge = Judge(self._conditions, scope._replace(element=element))
+            judge = Judge(self._conditions, Scope(reading, owner, position, element))
             for problem in self._problems(place, demand, position, judge):
                 yield self._breach(place, element, position, problem, reading)
 
@@ -76,7 +76,9 @@ class ContentChecks:
             yield from self._value_problems(demand.status, element, judge)
 
     def _value_problems(self, status: Status, element: Element, judge: Judge) -> Iterator[Problem]:
-        if judge.allows(status, judge.holds) is not False:
+        # Where no condition on the value is broken, it does not matter which of them apply.
+        is_suspect = any(holds(judge.scope) is False for holds in self._conditions.value_tests(status))
+        if not is_suspect or judge.allows(status, judge.holds) is not False:
             return
         applies = judge.applies(status)
         if applies is False or (applies is None and element.id != _LOCATION):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from gateway import tsv
 from gateway.explanations import Sentence
 from gateway.handbook.conditions.parser import Rule, parse_rule
-from gateway.handbook.expressions import Atom, Term, atoms_of, parse_status
+from gateway.handbook.conditions.selectors import Predicate
+from gateway.handbook.expressions import Atom, Status, Term, atoms_of, parse_status
 from gateway.handbook.mig import Group
 
 _HINTS = range(500, 900)
@@ -36,6 +37,7 @@ class Conditions:
         self.fingerprints = {row["number"]: row["fingerprint"] for row in rows if row["fingerprint"]}
         self._packages = {row["number"]: row["package"] for row in rows if not row["fingerprint"]}
         self._rules: dict[str, Rule | None] = {}
+        self._value_tests: dict[str, list[Predicate]] = {}
 
     def rule(self, name: str) -> Rule | None:
         """None for a hint."""
@@ -55,6 +57,13 @@ class Conditions:
             term = self.package(atom.name) if atom.is_package else atom
             names += [each.name for each in atoms_of(term)] if term else []
         return {name: rule for name in names if (rule := self.rule(name))}
+
+    def value_tests(self, status: Status) -> list[Predicate]:
+        """What the rules that a cell cites ask of its value."""
+        if (tests := self._value_tests.get(status.text)) is None:
+            tests = [rule.holds for rule in self.rules_of(status.atoms).values() if rule.holds]
+            self._value_tests[status.text] = tests
+        return tests
 
     def _read(self, name: str) -> Rule | None:
         if name.isdigit() and int(name) in _HINTS:
