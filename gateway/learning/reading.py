@@ -1,13 +1,13 @@
 """Read from a transaction the objects and dates that it may teach."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from gateway.edifact.path import Path, parse_path
 from gateway.edifact.syntax import pick
 from gateway.edifact.transaction import Transaction
 from gateway.learning.model import Effect
 from gateway.learning.table import Part, consents, parts, processes
-from gateway.objects.model import location_kind
+from gateway.objects.model import SUB_KINDS, location_kind
 from gateway.routing.facts import Named, Statement
 
 #: A transaction teaches no more objects than these, however many a partner puts into it.
@@ -28,9 +28,12 @@ def statement_of(transaction: Transaction) -> Statement | None:
     return Statement() if rows[0].effect == Effect.VOID else read_statement(transaction)
 
 
-def read_statement(transaction: Transaction) -> Statement:
-    """Also for a request, which is read when its confirmation does not repeat what it is about."""
-    locations = _locations(transaction)
+def read_statement(transaction: Transaction, inherited: Sequence[str] = ()) -> Statement:
+    """Also for a request, which is read when its confirmation does not repeat what it is about.
+
+    A transaction that names no location is about the `inherited` ones, which are those of the order that it follows.
+    """
+    locations = _locations(transaction) or [Named(kind, key) for key in inherited if (kind := location_kind(key))]
     objects = [*locations, *_parts(transaction, locations)] if "SG8 SEQ" in transaction.index else locations
     return Statement(
         objects=tuple(dict.fromkeys(objects))[:MAX_OBJECTS],
@@ -82,11 +85,13 @@ def _parts(transaction: Transaction, locations: list[Named]) -> Iterator[Named]:
 
 
 def _parent(part: Part, references: list[str], devices: list[str], locations: list[Named]) -> str | None:
-    """None if the message does not tell which of its locations is meant."""
+    """None if the part cannot stand alone, and the message does not tell which of its locations is meant."""
     if not part.under:
         return ""
     meant = [each.id for each in locations if each.kind == part.under and (not references or each.id in references)]
-    return "/".join([*meant, *devices[:1]]) if len(meant) == 1 else None
+    if len(meant) == 1:
+        return "/".join([*meant, *devices[:1]])
+    return None if part.kind in SUB_KINDS else ""
 
 
 def _period_starts(transaction: Transaction) -> dict[str, float]:

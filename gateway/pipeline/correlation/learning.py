@@ -63,7 +63,7 @@ class Learning:
             if process.effect == Effect.VOID or (process.is_coded and not facts.statement.agrees):
                 self._take_back(entry, cases if decision.earlier else [])
             elif not is_void and (request or not entry.has_passed):
-                statement = self._whole(facts.statement, request, process)
+                statement = self._whole(_at_its_locations(entry, facts.statement, decision), request, process)
                 case = cases[0] if cases else identity.seq
                 teacher = Teacher(
                     identity.seq, identity.id, identity.pid or "", case, entry.parties, identity.received_at
@@ -147,6 +147,14 @@ async def forget_lessons(unit: Unit, refused: Sequence[tuple[int, int | None]]) 
     roots = await lessons.forget(unit.session, refused)
     await lessons.add_fresh(unit.session, roots)
     await plan_occasions(unit, roots, set())
+
+
+def _at_its_locations(entry: Entry, statement: Statement, decision: Decision) -> Statement:
+    """Master data that follows an order names only that order."""
+    inherited = [key for earlier in decision.earlier for key in earlier.objects]
+    if entry.facts.locations or not inherited or processes()[entry.identity.pid or ""][0].requests:
+        return statement
+    return read_statement(entry.format.restore(entry.envelope, zlib.decompress(entry.facts.body)), inherited)
 
 
 def _needs_its_request(entry: Entry) -> bool:
