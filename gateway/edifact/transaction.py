@@ -1,9 +1,10 @@
 """One transaction with its message's header, and how to find things in it."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC
+from functools import lru_cache
 from itertools import groupby
 
 from gateway.edifact.dates import Span, parse_dtm
@@ -16,6 +17,8 @@ from gateway.times import GERMANY
 #: Where the segments of each group and tag ("SG6 LOC") stand.
 Index = dict[str, list[int]]
 
+#: A month of quarter hours has some 9,000 segments.
+_LARGEST_SHARED = 10_000
 _UTC_DECLARED = parse_path("top DTM+Z05")
 
 
@@ -111,6 +114,16 @@ class Transaction:
 
 
 def index_of(places: list[Place]) -> Index:
+    """Transactions of one shape share their index, so it must not be changed."""
+    return _shared_index(tuple(places)) if len(places) <= _LARGEST_SHARED else _index(places)
+
+
+@lru_cache(maxsize=16)
+def _shared_index(places: tuple[Place, ...]) -> Index:
+    return _index(places)
+
+
+def _index(places: Sequence[Place]) -> Index:
     index: Index = {}
     for position, place in enumerate(places):
         try:
