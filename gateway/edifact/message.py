@@ -35,6 +35,23 @@ def head_of(unh: list[list[str]]) -> MessageHead:
     return MessageHead(pick(unh, 1), tuple(unh[2]) if len(unh) > 2 else ())
 
 
+def first_place(header: str) -> Place:
+    """The place of this UNH, from which those of its message's other segments follow."""
+    return _structure_for(split(header)).start
+
+
+def _is_borrowed(unh: list[list[str]]) -> bool:
+    """DVGW's messages borrow the UN types; what they are shows in BGM."""
+    message_type = pick(unh, 2)
+    is_dvgw = pick(unh, 2, 4).startswith("DVGW") or (message_type, pick(unh, 2, 2)) in _DVGW_TYPES
+    return is_dvgw and message_type not in REPLY_TYPES
+
+
+def _structure_for(unh: list[list[str]]) -> Structure:
+    message_type = "SSQNOT" if _is_borrowed(unh) else pick(unh, 2)
+    return structure_of(message_type, pick(unh, 2, 4)) or Structure(Place((), "UNH"), divided=False)
+
+
 class Message:
     """Takes the segments of one message as they are read, and yields its transactions."""
 
@@ -43,10 +60,8 @@ class Message:
         self.head = head_of(elements)
         self.type, self.version = pick(elements, 2), pick(elements, 2, 4)
         self._envelope, self._report, self._max_size = envelope, report, max_size
-        # DVGW's messages borrow the UN types; what they are shows in BGM.
-        is_dvgw = self.version.startswith("DVGW") or (self.type, pick(elements, 2, 2)) in _DVGW_TYPES
-        self._borrowed = is_dvgw and self.type not in REPLY_TYPES
-        self._structure = self._structure_for("SSQNOT" if self._borrowed else self.type)
+        self._borrowed = _is_borrowed(elements)
+        self._structure = _structure_for(elements)
         self._place = self._structure.start
         self._segments, self._places = [header], [self._place]
         self._document = ""
@@ -89,9 +104,6 @@ class Message:
             self._fail(Code.MISSING, f"the {self.type} message holds no transaction", self.position)
             return None
         return self._cut()
-
-    def _structure_for(self, message_type: str) -> Structure:
-        return structure_of(message_type, self.version) or Structure(Place((), "UNH"), divided=False)
 
     def _improvise(self, segment: str, place: Place) -> Place:
         """A place for a segment that the table does not expect: in the current group, and leaving it as it is."""

@@ -11,10 +11,9 @@ from gateway.edifact.charset import as_declared
 from gateway.edifact.envelope import prepared_at
 from gateway.edifact.message import REPLY_TYPES, restore
 from gateway.edifact.model import Envelope, Fault, Interchange, Limits
-from gateway.edifact.path import TOP
 from gateway.edifact.reader import read
+from gateway.edifact.stored import segment_views, segments_json
 from gateway.edifact.survey import survey
-from gateway.edifact.syntax import split
 from gateway.edifact.tokenizer import interchange_bytes
 from gateway.edifact.transaction import Transaction
 from gateway.edifact.unpack import unpack, without_bom
@@ -100,11 +99,10 @@ class Edifact(Format[Envelope, Transaction]):
         return envelope._asdict()
 
     def segment_views(self, envelope: Envelope, text: bytes) -> list[dict[str, Any]]:
-        transaction = restore(envelope, text)
-        return [
-            {"tag": place.tag, "group": None if place.group == TOP else place.group, "elements": split(segment)[1:]}
-            for segment, place in zip(transaction.segments, transaction.places, strict=True)
-        ]
+        return segment_views(envelope, text)
+
+    def segments_json(self, envelope: Envelope, text: bytes) -> bytes:
+        return segments_json(envelope, text)
 
     def receipt(
         self, envelope: Envelope, report: Report, faults: Sequence[Fault], sector: str, now: float

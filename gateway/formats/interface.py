@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO, Generic, NamedTuple, Protocol, TypeVar
 
+import orjson
+
 from gateway.chunks import chunks_of
 from gateway.edifact.model import Fault, Limits
 from gateway.formats.checking import Checking
@@ -145,6 +147,10 @@ class Format(ABC, Generic[E, T]):
     def segment_views(self, envelope: E, text: bytes) -> list[dict[str, Any]]:
         """The field `segments` of an item."""
         return []
+
+    def segments_json(self, envelope: E, text: bytes) -> bytes:
+        """The same as JSON, to which a format may know a shorter way."""
+        return orjson.dumps(self.segment_views(envelope, text))
 
     def content_view(self, envelope: E, text: bytes, checking: Checking) -> dict[str, Any] | None:
         """The field `content` of an item: the transaction by name."""
