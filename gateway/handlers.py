@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Self
 
 from gateway.edifact.message import restore
 from gateway.edifact.model import Envelope
@@ -89,7 +89,7 @@ class Item:
     submitted: list[bytes] = field(default_factory=list)
 
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> "Item":
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
         """Make an item from its JSON.
 
         This also serves tests of a handler, and items that were pulled over HTTP or came by webhook.

@@ -2,19 +2,18 @@
 
 import asyncio
 import hashlib
-import os
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from gateway.dispatch.target import Delivered, Item, Target, Unreachable, payload
+from gateway.dispatch.durable import write_durably
+from gateway.dispatch.target import DONE, Parcel, Run, Target, Unreachable, rendered
 from gateway.edifact.model import Envelope
-from gateway.edifact.syntax import compose
+from gateway.edifact.stored import tidy_segments
 from gateway.edifact.writer import safe_name, write_interchange
-from gateway.store.archive import make_folder, sync
-from gateway.store.database import to_json
 from gateway.threads import in_own_thread
+from gateway.views.items import Unpacked
 
 _TEMPORARY = ".mako-"
 #: Tells this process's temporary files from those that a killed one has left.
@@ -22,6 +21,9 @@ _OWN = f"{_TEMPORARY}{secrets.token_hex(4)}-"
 
 
 class FolderTarget(Target):
+    run_length = 200
+    keeps_order = True
+
     def __init__(self, folder: Path, timeout: float) -> None:
         self._folder, self._swept = folder, False
         # Shorter than the queue's time-out, so that a share that hangs counts as down and costs no attempt.
@@ -29,13 +31,15 @@ class FolderTarget(Target):
         #: The calls that did not return in time, and have not since.
         self._hanging: set[asyncio.Future[None]] = set()
 
-    async def deliver(self, item: Item) -> Delivered:
+    async def deliver(self, run: Run) -> None:
         if not self._swept:
             await self._call(lambda: _sweep(self._folder))
             self._swept = True
-        files = await asyncio.to_thread(files_of, item)
+        parcels = await rendered(run, files_of)
+        files = {name: content for own in parcels.values() for name, content in own.items()}
         await self._call(lambda: _write_all(self._folder, files))
-        return Delivered()
+        for parcel in parcels:
+            run.report(parcel, DONE)
 
     async def check(self) -> None:
         name = f"{_OWN}check.tmp"
@@ -62,20 +66,20 @@ class FolderTarget(Target):
         raise Unreachable(f"{self._folder} has not answered for {self._timeout:g} s")
 
 
-def files_of(item: Item) -> dict[str, bytes]:
+def files_of(parcel: Parcel, unpacked: Unpacked) -> dict[str, bytes]:
     """The files for an item, by name and in the order of writing.
 
     Names sort in the queue's order, and are the same in each attempt.
     """
-    stem = f"{int(item['lease'].partition('.')[0]):012}_{safe_name(item.get('message_type') or item['kind'])}"
+    item = unpacked.fields
+    stem = f"{parcel.seq:012}_{safe_name(item.get('message_type') or item['kind'])}"
     stem += "_" + "-".join(map(safe_name, item["id"].split("-")))[:100]
-    files = {f"{stem}.json": to_json(payload(item)).encode()}
-    if item.get("segments"):
+    files = {f"{stem}.json": unpacked.json()}
+    if isinstance(unpacked.envelope, Envelope):
         # Importers refuse a reference that they have seen, so each part of an interchange gets its own.
         reference = hashlib.sha256(item["id"].encode()).hexdigest()[:14].upper()
-        segments = [compose(segment["tag"], *segment["elements"]) for segment in item["segments"]]
-        envelope = Envelope(**item["envelope"] | {"reference": reference})
-        files[f"{stem}.txt"] = write_interchange(envelope, [segments], exact=True)
+        envelope = unpacked.envelope._replace(reference=reference)
+        files[f"{stem}.txt"] = write_interchange(envelope, [tidy_segments(unpacked.text)], exact=True)
     return files
 
 
@@ -91,13 +95,4 @@ def _sweep(folder: Path) -> None:
 
 
 def _write_all(folder: Path, files: dict[str, bytes]) -> None:
-    make_folder(folder)
-    for name, content in files.items():
-        temporary = folder / f"{_OWN}{secrets.token_hex(8)}.tmp"
-        try:
-            temporary.write_bytes(content)
-            sync(temporary)
-            os.replace(temporary, folder / name)
-        finally:
-            temporary.unlink(missing_ok=True)
-    sync(folder)
+    write_durably(folder, files, f"{_OWN}{secrets.token_hex(8)}-")

@@ -3,8 +3,8 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Awaitable, Callable, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Awaitable, Callable, Collection, Sequence
 
 from gateway.config import Queue as QueueSettings
 from gateway.dispatch.dropping import drop_items
@@ -20,7 +20,8 @@ from gateway.states import Acknowledgement
 from gateway.store import acks, queues, records, transactions
 from gateway.store.queues import ItemRow
 from gateway.text import printable
-from gateway.views.items import item_views
+from gateway.views.items import LeasedItem, leased_items
+from gateway.views.lists import View
 from gateway.views.status import queues_of
 
 #: How often a waiting reader looks for items whose back-off has ended, or that another process has added.
@@ -31,6 +32,8 @@ _SCAN = 200
 _LONGEST_ASKED = 86400
 #: Seconds added to the longest wait, for a pusher's margin and nodes whose clocks differ a little.
 _SLACK = 600
+#: Starts the token of a lease that was taken ahead. Its item may not have been begun, so running out costs no attempt.
+_AHEAD = "ahead-"
 
 
 class Queue:
@@ -48,7 +51,14 @@ class Queue:
         patience: float = 0,
         seconds: float | None = None,
         admit: Callable[[], Awaitable[object]] | None = None,
-    ) -> list[dict[str, Any]]:
+    ) -> list[View]:
+        """As `lease_stored`, with each item as a handler sees it."""
+        items = await self.lease_stored(limit, patience, seconds, admit)
+        return await asyncio.to_thread(lambda: [item.unpack(with_lease=True).view() for item in items])
+
+    async def lease_stored(
+        self, limit: int, patience: float, seconds: float | None, admit: Callable[[], Awaitable[object]] | None
+    ) -> list[LeasedItem]:
         """Lease up to `limit` items, no two of the same object or case. Waits for the first for `patience` seconds.
 
         `admit` is called after any wait, and raises if the caller has lost its right to the items meanwhile.
@@ -56,15 +66,17 @@ class Queue:
         deadline, has_waited = time.monotonic() + patience, False
         while True:
             woken = self.context.signals.watch(f"queue {self.name}")
-            has_work = await self._has_work()
+            has_work = await self.has_work()
             if admit and has_waited:
                 await admit()
             has_waited = True
             if has_work:
-                items = await self._lease(limit, seconds or self.settings.lease)
+                async with unit_of_work(self.context, partners=()) as unit:
+                    free, _ = await self._next_in_line(unit, limit)
+                    until = unit.now + (seconds or self.settings.lease)
+                    items = await queues.lease(unit.session, free, secrets.token_hex(8), until)
                 if items:
-                    async with self.context.database.read() as session:
-                        return await item_views(self.context, session, items)
+                    return await self._fetch(items)
                 # They were all blocked, or another node is just taking them.
                 await asyncio.sleep(0.001)
                 continue
@@ -72,21 +84,48 @@ class Queue:
                 return []
             await wait(woken, min(left, POLL_SECONDS))
 
+    async def lease_ahead(
+        self, limit: int, at_once: int, most_weight: int, seconds: float, held: Collection[int]
+    ) -> list[tuple[LeasedItem, list[int]]]:
+        """Lease for a pusher, which keeps the order itself: each item comes with the numbers of those it must follow.
+
+        The pusher has room for `at_once` items now, and for more up to `limit` and `most_weight`. It still has those
+        in `held`, so their leases are not taken back.
+        """
+        async with unit_of_work(self.context, partners=()) as unit:
+            free, before = await self._next_in_line(unit, limit, with_chains=True, held=held)
+            while len(free) > at_once and await queues.weight(unit.session, free) > most_weight:
+                free = free[: max(at_once, len(free) // 2)]
+            token, until = secrets.token_hex(8), unit.now + seconds
+            first = {item.seq for item in [item for item in free if item.seq not in before][:at_once]}
+            items = await queues.lease(unit.session, [item for item in free if item.seq in first], token, until)
+            ahead = [item for item in free if item.seq not in first]
+            items += await queues.lease(unit.session, ahead, _AHEAD + token, until)
+        return [(item, before.get(item.row.seq, [])) for item in await self._fetch(sorted(items))]
+
+    async def settle(self, done: Sequence[str], untried: Sequence[str], wake: int) -> bool:
+        """For a pusher: acknowledge some leases and give others back, in one commit. Returns whether all were held.
+
+        Up to `wake` items that were blocked behind the finished ones are ready for its next lease.
+        """
+        async with unit_of_work(self.context, partners=()) as unit:
+            held = await self._held(unit, [*done, *untried])
+            if finished := [held[lease] for lease in done if lease in held]:
+                await self._deliver(unit, finished, wake)
+            await queues.release(unit.session, [held[lease] for lease in untried if lease in held])
+        return all(lease in held for lease in (*done, *untried))
+
     async def acknowledge(self, leases: Sequence[str]) -> None:
         async with unit_of_work(self.context, partners=()) as unit:
             await self.acknowledge_in(unit, leases)
 
     async def acknowledge_in(self, unit: Unit, leases: Sequence[str]) -> None:
-        items = await self._leased(unit, leases)
-        await self._finish(unit, [item._replace(error=None) for item in items], "delivered")
-        await self._confirm(unit, [item.tx for item in items if item.tx])
+        await self._deliver(unit, await self._leased(unit, leases))
 
     async def release(self, leases: Sequence[str]) -> None:
         """Give items back as if they had not been leased."""
         async with unit_of_work(self.context, partners=()) as unit:
-            items = await self._leased(unit, leases)
-            free = [i._replace(state="ready", attempts=i.attempts - 1, available_at=0, lease=None) for i in items]
-            await queues.save(unit.session, free)
+            await queues.release(unit.session, await self._leased(unit, leases))
 
     async def fail(
         self, leases: Sequence[str], error: str, retry_after: float | None = None, patient: bool = False
@@ -135,43 +174,65 @@ class Queue:
             await unit.audit(who, "pause" if paused else "resume", [(self.name, "")], reason)
             unit.topics.add(f"queue {self.name}")
 
-    def _due(self, now: float) -> queues.Due:
-        longest = max(_LONGEST_ASKED, self.settings.lease, self.settings.max_backoff, self.settings.timeout)
-        return queues.Due(now, now + longest + _SLACK)
+    async def still_wants(self, lease: str) -> bool:
+        """Whether an item that was leased ahead is still to go: the queue is not paused, purged or moved."""
+        seq, _, token = lease.partition(".")
+        async with self.context.database.read() as session:
+            is_held = await queues.token_of(session, int(seq)) == token
+            return is_held and not await records.get_setting(session, f"paused {self.name}")
 
-    async def _has_work(self) -> bool:
+    async def has_work(self) -> bool:
         due = self._due(self.context.clock())
         async with self.context.database.read() as session:
             found = await queues.any_due(session, self.name, due, self.parties)
             return found and not await records.get_setting(session, f"paused {self.name}")
 
-    async def _lease(self, limit: int, seconds: float) -> list[ItemRow]:
-        async with unit_of_work(self.context, partners=()) as unit:
-            session, due = unit.session, self._due(unit.now)
-            if expired := await queues.expired(session, self.name, due):
-                await self._fail(unit, expired, "the lease ran out", 0)
-            candidates = await queues.ready(session, self.name, due, limit, self.parties)
-            free = await queues.first_in_line(session, candidates)
-            if len(free) < len(candidates) == limit:
-                candidates = await queues.ready(session, self.name, due, limit + _SCAN, self.parties)
-                free = await queues.first_in_line(session, candidates)
-            token = secrets.token_hex(8)
-            leased = [
-                item._replace(state="leased", attempts=item.attempts + 1, available_at=unit.now + seconds, lease=token)
-                for item in candidates
-                if item.seq in free
-            ][:limit]
-            await queues.save(session, leased + [i._replace(state="blocked") for i in candidates if i.seq not in free])
-        return leased
+    def _due(self, now: float) -> queues.Due:
+        longest = max(_LONGEST_ASKED, self.settings.lease, self.settings.max_backoff, self.settings.timeout)
+        return queues.Due(now, now + longest + _SLACK)
 
-    async def _leased(self, unit: Unit, leases: Sequence[str]) -> list[ItemRow]:
-        """The items of these leases; raises Conflict if one is not held.
+    async def _next_in_line(
+        self, unit: Unit, limit: int, with_chains: bool = False, held: Collection[int] = ()
+    ) -> tuple[list[ItemRow], dict[int, list[int]]]:
+        """The items to lease, and the predecessors of those that have any. What cannot go yet is marked as blocked.
 
-        A lease that has run out still counts, until the item is taken back for someone else.
+        With chains, an item can go if all that stand before it are among the result.
         """
+        session, due = unit.session, self._due(unit.now)
+        await self._take_back(unit, [i for i in await queues.expired(session, self.name, due) if i.seq not in held])
+        for count in (limit, limit + _SCAN):
+            candidates = await queues.ready(session, self.name, due, count, self.parties)
+            before = await queues.predecessors(session, candidates)
+            free: dict[int, ItemRow] = {}
+            for item in candidates:
+                is_next = item.seq not in before or (with_chains and all(seq in free for seq in before[item.seq]))
+                if is_next and item.seq not in held:
+                    free[item.seq] = item
+            if len(free) == len(candidates) or len(candidates) < count:
+                break
+        await queues.block(session, [item for item in candidates if item.seq in before and item.seq not in free])
+        return list(free.values())[:limit], before
+
+    async def _take_back(self, unit: Unit, expired: list[ItemRow]) -> None:
+        """End leases that have run out."""
+        ahead = {item.seq for item in expired if item.lease and item.lease.startswith(_AHEAD)}
+        await queues.release(unit.session, [item for item in expired if item.seq in ahead])
+        if begun := [item for item in expired if item.seq not in ahead]:
+            await self._fail(unit, begun, "the lease ran out", 0)
+
+    async def _fetch(self, items: Sequence[ItemRow]) -> list[LeasedItem]:
+        async with self.context.database.read() as session:
+            return await leased_items(self.context, session, items)
+
+    async def _held(self, unit: Unit, leases: Sequence[str]) -> dict[str, ItemRow]:
+        """The items of those leases that are held. One that has run out counts, until its item is taken back."""
         seqs = [int(seq) for lease in leases if (seq := lease.partition(".")[0][:18]).isascii() and seq.isdigit()]
         found = await queues.load(unit.session, seqs)
-        items = {f"{i.seq}.{i.lease}": i for i in found if i.state == "leased" and self._mine(i)}
+        return {f"{i.seq}.{i.lease}": i for i in found if i.state == "leased" and self._mine(i)}
+
+    async def _leased(self, unit: Unit, leases: Sequence[str]) -> list[ItemRow]:
+        """The items of these leases; raises Conflict if one is not held."""
+        items = await self._held(unit, leases)
         for lease in leases:
             if lease not in items:
                 raise Conflict(f"the lease {lease[:40]!r} is not held: it ran out, or the item is finished")
@@ -180,12 +241,16 @@ class Queue:
     def _mine(self, item: ItemRow) -> bool:
         return item.queue == self.name and (not self.parties or item.local in self.parties)
 
-    async def _finish(self, unit: Unit, items: list[ItemRow], result: str) -> None:
-        await queues.remove(unit.session, items)
+    async def _deliver(self, unit: Unit, items: list[ItemRow], wake: int = 0) -> None:
+        await self._finish(unit, [i._replace(error=None) if i.error else i for i in items], "delivered", wake)
+        await self._confirm(unit, [item.tx for item in items if item.tx])
+
+    async def _finish(self, unit: Unit, items: list[ItemRow], result: str, wake: int = 0) -> None:
+        await queues.remove(unit.session, items, wake)
         await queues.note_deliveries(unit.session, items, result, unit.now)
-        for item in items:
-            unit.tallies[item.local, result + " items"] += 1
-            unit.depths[item.queue, item.local] -= 1
+        for local, count in Counter(item.local for item in items).items():
+            unit.tallies[local, result + " items"] += count
+            unit.depths[self.name, local] -= count
         unit.topics.add(f"queue {self.name}")
 
     async def _confirm(self, unit: Unit, seqs: list[int]) -> None:

@@ -18,8 +18,10 @@ from gateway.config.kinds import read_secret
 from gateway.config.queues import RabbitMq
 from gateway.dispatch.events import CONTENT_TYPE, cloud_event
 from gateway.dispatch.queues import Queue
-from gateway.dispatch.target import Delivered, Failed, Item, Target, Unreachable
+from gateway.dispatch.target import DONE, Failed, Parcel, Run, Target, Unreachable, rendered
 from gateway.errors import ConfigError
+from gateway.views.items import Unpacked
+from gateway.views.lists import View
 
 # It logs each lost connection with a traceback; the queue's health says it once.
 logging.getLogger("aiormq").setLevel(logging.CRITICAL)
@@ -30,6 +32,9 @@ log = structlog.get_logger()
 
 
 class RabbitMqTarget(Target):
+    #: A run is published without waiting in between. The broker may refuse any one of it, so it holds no chain.
+    run_length = 50
+
     def __init__(self, settings: RabbitMq, queue: Queue) -> None:
         self._settings, self._context = settings, queue.context
         self._name = f"mako.{queue.name}"
@@ -42,21 +47,29 @@ class RabbitMqTarget(Target):
         #: The messages that have left without a confirmation so far, by their IDs.
         self._unconfirmed: dict[str, asyncio.Task[None]] = {}
 
-    async def deliver(self, item: Item) -> Delivered:
-        body = await asyncio.to_thread(cloud_event, item, self._context.clock())
-        if len(body) > self._settings.message_size:
-            raise Failed(f"the item has {len(body)} bytes, more than rabbitmq.message_size")
-        message = aio_pika.Message(body, content_type=CONTENT_TYPE, message_id=item["id"], delivery_mode=2)
-        # A broker with a memory or disk alarm stops reading, and takes the message when that is over. Another
-        # connection would be blocked as well, and would bring it a second copy. So we wait for the first one.
-        name = item["id"]
-        if name not in self._unconfirmed:
-            self._unconfirmed[name] = asyncio.create_task(self._publish(message, self._routing_key(item)))
-        done, _ = await asyncio.wait([self._unconfirmed[name]], timeout=self._timeout)
-        if not done:
-            raise Unreachable(f"RabbitMQ at {self._host} confirms nothing; it may have a memory or disk alarm")
-        self._unconfirmed.pop(name).result()
-        return Delivered()
+    async def deliver(self, run: Run) -> None:
+        published: dict[Parcel, tuple[str, asyncio.Task[None]]] = {}
+        for parcel, (name, key, body) in (await rendered(run, self._render)).items():
+            # A broker with a memory or disk alarm stops reading, and takes the message when that is over. Another
+            # connection would be blocked as well, and would bring it a second copy. So we wait for the first one.
+            if name not in self._unconfirmed:
+                message = aio_pika.Message(body, content_type=CONTENT_TYPE, message_id=name, delivery_mode=2)
+                self._unconfirmed[name] = asyncio.create_task(self._publish(message, key))
+            published[parcel] = name, self._unconfirmed[name]
+        if published:
+            await asyncio.wait([task for _, task in published.values()], timeout=self._timeout)
+        for parcel, (name, task) in published.items():
+            if not task.done():
+                silent = f"RabbitMQ at {self._host} confirms nothing; it may have a memory or disk alarm"
+                run.report(parcel, Unreachable(silent))
+                continue
+            self._unconfirmed.pop(name, None)
+            try:
+                task.result()
+            except Exception as error:
+                run.report(parcel, error)
+            else:
+                run.report(parcel, DONE)
 
     async def check(self) -> None:
         await self._publish(None, "")
@@ -78,7 +91,14 @@ class RabbitMqTarget(Target):
             with suppress(AMQPError, OSError):
                 await asyncio.wait_for(connection.close(), 2)
 
-    def _routing_key(self, item: Item) -> str:
+    def _render(self, _: Parcel, item: Unpacked) -> tuple[str, str, bytes]:
+        """An item's ID, routing key and body."""
+        body = cloud_event(item, self._context.clock())
+        if len(body) > self._settings.message_size:
+            raise Failed(f"the item has {len(body)} bytes, more than rabbitmq.message_size")
+        return item.fields["id"], self._routing_key(item.fields), body
+
+    def _routing_key(self, item: View) -> str:
         role = self._context.config.directory.own.get(item["party"], ("none",))[0]
         words = ("event", item["event"]) if item["kind"] == "event" else (item["message_type"], item["pid"] or "none")
         # The partner wrote these, and a full stop would make another word of the key.

@@ -1,12 +1,19 @@
 """What a queue can push to."""
 
+import asyncio
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
+from typing import NamedTuple, Protocol, TypeVar
 
 from gateway.errors import GatewayError
 from gateway.routing.facts import Finding
+from gateway.views.items import LeasedItem, Unpacked
 
-Item = dict[str, Any]
+T = TypeVar("T")
+
+#: One item of up to this stored size is rendered sooner than a thread is woken.
+_LIGHT = 4096
 
 
 class Unreachable(GatewayError):
@@ -35,14 +42,60 @@ class Delivered(NamedTuple):
     submitted: bytes = b""
 
 
+#: Handled, with nothing to add.
+DONE = Delivered()
+Result = Delivered | Exception
+
+
+class Stage(Enum):
+    """Whether the items behind an item may go."""
+
+    #: Not yet: it waits, is under way, or has a result that is still to be stored.
+    OPEN = auto()
+    PASSED = auto()
+    #: It is back in the queue, and they must follow it there.
+    STOPPED = auto()
+
+
+class Parcel:
+    """A leased item in the hands of a pusher."""
+
+    __slots__ = ("after", "item", "leased_at", "seq", "stage")
+
+    def __init__(self, item: LeasedItem, after: Sequence["Parcel"], leased_at: float) -> None:
+        self.item, self.seq, self.leased_at = item, item.row.seq, leased_at
+        #: The items of the same lease that stand right before it under one of its objects or cases.
+        self.after = after
+        self.stage = Stage.OPEN
+
+
+class Run(Protocol):
+    """The items that a target gets in one go, in the queue's order. Those that it leaves open are offered again."""
+
+    def parcels(self) -> list[Parcel]:
+        """The items that are still open."""
+
+    def report(self, parcel: Parcel, result: Result) -> None: ...
+
+    def put_back(self, parcels: Sequence[Parcel]) -> None:
+        """Give up items that have not been begun, so that they need not wait for the run's end."""
+
+
 class Target(ABC):
     """Where a queue pushes its items: a folder, a webhook, RabbitMQ or a Python function."""
 
-    @abstractmethod
-    async def deliver(self, item: Item) -> Delivered:
-        """Hand one item to the target.
+    #: The most items in one run.
+    run_length = 1
+    #: Whether a run may hold several items of one object. The target must then leave open each item that is `after`
+    #: one whose result is not `DONE`.
+    keeps_order = False
 
-        It is called for several items at once, and cancelled when the queue's time-out has passed.
+    @abstractmethod
+    async def deliver(self, run: Run) -> None:
+        """Hand items to the target, and report the result of each as soon as it is known.
+
+        It is called for several runs at once, and cancelled when the queue's time-out has passed. That, like any
+        exception, is the result of the first item that is still open.
         """
 
     @abstractmethod
@@ -53,6 +106,28 @@ class Target(ABC):
     async def close(self) -> None: ...
 
 
-def payload(item: Item) -> Item:
-    """An item as a target gets it: without the lease, which is the gateway's own affair when it pushes."""
-    return {key: value for key, value in item.items() if key != "lease"}
+async def rendered(run: Run, render: Callable[[Parcel, Unpacked], T]) -> dict[Parcel, T]:
+    """What is to leave for each item of a run. One that cannot be rendered fails, and those behind it are left out."""
+    parcels = run.parcels()
+    forms: dict[Parcel, T] = {}
+    errors: dict[Parcel, Exception] = {}
+
+    def render_all() -> None:
+        left_out: set[Parcel] = set()
+        for parcel in parcels:
+            if left_out.isdisjoint(parcel.after):
+                try:
+                    forms[parcel] = render(parcel, parcel.item.unpack())
+                    continue
+                except Exception as error:
+                    errors[parcel] = error
+            left_out.add(parcel)
+
+    if len(parcels) == 1 and parcels[0].item.weight <= _LIGHT and not parcels[0].item.has_content:
+        render_all()
+    else:
+        await asyncio.to_thread(render_all)
+    for parcel, error in errors.items():
+        run.report(parcel, error)
+    run.put_back([parcel for parcel in run.parcels() if parcel not in forms])
+    return forms

@@ -14,7 +14,7 @@ import aiohttp
 from gateway.config.kinds import read_secret
 from gateway.config.queues import Webhook
 from gateway.dispatch.events import CONTENT_TYPE, cloud_event
-from gateway.dispatch.target import Delivered, Failed, Item, Target, Unreachable
+from gateway.dispatch.target import DONE, Failed, Run, Target, Unreachable, rendered
 from gateway.errors import ConfigError
 from gateway.network import Network
 from gateway.times import Clock
@@ -31,10 +31,14 @@ class WebhookTarget(Target):
         self._url = urlsplit(settings.url)
         self._session: aiohttp.ClientSession | None = None
 
-    async def deliver(self, item: Item) -> Delivered:
+    async def deliver(self, run: Run) -> None:
         now = self._clock()
-        body = await asyncio.to_thread(cloud_event, item, now)
-        name = quote(item["id"], safe="")
+        events = await rendered(run, lambda _, item: (item.fields["id"], cloud_event(item, now)))
+        for parcel, (name, body) in events.items():
+            await self._post(quote(name, safe=""), body, now)
+            run.report(parcel, DONE)
+
+    async def _post(self, name: str, body: bytes, now: float) -> None:
         signed = f"{name}.{int(now)}.".encode() + body
         signatures = (f"v1,{base64.b64encode(hmac.digest(key, signed, 'sha256')).decode()}" for key in self._keys())
         headers = {
@@ -65,7 +69,6 @@ class WebhookTarget(Target):
         if not 200 <= reply.status < 300:
             retry_after = _seconds(reply.headers.get("Retry-After", ""), now)
             raise Failed(f"HTTP {reply.status} {text}".strip(), patient=reply.status in BUSY, at_least=retry_after or 0)
-        return Delivered()
 
     async def check(self) -> None:
         self._keys()

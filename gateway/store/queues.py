@@ -4,9 +4,11 @@ An item is `ready`, `blocked` behind an earlier one with the same ordering key, 
 deleted. Items enter as ready and are found to be blocked only when they would be leased, so adding needs no look-up.
 """
 
-import json
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import orjson
 
 from gateway.store.database import Row, Session, to_json
 
@@ -47,10 +49,14 @@ class Due(NamedTuple):
 
 
 _DUE = "(available_at <= ? OR available_at > ?)"
+#: The two parts of a text from `_pairs`.
+_PAIR_ITEM, _PAIR_KEY = "CAST(SUBSTR(j.value, 1, 20) AS BIGINT)", "SUBSTR(j.value, 21)"
+_COLUMNS = ", ".join(ItemRow._fields)
 
 
-def _item(row: Row) -> ItemRow:
-    return ItemRow(*(row[name] for name in ItemRow._fields))
+def _items(rows: Sequence[Any]) -> list[ItemRow]:
+    """The rows of a query for `_COLUMNS`."""
+    return list(map(ItemRow._make, rows))
 
 
 async def add(session: Session, items: Sequence[NewItem], now: float) -> None:
@@ -65,9 +71,9 @@ async def add(session: Session, items: Sequence[NewItem], now: float) -> None:
 
 async def load(session: Session, seqs: list[int]) -> list[ItemRow]:
     rows = await session.fetch(
-        "SELECT * FROM items WHERE seq IN (SELECT value FROM {ints}) ORDER BY seq {locked}", seqs
+        f"SELECT {_COLUMNS} FROM items WHERE seq IN (SELECT value FROM {{ints}}) ORDER BY seq {{locked}}", seqs
     )
-    return [_item(row) for row in rows]
+    return _items(rows)
 
 
 async def any_due(session: Session, queue: str, due: Due, parties: list[str]) -> bool:
@@ -80,28 +86,70 @@ async def any_due(session: Session, queue: str, due: Due, parties: list[str]) ->
 
 async def ready(session: Session, queue: str, due: Due, limit: int, parties: list[str]) -> list[ItemRow]:
     rows = await session.fetch(
-        f"SELECT * FROM items WHERE queue = ? AND state = 'ready' AND {_DUE}"
+        f"SELECT {_COLUMNS} FROM items WHERE queue = ? AND state = 'ready' AND {_DUE}"
         + (" AND local IN (SELECT value FROM {texts})" if parties else "")
         + " ORDER BY seq LIMIT ? {skip locked}",
         *(queue, *due, *([parties] if parties else []), limit),
     )
-    return [_item(row) for row in rows]
+    return _items(rows)
 
 
 async def expired(session: Session, queue: str, due: Due) -> list[ItemRow]:
-    sql = f"SELECT * FROM items WHERE queue = ? AND state = 'leased' AND {_DUE} {{skip locked}}"
-    return [_item(row) for row in await session.fetch(sql, queue, *due)]
+    sql = f"SELECT {_COLUMNS} FROM items WHERE queue = ? AND state = 'leased' AND {_DUE} {{skip locked}}"
+    return _items(await session.fetch(sql, queue, *due))
 
 
 async def dead(session: Session, queue: str) -> list[int]:
     return [row[0] for row in await session.fetch("SELECT seq FROM items WHERE queue = ? AND state = 'dead'", queue)]
 
 
-async def first_in_line(session: Session, items: Sequence[ItemRow]) -> set[int]:
-    """The numbers of those items that have no earlier item under any of their keys."""
-    keys = {item.seq: json.loads(item.keys) for item in items}
-    heads = await _heads(session, [key for own in keys.values() for key in own])
-    return {seq for seq, own in keys.items() if all(heads[key] == seq for key in own)}
+async def predecessors(session: Session, items: Sequence[ItemRow]) -> dict[int, list[int]]:
+    """The items that stand right before these, under any of their keys. One that is first in line has no entry."""
+    before = f"(SELECT MAX(k.item) FROM item_keys k WHERE k.key = {_PAIR_KEY} AND k.item < {_PAIR_ITEM})"
+    sql = f"SELECT {_PAIR_ITEM}, {before} FROM {{texts}} WHERE {before} IS NOT NULL"
+    found = defaultdict(list)
+    for row in await session.fetch(sql, _pairs(items)):
+        found[row[0]].append(row[1])
+    return dict(found)
+
+
+async def token_of(session: Session, seq: int) -> str | None:
+    """The token of an item's lease, if it has one."""
+    token: str | None = await session.value("SELECT lease FROM items WHERE seq = ?", seq)
+    return token
+
+
+async def weight(session: Session, items: Sequence[ItemRow]) -> int:
+    """The stored size of these items' texts."""
+    sql = "SELECT SUM(LENGTH(body)) FROM details WHERE seq IN (SELECT value FROM {ints})"
+    return int(await session.value(sql, [item.tx for item in items if item.tx]) or 0)
+
+
+async def lease(session: Session, items: Sequence[ItemRow], token: str, until: float) -> list[ItemRow]:
+    """Begin an attempt for each item, and return them as they are then."""
+    if items:
+        await session.execute(
+            "UPDATE items SET state = 'leased', attempts = attempts + 1, available_at = ?, lease = ?"
+            " WHERE seq IN (SELECT value FROM {ints})",
+            *(until, token, [item.seq for item in items]),
+        )
+    return [i._replace(state="leased", attempts=i.attempts + 1, available_at=until, lease=token) for i in items]
+
+
+async def release(session: Session, items: Sequence[ItemRow]) -> None:
+    """Make leased items ready again, as if their attempt had not begun."""
+    if items:
+        await session.execute(
+            "UPDATE items SET state = 'ready', attempts = attempts - 1, available_at = 0, lease = NULL"
+            " WHERE seq IN (SELECT value FROM {ints})",
+            [item.seq for item in items],
+        )
+
+
+async def block(session: Session, items: Sequence[ItemRow]) -> None:
+    if items:
+        sql = "UPDATE items SET state = 'blocked' WHERE seq IN (SELECT value FROM {ints})"
+        await session.execute(sql, [item.seq for item in items])
 
 
 async def save(session: Session, items: Sequence[ItemRow]) -> None:
@@ -111,15 +159,26 @@ async def save(session: Session, items: Sequence[ItemRow]) -> None:
     )
 
 
-async def remove(session: Session, items: Sequence[ItemRow]) -> None:
-    """Delete items, and let the next under each of their keys try again."""
-    keys = [(key, item.seq) for item in items for key in json.loads(item.keys)]
-    await session.execute("DELETE FROM items WHERE seq IN (SELECT value FROM {ints})", [item.seq for item in items])
-    await session.execute_many("DELETE FROM item_keys WHERE key = ? AND item = ?", keys)
-    following = [seq for seq in (await _heads(session, [key for key, _ in keys])).values() if seq]
+async def remove(session: Session, items: Sequence[ItemRow], wake: int = 0) -> None:
+    """Delete items, and let the next under each of their keys try again.
+
+    With `wake`, about so many more from those lines try again, for a pusher that takes them as chains.
+    """
+    seqs, keys = [item.seq for item in items], list({key for item in items for key in orjson.loads(item.keys)})
+    await session.execute("DELETE FROM items WHERE seq IN (SELECT value FROM {ints})", seqs)
+    await _remove_keys(session, items)
+    if not (heads := await _heads(session, keys)):
+        return
     # Locking them first waits for another node that is just marking one of them as blocked.
-    blocked = [item._replace(state="ready") for item in await load(session, following) if item.state == "blocked"]
-    await save(session, blocked)
+    blocked = {item.seq: item for item in await load(session, list(heads.values())) if item.state == "blocked"}
+    await save(session, [item._replace(state="ready") for item in blocked.values()])
+    lines = [key for key, head in heads.items() if head in blocked]
+    if lines and (each := wake // len(lines)) > 1:
+        await session.execute_many(
+            "UPDATE items SET state = 'ready' WHERE seq IN (SELECT seq FROM items WHERE state = 'blocked'"
+            " AND seq IN (SELECT item FROM item_keys WHERE key = ? ORDER BY item LIMIT ?) {skip locked})",
+            [(key, each) for key in lines],
+        )
 
 
 async def last_item(session: Session) -> int:
@@ -146,7 +205,7 @@ async def move(session: Session, items: Sequence[ItemRow], target: str) -> None:
     await remove(session, items)
     moved, keys = [], []
     for item in items:
-        own = [target + key.removeprefix(item.queue) for key in json.loads(item.keys)]
+        own = [target + key.removeprefix(item.queue) for key in orjson.loads(item.keys)]
         state, attempts = ("dead", item.attempts) if item.state == "dead" else ("ready", 0)
         moved.append(
             item._replace(queue=target, keys=to_json(own), state=state, attempts=attempts, available_at=0.0, lease=None)
@@ -188,6 +247,19 @@ async def add_depths(session: Session, counts: Mapping[tuple[str, str], int]) ->
     )
 
 
-async def _heads(session: Session, keys: list[str]) -> dict[str, int | None]:
-    sql = "SELECT j.value, (SELECT MIN(item) FROM item_keys k WHERE k.key = j.value) FROM {texts}"
-    return {row[0]: row[1] for row in await session.fetch(sql, list(set(keys)))}
+async def _remove_keys(session: Session, items: Sequence[ItemRow]) -> None:
+    await session.execute(
+        f"DELETE FROM item_keys WHERE (key, item) IN (SELECT {_PAIR_KEY}, {_PAIR_ITEM} FROM {{texts}})", _pairs(items)
+    )
+
+
+def _pairs(items: Sequence[ItemRow]) -> list[str]:
+    """The items' rows of `item_keys`. A statement takes no list of pairs, so each is one text: 20 digits and a key."""
+    return [f"{item.seq:020}{key}" for item in items for key in orjson.loads(item.keys)]
+
+
+async def _heads(session: Session, keys: list[str]) -> dict[str, int]:
+    """The first item under each key that has any."""
+    head = "(SELECT MIN(item) FROM item_keys k WHERE k.key = j.value)"
+    rows = await session.fetch(f"SELECT j.value, {head} FROM {{texts}} WHERE {head} IS NOT NULL", keys)
+    return {row[0]: row[1] for row in rows}

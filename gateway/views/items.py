@@ -1,45 +1,127 @@
 """Queue items: the decision and the segments, so that a handler needs no EDIFACT parser."""
 
-import asyncio
 import json
 import zlib
 from collections.abc import Sequence
+from functools import lru_cache
 
+import orjson
+
+from gateway.formats.checking import Checking
+from gateway.formats.interface import AnyEnvelope, AnyFormat
 from gateway.formats.registry import format_of, restore_envelope
 from gateway.pipeline.runtime.context import Context
-from gateway.store.database import Row, Session
+from gateway.store.database import Row, Session, to_json
 from gateway.store.listing import transactions_by_seq
 from gateway.store.queues import ItemRow
 from gateway.views.lists import View, transaction_view
 
 
-async def item_views(context: Context, session: Session, items: Sequence[ItemRow]) -> list[View]:
+class LeasedItem:
+    """A leased item as it is stored. It is unpacked only when, and as far as, its way of delivery needs it."""
+
+    def __init__(self, item: ItemRow, transaction: Row | None, checking: Checking | None) -> None:
+        self.row, self._transaction = item, transaction
+        #: Set if the item is to have the field `content`.
+        self._checking = checking
+
+    @property
+    def lease(self) -> str:
+        return f"{self.row.seq}.{self.row.lease}"
+
+    @property
+    def mode(self) -> str | None:
+        return self._transaction["mode"] if self._transaction else None
+
+    @property
+    def weight(self) -> int:
+        """The stored size of its text, which is compressed."""
+        return len(self._transaction["body"]) if self._transaction else 0
+
+    @property
+    def has_content(self) -> bool:
+        return self._checking is not None
+
+    def unpack(self, with_lease: bool = False) -> "Unpacked":
+        """A target that is pushed to gets no lease, which is the gateway's own affair there."""
+        delivery: View = {"queue": self.row.queue, "lease": self.lease, "attempt": self.row.attempts}
+        if not with_lease:
+            del delivery["lease"]
+        if (row := self._transaction) is None:
+            return Unpacked({"kind": "event", **json.loads(self.row.event or "{}"), **delivery})
+        its_format, envelope, envelope_view = _envelope(row["format"], row["envelope"])
+        text = _text(row)
+        view = {"kind": "transaction", **transaction_view(row), "envelope": dict(envelope_view), "segments": None}
+        if self._checking:
+            view["content"] = its_format.content_view(envelope, text, self._checking)
+        view.update(delivery)
+        return Unpacked(view, envelope, text)
+
+
+class Unpacked:
+    """An item's fields but for its segments, and the text that those are made from. An event has no envelope."""
+
+    def __init__(self, fields: View, envelope: AnyEnvelope | None = None, text: bytes = b"") -> None:
+        self.fields, self.envelope, self.text = fields, envelope, text
+
+    def view(self) -> View:
+        if self.envelope is None:
+            return self.fields
+        return self.fields | {"segments": format_of(self.envelope).segment_views(self.envelope, self.text)}
+
+    def json(self) -> bytes:
+        """`view` as JSON, for which no segment is split."""
+        if self.envelope is None:
+            return json_bytes(self.fields)
+        segments = orjson.Fragment(format_of(self.envelope).segments_json(self.envelope, self.text))
+        try:
+            return orjson.dumps(self.fields | {"segments": segments})
+        except orjson.JSONEncodeError:
+            return json_bytes(self.view())
+
+
+def json_bytes(value: object) -> bytes:
+    """JSON in UTF-8; in ASCII if it holds half of a surrogate pair, which only an escape can express."""
+    try:
+        return to_json(value).encode()
+    except UnicodeEncodeError:
+        return json.dumps(value, separators=(",", ":")).encode()
+
+
+async def leased_items(context: Context, session: Session, items: Sequence[ItemRow]) -> list[LeasedItem]:
+    """Fetch what is stored about items of one queue."""
+    if not items:
+        return []
     rows = {row["seq"]: row for row in await transactions_by_seq(session, [item.tx for item in items if item.tx])}
-    return await asyncio.to_thread(lambda: [_item(context, item, rows.get(item.tx)) for item in items])
+    checking = context.checking if _has_content(context, items[0].queue) else None
+    return [LeasedItem(item, rows.get(item.tx), checking) for item in items]
 
 
 def with_segments(row: Row) -> View:
-    envelope = restore_envelope(row["format"], row["envelope"])
-    its_format = format_of(envelope)
-    segments = its_format.segment_views(envelope, zlib.decompress(row["body"]))
-    return transaction_view(row) | {"envelope": its_format.envelope_view(envelope), "segments": segments}
+    its_format, envelope, envelope_view = _envelope(row["format"], row["envelope"])
+    segments = its_format.segment_views(envelope, _text(row))
+    return transaction_view(row) | {"envelope": dict(envelope_view), "segments": segments}
 
 
 def content_view(context: Context, row: Row) -> View | None:
     """The transaction by name. None if there are no tables for it."""
-    envelope = restore_envelope(row["format"], row["envelope"])
-    return format_of(envelope).content_view(envelope, zlib.decompress(row["body"]), context.checking)
+    its_format, envelope, _ = _envelope(row["format"], row["envelope"])
+    return its_format.content_view(envelope, _text(row), context.checking)
+
+
+def _text(row: Row) -> bytes:
+    return zlib.decompress(row["body"])
+
+
+@lru_cache(maxsize=64)
+def _envelope(format_name: str, stored: str) -> tuple[AnyFormat, AnyEnvelope, View]:
+    """An envelope with its format and its view. Neighbours in a queue mostly share one."""
+    envelope = restore_envelope(format_name, stored)
+    its_format = format_of(envelope)
+    return its_format, envelope, its_format.envelope_view(envelope)
 
 
 def _has_content(context: Context, queue: str) -> bool:
     """A Python handler makes its own when it asks for it, but its process knows only the shipped handbooks."""
     settings = context.config.queues[queue]
     return settings.content or bool(settings.handler and context.checking.has_imported)
-
-
-def _item(context: Context, item: ItemRow, row: Row | None) -> View:
-    content = with_segments(row) if row else json.loads(item.event or "{}")
-    if row and _has_content(context, item.queue):
-        content["content"] = content_view(context, row)
-    delivery = {"queue": item.queue, "lease": f"{item.seq}.{item.lease}", "attempt": item.attempts}
-    return {"kind": "transaction" if row else "event", **content, **delivery}

@@ -1,5 +1,7 @@
 """The API for handlers, and for those who look after the queues."""
 
+import asyncio
+
 from aiohttp import web
 from pydantic import Field
 
@@ -75,9 +77,14 @@ def _queue(call: Call) -> Queue:
 
 
 @routes.add("POST", "/api/v1/queues/{queue}/lease", "handler", "Lease items, with long polling", LeaseRequest)
-async def lease(call: Call) -> View:
+async def lease(call: Call) -> web.Response:
     body = await call.body(LeaseRequest)
-    return {"items": await _queue(call).lease(body.max, body.wait, body.seconds, lambda: by_header(call.request))}
+    items = await _queue(call).lease_stored(body.max, body.wait, body.seconds, lambda: by_header(call.request))
+
+    def render() -> bytes:
+        return b'{"items":[%b]}' % b",".join(item.unpack(with_lease=True).json() for item in items)
+
+    return web.Response(body=await asyncio.to_thread(render), content_type="application/json")
 
 
 @routes.add("POST", "/api/v1/queues/{queue}/ack", "handler", "Finish leased items", Leases)

@@ -1,9 +1,11 @@
 import json
 
+import pytest
+
 from gateway.dispatch.service import check_targets
 from gateway.edifact.reader import read
 from tests.support.gateways import GRID
-from tests.support.messages import LF, MALO2, NB, interchange, registration, utilmd, vorgang
+from tests.support.messages import LF, MALO, MALO2, NB, interchange, registration, utilmd, vorgang
 
 CONFIG = GRID + '[queue.NB]\nfolder = "sap/in"\nattempts = 1'
 
@@ -39,3 +41,16 @@ async def test_a_folder_that_cannot_be_written_costs_no_attempt(gateway):
     (grid.root / "sap").unlink()
     await grid.run()
     assert await grid.list("items") == [] and await check_targets(grid.context) == [("queue NB", None)]
+
+
+@pytest.mark.sqlite
+async def test_an_item_that_cannot_be_rendered_holds_up_only_its_own_object(gateway):
+    grid = await gateway()
+    await grid.receive(interchange(LF, NB, utilmd(*(vorgang(55001, f"V{n}", (MALO, MALO2)[n % 2]) for n in range(60)))))
+    async with grid.context.database.write() as session:
+        await session.execute("UPDATE details SET body = ? WHERE seq = (SELECT tx FROM items WHERE seq = 41)", b"torn")
+    async with grid.restarted(GRID, CONFIG):
+        await grid.run()
+        assert [item["id"] for item in await grid.list("items", state="dead")] == [41]
+    numbers = [json.loads(path.read_text())["transaction"] for path in sorted(grid.root.glob("sap/in/*.json"))]
+    assert numbers == [f"V{n}" for n in range(60) if n < 40 or n % 2]

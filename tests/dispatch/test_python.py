@@ -1,9 +1,13 @@
+import asyncio
 import shutil
 from pathlib import Path
 
 import pytest
 
-from gateway.dispatch.service import check_targets
+from gateway.dispatch import pusher
+from gateway.dispatch.service import check_targets, deliver_all
+from gateway.pipeline.runtime.unit import unit_of_work
+from gateway.store.queues import NewItem
 from tests.support.gateways import GRID, SUPPLIER, until
 from tests.support.messages import LF, MALO, MALO2, NB, interchange, registration, utilmd, values, vorgang
 
@@ -97,3 +101,40 @@ def test_a_hanging_handler_holds_up_neither_others_nor_the_shutdown(daemon):
     until(lambda: grid.status()["deliveries"]["delivered"] == 1)
     assert grid.stop() == 0 and not Path("/proc", pid).exists()
     assert '"state": "ready", "attempts": 0' in grid.command("items", "--json").stdout
+
+
+COUNTING = """
+import os, time
+
+def handle(item):
+    with open("begun", "a") as file:
+        file.write(item.id + "\\n")
+    if item.id == "100":
+        time.sleep(600)
+    if item.id == "150":
+        os._exit(9)
+    if item.id == "200":
+        raise KeyError("no such customer")
+"""
+
+
+@pytest.mark.sqlite
+async def test_items_in_one_run_with_a_bad_one_are_handled_once_and_in_order(gateway, monkeypatch):
+    monkeypatch.setattr(pusher, "PACE_SECONDS", 600)
+    config = '[queue.NB]\nhandler = "counting:handle"\nconcurrency = 2\ntimeout = "1h"\nattempts = 1'
+    grid = install(await gateway(GRID + config))
+    (grid.root / "handlers" / "counting.py").write_text(COUNTING)
+    # The items from 190 to 209 are of one object.
+    keys = ["a" if 190 <= number < 210 else f"b{number}" for number in range(300)]
+    async with unit_of_work(grid.context) as unit:
+        await unit.enqueue([NewItem("NB", NB, [key], event=f'{{"id": "{n}"}}') for n, key in enumerate(keys)])
+    running = asyncio.create_task(deliver_all(grid.context))
+    async with asyncio.timeout(60):
+        while (status := (await grid.status())["queues"]["NB"])["depth"] > 12 or status["dead"] < 2:
+            await asyncio.sleep(0.05)
+    running.cancel()
+    await asyncio.wait([running])
+    begun = list(map(int, (grid.root / "begun").read_text().split()))
+    assert sorted(begun) == [*range(201), *range(210, 300)]
+    assert [number for number in begun if keys[number] == "a"] == list(range(190, 201))
+    assert [item["event"]["id"] for item in await grid.list("items") if item["attempts"]] == ["150", "200"]
