@@ -77,6 +77,13 @@ class Queue(Section):
     handler: Annotated[str, Field(pattern=r"^[\w.]+:\w+$")] | None = None
     concurrency: int = Field(4, ge=1, le=1000)
     timeout: Interval = 30.0
+    #: Whether an object's next item is pushed before the end of the one before it is committed.
+    chains: bool | None = None
+
+    @property
+    def pushes_chains(self) -> bool:
+        """Not by default to RabbitMQ, where each link of a chain waits for the broker's commit anyway."""
+        return self.rabbitmq is None if self.chains is None else self.chains
 
     def pause_after(self, attempts: int) -> float:
         """How long an item waits after so many failed attempts."""

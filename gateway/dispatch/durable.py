@@ -30,23 +30,23 @@ def write_durably(folder: Path, files: Mapping[str, bytes], prefix: str) -> None
     try:
         at_once = len(files) >= MANY and _can_sync_volume(directory)
         for number, (name, content) in enumerate(files.items()):
-            drafts[name] = f"{prefix}{number}.tmp"
-            _write(directory, drafts[name], content, with_sync=not at_once)
+            drafts[name] = f"{folder}/{prefix}{number}.tmp"
+            _write(drafts[name], content, with_sync=not at_once)
         if at_once:
             _sync_volume(directory)
         for name in files:
-            os.replace(drafts[name], name, src_dir_fd=directory, dst_dir_fd=directory)
+            os.replace(drafts[name], f"{folder}/{name}")
             del drafts[name]
         os.fsync(directory)
     finally:
         for draft in drafts.values():
             with suppress(OSError):
-                os.unlink(draft, dir_fd=directory)
+                os.unlink(draft)
         os.close(directory)
 
 
-def _write(directory: int, name: str, content: bytes, with_sync: bool) -> None:
-    descriptor = os.open(name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=directory)
+def _write(path: str, content: bytes, with_sync: bool) -> None:
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
     try:
         rest = memoryview(content)
         while rest:

@@ -93,7 +93,7 @@ class Queue:
         in `held`, so their leases are not taken back.
         """
         async with unit_of_work(self.context, partners=()) as unit:
-            free, before = await self._next_in_line(unit, limit, with_chains=True, held=held)
+            free, before = await self._next_in_line(unit, limit, self.settings.pushes_chains, held)
             while len(free) > at_once and await queues.weight(unit.session, free) > most_weight:
                 free = free[: max(at_once, len(free) // 2)]
             token, until = secrets.token_hex(8), unit.now + seconds
@@ -106,12 +106,12 @@ class Queue:
     async def settle(self, done: Sequence[str], untried: Sequence[str], wake: int) -> bool:
         """For a pusher: acknowledge some leases and give others back, in one commit. Returns whether all were held.
 
-        Up to `wake` items that were blocked behind the finished ones are ready for its next lease.
+        With chains, up to `wake` items that were blocked behind the finished ones are ready for its next lease.
         """
         async with unit_of_work(self.context, partners=()) as unit:
             held = await self._held(unit, [*done, *untried])
             if finished := [held[lease] for lease in done if lease in held]:
-                await self._deliver(unit, finished, wake)
+                await self._deliver(unit, finished, wake if self.settings.pushes_chains else 0)
             await queues.release(unit.session, [held[lease] for lease in untried if lease in held])
         return all(lease in held for lease in (*done, *untried))
 
@@ -210,7 +210,7 @@ class Queue:
                     free[item.seq] = item
             if len(free) == len(candidates) or len(candidates) < count:
                 break
-        await queues.block(session, [item for item in candidates if item.seq in before and item.seq not in free])
+        await queues.block(session, {seq: earlier for seq, earlier in before.items() if seq not in free})
         return list(free.values())[:limit], before
 
     async def _take_back(self, unit: Unit, expired: list[ItemRow]) -> None:

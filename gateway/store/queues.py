@@ -146,10 +146,20 @@ async def release(session: Session, items: Sequence[ItemRow]) -> None:
         )
 
 
-async def block(session: Session, items: Sequence[ItemRow]) -> None:
-    if items:
-        sql = "UPDATE items SET state = 'blocked' WHERE seq IN (SELECT value FROM {ints})"
-        await session.execute(sql, [item.seq for item in items])
+async def block(session: Session, behind: Mapping[int, Sequence[int]]) -> None:
+    """Mark items as blocked. Each is given with its predecessors, whose removal is what frees it.
+
+    So one of those must be locked until our commit. If another node is just removing them, it may have looked for
+    successors before the item was there, and the item stays ready.
+    """
+    if not behind:
+        return
+    sql = "SELECT seq FROM items WHERE seq IN (SELECT value FROM {ints}) {skip locked}"
+    staying = {row[0] for row in await session.fetch(sql, [seq for earlier in behind.values() for seq in earlier])}
+    await session.execute(
+        "UPDATE items SET state = 'blocked' WHERE seq IN (SELECT value FROM {ints})",
+        [seq for seq, earlier in behind.items() if not staying.isdisjoint(earlier)],
+    )
 
 
 async def save(session: Session, items: Sequence[ItemRow]) -> None:

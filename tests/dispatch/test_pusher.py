@@ -106,6 +106,17 @@ async def test_a_failure_stops_its_chain_and_costs_those_behind_it_nothing(gatew
 
 
 @pytest.mark.sqlite
+async def test_without_chains_an_item_begins_only_when_the_one_before_is_stored(gateway):
+    grid, first_stored = await filled(gateway, ["a"] * 20, "chains = false"), []
+
+    async def answer(_):
+        first_stored.append((await grid.list("items"))[0]["id"])
+
+    await push(Pusher(grid.queue("NB"), Receiver(answer)))
+    assert first_stored == list(range(1, 21))
+
+
+@pytest.mark.sqlite
 async def test_an_outage_gives_back_all_that_was_leased_ahead(gateway):
     async def answer(seq):
         return Unreachable("down") if seq > 50 else None
@@ -116,6 +127,25 @@ async def test_an_outage_gives_back_all_that_was_leased_ahead(gateway):
         await push(pusher)
     await pusher.close()
     assert len(await grid.list("items")) == 150 and await states(grid) == {("ready", 0)}
+
+
+async def test_an_item_that_arrives_while_its_predecessor_is_being_finished_is_not_left_blocked(gateway):
+    grid = await filled(gateway, ["a"])
+    queue = grid.queue("NB")
+
+    async def arrive_and_look():
+        async with unit_of_work(grid.context, partners=()) as other:
+            await other.enqueue([NewItem("NB", NB, ["a"], event="{}")])
+        assert await queue.lease_ahead(1, 1, 0, 60, ()) == []
+
+    (first,) = await queue.lease(1)
+    if not grid.context.database.shared:
+        await arrive_and_look()
+    async with unit_of_work(grid.context, partners=()) as unit:
+        await queue.acknowledge_in(unit, [first["lease"]])
+        if grid.context.database.shared:
+            await arrive_and_look()
+    assert len(await queue.lease(1)) == 1
 
 
 @pytest.fixture
