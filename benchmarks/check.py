@@ -2,6 +2,7 @@
 
 import resource
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from benchmarks import traffic
@@ -12,7 +13,7 @@ ROUNDS = 3
 
 
 def _cpu_seconds(installation: Installation, expected: int) -> float:
-    """Of `run --once` with its workers. Unlike the time on the clock, it holds on a busy machine."""
+    """Of `run --once` with its workers."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     installation.command("run", "--once")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -34,13 +35,15 @@ def _rows(scratch: Path) -> Iterator[list[object]]:
         mode: Installation(scratch / mode, OBJECTS, f'[check]\nincoming = "{mode}"\n') for mode in ("off", "report")
     }
     for number, (name, make, count, each) in enumerate(workloads):
-        files, seconds = list(make(count, OBJECTS, each=each)), {mode: list[float]() for mode in empty}
+        files, pairs = list(make(count, OBJECTS, each=each)), []
         for attempt in range(ROUNDS):
-            for mode, installation in empty.items():
-                copy = installation.copy(scratch / f"{mode}-{number}-{attempt}")
+            copies = [one.copy(scratch / f"{mode}-{number}-{attempt}") for mode, one in empty.items()]
+            for copy in copies:
                 copy.drop(files)
-                seconds[mode].append(_cpu_seconds(copy, count * each))
-        off, on = min(seconds["off"]), min(seconds["report"])
+            # Side by side, so that whatever else slows the machine slows both.
+            with ProcessPoolExecutor(2) as pool:
+                pairs.append(tuple(pool.map(_cpu_seconds, copies, [count * each] * 2)))
+        off, on = sorted(pairs, key=lambda pair: pair[1] / pair[0])[ROUNDS // 2]
         yield [name, f"{off:.2f}", f"{on:.2f}", f"{on - off:+.2f} s, {on / off - 1:+.0%}"]
 
 
