@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEER := tests/interop/phase4
 
-.PHONY: install run test interop lint benchmark torture handbook-campaign
+.PHONY: install tools run test interop lint benchmark torture handbook-campaign container screenshots
 
+# The gateway alone. `tools` adds what tests and linters need.
 install: .venv/.installed
+tools: .venv/.tools
 
 .venv/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; set PYTHON=")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[pkcs11,postgresql,rabbitmq]'
+	@touch $@
+
+.venv/.tools: .venv/.installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,pkcs11,postgresql,rabbitmq]'
 	@touch $@
 
@@ -18,13 +24,13 @@ run: install
 		$(BIN)/mako-gateway objects import examples/objects.csv && \
 		cp examples/submit/* outbox/submit/ && cp examples/inbox/* inbox/; \
 	fi
-	exec $(BIN)/mako-gateway run
+	exec $(BIN)/mako-gateway run --greet
 
-test: install
+test: tools
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 # Against phase4, which needs a JDK (17 or later) and Maven.
-interop: install $(PEER)/target/.built
+interop: tools $(PEER)/target/.built
 	$(BIN)/pytest -m interop tests/interop
 
 # From scratch, so that no jar of an earlier version stays on the class path.
@@ -33,21 +39,30 @@ $(PEER)/target/.built: $(PEER)/pom.xml $(wildcard $(PEER)/src/main/java/*.java)
 	mvn --batch-mode --quiet --file $(PEER)/pom.xml compile
 	@touch $@
 
-lint: install
+lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: install
+benchmark: tools
 	$(BIN)/python -m benchmarks
 
 # Kills, slow writers, full disks and restarts of the database. It needs PostgreSQL, and the right to mount a tmpfs.
 KILLS ?= 1000
 SEED ?= 1
-torture: install
+torture: tools
 	$(BIN)/python -m tests.faults.torture $(KILLS) $(SEED)
 
 # A message for every PID, and all of its mutants.
-handbook-campaign: install
+handbook-campaign: tools
 	$(BIN)/python -m tests.handbook
+
+# Builds the image on a stand-in for its base, and routes a file in it. It needs root, buildah and mmdebstrap.
+container:
+	tests/deploy/container.sh
+
+# Every page of the console at three widths. It needs chromium.
+SHOTS ?= .screenshots
+screenshots: tools
+	$(BIN)/python -m tests.web.console.screenshots $(SHOTS)

@@ -95,6 +95,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $value }} interchanges were refused by their partners and wait for an operator."
+      - alert: MakoRefusedByPartners
+        expr: mako_refused_by_partners > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Partners have refused {{ $value }} of our transactions, which count as never sent."
       - alert: MakoAcknowledgementsOverdue
         expr: mako_acknowledgements_overdue > 0
         for: 15m

@@ -30,6 +30,7 @@ from gateway.pipeline.runtime.supervisor import Health, Step, Supervisor
 from gateway.threads import Shares
 from gateway.transport.folder import Folder
 from gateway.transport.sftp.service import push_once, sftp_channels
+from gateway.work.marking import sweep_marks
 
 TICK = 1.0
 
@@ -122,7 +123,10 @@ def _read_until(folders: Iterable[Folder]) -> float | None:
     return None if None in times else min(filter(None, times))
 
 
-async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> None:
+async def run_daemon(
+    context: Context, stop: asyncio.Event | None = None, listening: Callable[[str], None] = lambda _address: None
+) -> None:
+    """Run until `stop` is set, or else until a signal comes. `listening` is told the console's address."""
     # Imported late: `run --once` needs no web server.
     from gateway.web.server import serve
 
@@ -156,10 +160,23 @@ async def run_daemon(context: Context, stop: asyncio.Event | None = None) -> Non
         _watch_archive(context, supervisor)
         supervisor.start("store", context.database.maintain, 5)
         supervisor.start("cache", partial(trim_cache, context), 3600)
+        supervisor.start(
+            "work list", supervisor.leading(partial(sweep_marks, context)), 3600, Health(transport=False, vital=False)
+        )
+        _notify(context, supervisor)
         log.info("started", address=address, home=str(context.home.root), shadow=context.config.replies.shadow)
+        listening(address)
         await stop.wait()
         log.info("stopping")
     log.info("stopped")
+
+
+def _notify(context: Context, supervisor: Supervisor) -> None:
+    if context.config.mail:
+        from gateway.mail.notifier import INTERVAL, TASK, Notifier
+
+        notifier = Notifier(context, context.config.mail, supervisor.health)
+        supervisor.start(TASK, notifier.step, INTERVAL, Health(transport=False, vital=False), pause=lambda *_: INTERVAL)
 
 
 async def _prepare(context: Context) -> None:

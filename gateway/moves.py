@@ -61,6 +61,7 @@ MOVES = {
     "store.values": Move("store.due_values"),
     "supervisor": Move("pipeline.runtime.supervisor"),
     "values": Move("due_values"),
+    "web.console.language": Move("language.words"),
     "web.routing": Move("web.routes"),
     "xlsx": Move("sheets.xlsx"),
 }

@@ -16,17 +16,20 @@ from pathlib import Path
 from gateway.errors import Conflict, GatewayError, InputError, NotFound
 from gateway.pipeline.runtime.context import Context
 from gateway.store.archive import Archive, make_folder, sync
-from gateway.store.copying import archive_paths, copy_store, require_empty
+from gateway.store.copying import archive_paths, copy_store, count_files, count_rows, require_empty
 from gateway.store.database import Database
 from gateway.store.engines import open_database
 from gateway.store.sharing import share
 from gateway.store.sqlite import SQLite
 
 Progress = Callable[[int], None]
+#: Is told the name of each stage of the work, and how many steps it has.
+Begin = Callable[[str, int], None]
 #: Where a path of the archive is on this disk.
 Files = Callable[[str], Awaitable[Path]]
 
 _LOCK = "backup.lock"
+_MEGABYTE = 10**6
 
 
 class Incomplete(GatewayError):
@@ -39,7 +42,11 @@ class Incomplete(GatewayError):
         self.gaps = gaps
 
 
-async def back_up(context: Context, folder: Path, progress: Progress) -> None:
+def _unseen(label: str, total: int) -> None:
+    """For callers that show no progress."""
+
+
+async def back_up(context: Context, folder: Path, progress: Progress, begin: Begin = _unseen) -> None:
     """Write a backup of the store and the archive to a new folder.
 
     It is taken from one snapshot, so the daemon may run. The folder gets its name only when it is finished.
@@ -49,10 +56,12 @@ async def back_up(context: Context, folder: Path, progress: Progress) -> None:
     with _claimed(folder.with_name(f"{folder.name}.partial")) as partial:
         try:
             if isinstance(context.database, SQLite):
-                await context.database.snapshot(partial / "gateway.db")
+                await _snapshot(context.database, partial / "gateway.db", progress, begin)
             async with aclosing(await SQLite.open(partial / "gateway.db")) as backup:
                 if context.database.shared:
+                    begin("Rows copied", await count_rows(context.database))
                     await copy_store(context.database, backup, progress)
+                begin("Files copied", await count_files(backup))
                 gaps = await _carry_files(backup, context.original, backup, Archive(partial), progress)
         except BaseException:
             shutil.rmtree(partial)
@@ -64,6 +73,20 @@ async def back_up(context: Context, folder: Path, progress: Progress) -> None:
     sync(folder.parent)
     if gaps:
         raise Incomplete(f"the backup is in {folder}", gaps)
+
+
+async def _snapshot(database: SQLite, target: Path, progress: Progress, begin: Begin) -> None:
+    """SQLite copies in one statement, so the size of its target tells how far it is."""
+    begin("Megabytes copied", database.path.stat().st_size // _MEGABYTE)
+    copying, shown = asyncio.ensure_future(database.snapshot(target)), 0
+    try:
+        while not (await asyncio.wait([copying], timeout=0.2))[0]:
+            size = target.stat().st_size // _MEGABYTE if target.exists() else 0
+            progress(size - shown)
+            shown = size
+        copying.result()
+    finally:
+        copying.cancel()
 
 
 @contextmanager
@@ -86,7 +109,7 @@ def _claimed(partial: Path) -> Iterator[Path]:
         yield partial
 
 
-async def restore(context: Context, folder: Path, progress: Progress) -> dict[str, int]:
+async def restore(context: Context, folder: Path, progress: Progress, begin: Begin = _unseen) -> dict[str, int]:
     if not (folder / "gateway.db").is_file():
         raise InputError(f"{folder} is no backup: it has no gateway.db")
 
@@ -98,20 +121,20 @@ async def restore(context: Context, folder: Path, progress: Progress) -> dict[st
     try:
         await asyncio.to_thread(shutil.copyfile, folder / "gateway.db", copy)
         async with aclosing(await SQLite.open(copy)) as backup:
-            return await _move(backup, kept, context.database, context.archive, progress)
+            return await _move(backup, kept, context.database, context.archive, progress, begin)
     finally:
         copy.unlink(missing_ok=True)
 
 
-async def copy_to(context: Context, url: str, progress: Progress) -> dict[str, int]:
+async def copy_to(context: Context, url: str, progress: Progress, begin: Begin = _unseen) -> dict[str, int]:
     if context.database.shared or not url.startswith(("postgresql://", "postgres://")):
         raise InputError("this copies from SQLite to a postgresql:// address; for any other way, back up and restore")
     async with aclosing(await open_database(url, context.home.var)) as target:
-        return await _move(context.database, context.original, target, context.archive, progress)
+        return await _move(context.database, context.original, target, context.archive, progress, begin)
 
 
 async def _move(
-    source: Database, files: Files, target: Database, archive: Archive, progress: Progress
+    source: Database, files: Files, target: Database, archive: Archive, progress: Progress, begin: Begin
 ) -> dict[str, int]:
     """Copy a store and its archive to an empty target.
 
@@ -119,7 +142,9 @@ async def _move(
     """
     async with target.read() as session:
         await require_empty(session)
+    begin("Files copied", await count_files(source))
     gaps = await _carry_files(source, files, target, archive, progress)
+    begin("Rows copied", await count_rows(source))
     counts = await copy_store(source, target, progress)
     if gaps:
         raise Incomplete("the store is filled and can be used", gaps)

@@ -130,21 +130,22 @@ async def import_overview(context: Context, edition: Edition, who: str) -> None:
     await retry_marked(context)
 
 
-def past_files(folder: Path) -> list[tuple[Arrival, int]]:
+def past_files(
+    folder: Path, begin: Callable[[str, int], None] = lambda _label, _total: None, progress: Progress = _unseen
+) -> list[tuple[Arrival, int]]:
     """All files below a folder, in the order of their UNB times, which stand in for the times of receipt."""
-    files = []
+    paths, files = [], []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
-        for path in (Path(parent, name) for name in names if not name.startswith(".")):
-            if path.is_file():
-                status = path.stat()
-                instant = _prepared_at(path) or status.st_mtime
-                files.append(
-                    (
-                        Arrival(path, clean_name(path.name), Direction.IN, "import", instant, history=True),
-                        status.st_size,
-                    )
-                )
+        paths += [Path(parent, name) for name in names if not name.startswith(".")]
+    begin("Files sorted", len(paths))
+    for path in paths:
+        if path.is_file():
+            status = path.stat()
+            instant = _prepared_at(path) or status.st_mtime
+            arrival = Arrival(path, clean_name(path.name), Direction.IN, "import", instant, history=True)
+            files.append((arrival, status.st_size))
+        progress(1)
     return sorted(files, key=lambda file: (file[0].received_at, file[0].path))
 
 

@@ -8,6 +8,7 @@ from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.store import records, tokens
 from gateway.store.tokens import SCOPES, Token
+from gateway.times import rfc3339
 
 
 async def create_token(context: Context, token: Token, who: str) -> str:
@@ -26,6 +27,8 @@ async def create_token(context: Context, token: Token, who: str) -> str:
         raise InputError("name at least one scope, and for the scope handler its queues")
     if "admin" in token.scopes and (token.parties or token.queues):
         raise InputError("an admin token cannot be limited, as it could make itself a wider one")
+    if token.expires_at is not None and token.expires_at <= context.clock():
+        raise InputError("the token would have expired already")
     secret = tokens.new_secret()
     async with unit_of_work(context) as unit:
         await tokens.add(unit.session, token, secret, unit.now)
@@ -35,9 +38,16 @@ async def create_token(context: Context, token: Token, who: str) -> str:
     return secret
 
 
+def token_view(token: Token) -> dict[str, object]:
+    return token._asdict() | {"expires_at": rfc3339(token.expires_at)}
+
+
 async def revoke_token(context: Context, name: str, who: str) -> None:
+    """Revoke a token, or end the sessions of the person of this name."""
     async with unit_of_work(context) as unit:
-        await tokens.remove(unit.session, name)
+        was_person = await tokens.end_person_sessions(unit.session, name)
+        if not was_person or any(token.name == name for token in await tokens.load_all(unit.session)):
+            await tokens.remove(unit.session, name)
         await unit.audit(who, "revoke token", [(name, "")])
 
 

@@ -117,9 +117,9 @@ class Engine:
         live = list(filter(self._is_open, case.threads))
         case.state, case.waiting_for, case.due, case.alarm = "closed", None, None, None
         if live:
-            urgent = min(live, key=lambda thread: (thread["due"] or inf, not self._waiting_for(thread)))
+            urgent = min(live, key=lambda thread: (thread["due"] or inf, not self.waiting_for(thread)))
             alarm = min(map(self._alarm, live))
-            case.state, case.waiting_for, case.due = "open", self._waiting_for(urgent), urgent["due"]
+            case.state, case.waiting_for, case.due = "open", self.waiting_for(urgent), urgent["due"]
             case.step, case.alarm = self._label(urgent), None if alarm == inf else alarm
         elif case.threads:
             case.step = self._label(case.threads[-1])
@@ -137,7 +137,7 @@ class Engine:
             "process": thread["process"],
             "step": self._label(thread),
             "open": self._is_open(thread),
-            "waiting_for": self._waiting_for(thread),
+            "waiting_for": self.waiting_for(thread),
             "due": rfc3339(thread["due"]),
             "remark": from_stored(thread["remark"]),
             "source": process.source if process else "",
@@ -297,7 +297,7 @@ class Engine:
     def _ring(self, thread: Thread, now: float) -> list[Event]:
         """Take the thread past its alarm. A deadline of the past that was imported gives no event."""
         step, due, is_quiet = self.step_of(thread), thread["due"], thread["raised"] == 2
-        about = (self._label(thread), self._waiting_for(thread), step.silence, thread["members"][0])
+        about = (self._label(thread), self.waiting_for(thread), step.silence, thread["members"][0])
         settled = Sentence("case.silence", meaning=Sentence(f"silence.{step.silence}")) if step.silence else ""
         if due is None:
             event = Event("settled_by_silence" if step.silence else "expired", self._alarm(thread), *about)
@@ -312,7 +312,7 @@ class Engine:
             thread["remark"] = thread["remark"] or to_stored(settled)
         return [] if is_quiet else [event]
 
-    def _waiting_for(self, thread: Thread) -> str | None:
+    def waiting_for(self, thread: Thread) -> str | None:
         """Nobody owes a message where there is no deadline, and silence is an answer too."""
         step = self.step_of(thread)
         if not step.owes or not self._is_open(thread) or (step.silence and not step.deadline):

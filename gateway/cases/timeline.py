@@ -1,6 +1,6 @@
 """Work a case out anew from its timeline, which holds all that ever moved it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from gateway.cases.engine import Engine
@@ -22,7 +22,15 @@ class Line(NamedTuple):
 
 
 def replay(engine: Engine, case: Case, timeline: Sequence[Line]) -> None:
-    """A message that the partner has refused is left out. Only a refused first request counts, and ends its process."""
+    for _ in replaying(engine, case, timeline):
+        pass
+
+
+def replaying(engine: Engine, case: Case, timeline: Sequence[Line]) -> Iterator[Line]:
+    """Yields each line once it has moved the case.
+
+    A message that the partner has refused is left out. Only a refused first request counts, and ends its process.
+    """
     left_out = {line.entry["refused"] for line in timeline if line.entry.get("event") == REFUSED} - {case.id}
     had_threads = bool(case.threads)
     case.threads.clear()
@@ -39,6 +47,7 @@ def replay(engine: Engine, case: Case, timeline: Sequence[Line]) -> None:
         elif entry["event"] != REFERRED:
             # Only for the step that it was raised for: another one's event must still be raised.
             engine.tick(case, at, only=entry["remark"])
+        yield Line(tx, at, entry)
     engine.summarise(case)
     if had_threads and not case.threads:
         case.step = "beendet"

@@ -20,6 +20,7 @@ from gateway.cli import (
     running,
     store,
     tokens,
+    work,
 )
 from gateway.cli.common import Main
 
@@ -39,6 +40,7 @@ for _module in (
     master_data,
     rules,
     lists,
+    work,
     due_values,
     processes,
     clearing,

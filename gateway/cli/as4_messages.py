@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gateway.cli.as4 import as4
-from gateway.cli.common import home_option, in_context, json_option, show
+from gateway.cli.common import audit, home_option, in_context, json_option, show
 from gateway.cli.lists import listing
 from gateway.errors import InputError, NotFound
 from gateway.times import rfc3339
@@ -74,7 +74,8 @@ def receipt(number: int, envelope: bool, home: Path) -> None:
     async def work(context: "Context") -> bytes:
         async with context.database.read() as session:
             row = await stored.load(session, number)
-        if content := row and (row.envelope if envelope else row.receipt):
+        if row and (content := row.envelope if envelope else row.receipt):
+            await audit(context, "download", f"{'envelope' if envelope else 'receipt'}-{number}.xml", row.local)
             return content
         raise NotFound(f"there is no AS4 message {number} with a receipt")
 

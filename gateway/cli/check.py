@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gateway.cli.common import home_option, json_option, show
+from gateway.cli.running import container_warnings
 from gateway.errors import GatewayError
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ def _checks() -> dict[str, Check]:
     return {
         "store": _store,
         "http certificate": _http,
+        "oidc": _oidc,
+        "mail": _mail,
         "sftp": check_channels,
         "as4": _as4,
         "queues": check_targets,
@@ -36,23 +39,29 @@ def _checks() -> dict[str, Check]:
 @home_option
 @json_option
 def check(home: Path, as_json: bool) -> None:
-    """Try the configuration, the store, the folders and each connection. Exits with 1 if there is a problem."""
+    """Try the configuration, the store, the folders and each connection. Exits with 1 if there is a problem.
+
+    A warning is no problem: it names something that works, and that you should know of.
+    """
     from gateway.config import Home
     from gateway.logs import configure_logging
 
     configure_logging("critical")
-    results = asyncio.run(_run(Home(home)))
-    rows = [
-        {"subject": subject, "ok": problem is None, "result": "FAILED" if problem else "ok", "problem": problem}
-        for subject, problem in results
-    ]
-    columns = ("subject", "ok", "problem") if as_json else ("subject", "result", "problem")
-    show([{name: row[name] for name in columns} for row in rows], columns, as_json)
+    warnings: list[Result] = []
+    results = asyncio.run(_run(Home(home), warnings))
+    if as_json:
+        rows = [{"subject": subject, "ok": problem is None, "problem": problem} for subject, problem in results]
+        rows += [{"subject": subject, "ok": True, "problem": None, "warning": text} for subject, text in warnings]
+    else:
+        rows = [{"subject": name, "result": "FAILED" if text else "ok", "problem": text} for name, text in results]
+        rows += [{"subject": subject, "result": "warning", "problem": text} for subject, text in warnings]
+    show(rows, ("subject", "result", "problem"), as_json)
     if any(problem for _, problem in results):
         raise SystemExit(1)
 
 
-async def _run(home: "Home") -> list[Result]:
+async def _run(home: "Home", warnings: list[Result]) -> list[Result]:
+    """Returns the results, and adds to `warnings`."""
     from gateway.admin.folder_checks import Hanging, check_folders
     from gateway.config import load_config
     from gateway.errors import ConfigError
@@ -70,6 +79,7 @@ async def _run(home: "Home") -> list[Result]:
         async with open_context(home, config) as context:
             for subject, each in _checks().items():
                 results += await _guarded(subject, each, context)
+            warnings += await _warnings(context)
     except ConfigError as error:
         return [("configuration", str(error)), *results]
     except (GatewayError, OSError) as error:
@@ -100,6 +110,31 @@ async def _http(context: "Context") -> list[Result]:
 
     tls_of(context)
     return [("http certificate", None)]
+
+
+async def _oidc(context: "Context") -> list[Result]:
+    if context.config.oidc is None:
+        return []
+    from gateway.login.provider import Provider
+
+    await Provider(context.config.oidc, context.config, context.home.root).check()
+    return [("oidc", None)]
+
+
+async def _mail(context: "Context") -> list[Result]:
+    if context.config.mail is None:
+        return []
+    from gateway.mail.smtp import Server
+
+    await Server(context.config.mail, context.home.root).check()
+    return [("mail", None)]
+
+
+async def _warnings(context: "Context") -> list[Result]:
+    from gateway.views.notices import notices_of
+
+    warnings: list[Result] = [(each.key.removeprefix("notice."), each) for each in await notices_of(context)]
+    return warnings + [("http", text) for text in container_warnings(context.config.http)]
 
 
 async def _as4(context: "Context") -> list[Result]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gateway.cli.common import home_option, in_context, json_option, operator, show
-from gateway.cli.lists import filter_options, listing
+from gateway.cli.filters import filter_options
+from gateway.cli.lists import listing
 
 if TYPE_CHECKING:
     from gateway.pipeline.correlation.clearing import ActionName
@@ -19,7 +20,7 @@ clearing = listing(
     *("id", "partner", "pid", "code", "minutes_left", "reason"),
 )
 
-_REJECTION = ("as_code", "text", "value", "segment", "successor")
+_REJECTION = ("text", "value", "segment", "successor")
 
 
 def _action(name: "ActionName", summary: str, *options: Callable[[Any], Any]) -> None:
@@ -34,9 +35,10 @@ def _action(name: "ActionName", summary: str, *options: Callable[[Any], Any]) ->
         from gateway.routing.facts import Finding
         from gateway.views.lists import list_all
 
-        stated = [rest.pop(key, None) or "" for key in _REJECTION]
-        finding = Finding.stated(*stated) if stated[0] else None
-        action = Action(name, operator(), reason, rest.pop("object", None), rest.pop("case", None), finding)
+        code, stated = rest.pop("as_code", None), {key: rest.pop(key, None) or "" for key in _REJECTION}
+        finding = Finding.stated(code, **stated) if code else None
+        target = {"object_id": rest.pop("object", None), "case": rest.pop("case", None)}
+        action = Action(name, operator(), reason, **target, finding=finding, text=stated["text"])
         if bool(ids) == (everything or any(rest.values())):
             raise click.UsageError("name transactions, or choose them with filters or --all")
 
@@ -67,8 +69,8 @@ _action(
     click.option("--successor", help="The new grid operator's MP-ID, for Z16."),
     click.option("--segment", help="The faulty segment's name."),
     click.option("--value", help="The faulty value."),
-    click.option("--text", help="An explanation for the partner."),
-    click.option("--as", "as_code", metavar="CODE", help="Another code than the decision's."),
+    click.option("--text", help="What the partner is told, in German; default: the decision's text."),
+    click.option("--as", "as_code", metavar="CODE", help="Reject with this code instead of the decision's."),
 )
 
 COMMANDS = (clearing,)

@@ -5,9 +5,7 @@ import getpass
 import json
 import os
 import sys
-import time
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -64,27 +62,23 @@ def rulebook_of(home: Path) -> "Rulebook":
     async def stored(context: "Context") -> Rulebook:
         return context.fact_reader.rulebook
 
-    in_use = (home / "var" / "tmp").is_dir() and (home / "config" / "gateway.toml").is_file()
-    return in_context(home, stored) if in_use else Rulebook()
+    return in_context(home, stored) if is_in_use(home) else Rulebook()
 
 
-@contextmanager
-def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Show a running count, on a terminal only. Yields the function that counts up."""
-    done, shown = 0, 0.0
+async def audit(context: "Context", action: str, subject: str, party: str = "", reason: str = "") -> None:
+    """Note something that a command does outside of the store, or that takes data out of it."""
+    from gateway.pipeline.runtime.unit import unit_of_work
 
-    def advance(steps: int) -> None:
-        nonlocal done, shown
-        done += steps
-        if sys.stderr.isatty() and time.monotonic() - shown > 0.1:
-            shown = time.monotonic()
-            click.echo(f"\r\x1b[K{label}: {done:,}" + (f" of {total:,}" if total else ""), nl=False, err=True)
+    async with unit_of_work(context, partners=()) as unit:
+        await unit.audit(operator(), action, [(subject, party)], reason)
 
-    try:
-        yield advance
-    finally:
-        if shown:
-            click.echo("\r\x1b[K", nl=False, err=True)
+
+def is_in_use(home: Path) -> bool:
+    return (home / "var" / "tmp").is_dir() and (home / "config" / "gateway.toml").is_file()
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def operator() -> str:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import click
 
 from gateway.cli.common import home_option, in_context, json_option, operator, show
-from gateway.cli.lists import filter_options, listing
+from gateway.cli.filters import filter_options
+from gateway.cli.lists import listing
 
 if TYPE_CHECKING:
     from gateway.pipeline.runtime.context import Context

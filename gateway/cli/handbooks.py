@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gateway.cli.common import Printer, existing_file, home_option, json_option, show
+from gateway.cli.common import Printer, audit, existing_file, home_option, in_context, is_in_use, json_option, show
 from gateway.errors import NotFound
 from gateway.text import printable
 
@@ -116,6 +116,7 @@ def import_handbook(files: tuple[Path, Path], valid_from: datetime, home: Path, 
     from gateway.config.home import Home
 
     imported = import_edition(Home(home), files, valid_from.date())
+    _audit(home, "import handbook", imported.edition.name)
     view = _edition_view(imported.edition) | {"without_rule": list(imported.without_rule)}
     if as_json:
         click.echo(json.dumps(view))
@@ -137,7 +138,14 @@ def remove(edition: str, home: Path, as_json: bool) -> None:
     from gateway.config.home import Home
 
     remove_edition(Home(home), edition)
+    _audit(home, "remove handbook", edition)
     click.echo(json.dumps({"removed": edition}) if as_json else f"Removed {edition}.")
+
+
+def _audit(home: Path, action: str, edition: str) -> None:
+    """A home that serves only `validate` has no store."""
+    if is_in_use(home):
+        in_context(home, lambda context: audit(context, action, edition))
 
 
 COMMANDS = (validate, handbooks)

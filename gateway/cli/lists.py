@@ -4,13 +4,14 @@ import json
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from gateway.cli.common import Printer, home_option, in_context, json_option, progress
+from gateway.cli.common import Printer, audit, counted, home_option, in_context, json_option
+from gateway.cli.filters import filter_options
+from gateway.cli.progress import progress
 from gateway.store.listing import LISTINGS
 from gateway.text import printable
 
@@ -18,40 +19,51 @@ if TYPE_CHECKING:
     from gateway.pipeline.runtime.context import Context
 
 
-def filter_options(name: str, without: tuple[str, ...] = ()) -> Callable[[Any], Any]:
-    def decorate(command: Any) -> Any:
-        for key in reversed([*LISTINGS[name].filters, "party"]):
-            if key not in without:
-                command = click.option(f"--{key.replace('_', '-')}", key)(command)
-        return command
-
-    return decorate
+limit_option = click.option("--limit", type=click.IntRange(1), metavar="N", help="At most so many rows.")
 
 
 def listing(name: str, summary: str, *columns: str) -> click.Group:
     """A command that lists, and that can have further commands below it."""
+    orders = ["oldest", "newest", *(["deadline"] if LISTINGS[name].due else [])]
 
     @click.group(name, help=summary, invoke_without_command=True)
     @filter_options(name)
+    @click.option("--order", type=click.Choice(orders), default="oldest", help="Which come first; default: oldest.")
+    @limit_option
     @home_option
     @json_option
     @click.pass_context
-    def command(ctx: click.Context, /, home: Path, as_json: bool, **filters: str | None) -> None:
+    def command(
+        ctx: click.Context, /, home: Path, as_json: bool, order: str, limit: int | None, **filters: str | None
+    ) -> None:
         from gateway.views.lists import list_all
 
         async def work(context: "Context") -> None:
+            _warn_of_unknown(context, filters)
+            rows, printed = list_all(context.database, name, filters, (), order == "newest", order == "deadline"), 0
             with Printer(columns, as_json) as printer:
-                async for row in list_all(context.database, name, filters):
+                async for row in rows:
                     printer.add(row | _time_left(row, context.clock()) if name == "clearing" else row)
+                    if (printed := printed + 1) == limit:
+                        break
 
         if ctx.invoked_subcommand is None:
             in_context(home, work)
         elif any(filters.values()):
             raise click.UsageError(f"filters go after `{ctx.invoked_subcommand}`")
+        elif limit:
+            raise click.UsageError(f"--limit is for the list, and would not limit `{ctx.invoked_subcommand}`")
         else:
             ctx.default_map = {ctx.invoked_subcommand: {"home": home, "as_json": as_json}}
 
     return command
+
+
+def _warn_of_unknown(context: "Context", filters: dict[str, str | None]) -> None:
+    """A party or a queue that has left the configuration may still have rows, so this only says so."""
+    for key, known in (("party", context.config.directory.own), ("queue", context.config.queues)):
+        if (value := filters.get(key)) and value not in known:
+            click.echo(printable(f"The {key} {value} is not configured; there are {', '.join(known)}."), err=True)
 
 
 def _time_left(row: dict[str, Any], now: float) -> dict[str, int | None]:
@@ -77,9 +89,11 @@ transactions = listing(
         "objects",
     ),
 )
-cases = listing("cases", "List cases, oldest first.", "id", "partner", "state", "waiting_for", "due", "process", "step")
+cases = listing(
+    "cases", "List cases, oldest first.", "id", "partner", "objects", "state", "waiting_for", "due", "process", "step"
+)
 files = listing("files", "List the files that were taken.", "id", "received_at", "channel", "name", "status", "error")
-audit = listing("audit", "List who did what, when and why.", "at", "who", "action", "subject", "reason")
+audit_list = listing("audit", "List who did what, when and why.", "at", "who", "action", "subject", "reason")
 
 
 @transactions.command("show")
@@ -119,6 +133,7 @@ def get_file(number: str, home: Path) -> None:
         async with context.database.read() as session:
             file = await one(session, "files", number)
         with (await context.original(file["archive"])).open("rb") as source:
+            await audit(context, "download", file["name"], file["party"])
             shutil.copyfileobj(source, sys.stdout.buffer)
 
     in_context(home, work)
@@ -131,20 +146,29 @@ def get_file(number: str, home: Path) -> None:
 def import_cases(folder: Path, home: Path, as_json: bool) -> None:
     """Read past interchanges from FOLDER, so that answers to them match. Queues and sends nothing."""
     from gateway.admin.imports import import_history, past_files
+    from gateway.pipeline.reading.arrivals import clean_name
 
     async def work(context: "Context") -> Counter[str]:
-        past, counts = past_files(folder), Counter[str]()
-        with progress("Files read", len(past)) as advance:
+        counts = Counter[str]()
+        with progress() as bar:
+            past = past_files(folder, bar.begin, bar)
+            await audit(context, "import cases", clean_name(str(folder)), reason=f"{len(past)} files")
+            bar.begin("Files read", len(past))
             async for receipt in import_history(context, past):
                 counts[receipt.status] += 1
-                advance(1)
                 if receipt.error:
+                    bar.clear()
                     click.echo(printable(f"{receipt.arrival.path}: {receipt.error}"), err=True)
+                bar(1)
         return counts
 
     counts = in_context(home, work)
     summary = ", ".join(f"{count} {status}" for status, count in counts.items()) or "none"
     click.echo(json.dumps(counts) if as_json else f"Files read: {summary}.")
+    if counts["faulty"] and not as_json:
+        click.echo(
+            f"`mako-gateway files --status faulty --channel import` names the {counted(counts['faulty'], 'file')}."
+        )
 
 
-COMMANDS = (transactions, cases, files, audit)
+COMMANDS = (transactions, cases, files, audit_list)

@@ -1,6 +1,7 @@
 """Import, show and correct the objects, and list the partners."""
 
 import json
+import sys
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -9,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gateway.cli.common import (
+    counted,
     day_type,
     existing_file,
     home_option,
     in_context,
     json_option,
     operator,
-    progress,
     show,
 )
 from gateway.cli.lists import listing
+from gateway.cli.progress import progress
 from gateway.text import printable
 from gateway.times import at, rfc3339
 
@@ -48,6 +50,7 @@ def import_objects(
     """Add or update objects from CSV or XLSX: all rows or none."""
     from gateway.admin.imports import Replacing, take_objects
     from gateway.objects.file import read_objects
+    from gateway.sheets.counting import count_rows
 
     if not replace and (owner is not None or force):
         raise click.UsageError("--owner and --force go with --replace")
@@ -57,11 +60,18 @@ def import_objects(
             raise click.ClickException(f"{printable(owner)} is none of our parties")
         rows = read_objects(file, context.config.directory.own)
         replacing = Replacing(owner, force) if replace else None
-        with progress("Rows checked") as checked, progress("Rows stored") as stored:
-            return await take_objects(context, rows, operator(), file.name, checked, stored, replacing, dry_run)
+        with progress() as bar:
+            bar.begin("Rows checked", max(count_rows(file) - 1, 0) if sys.stderr.isatty() else 0)
+
+            def stored(steps: int) -> None:
+                if bar.label != "Rows stored":
+                    bar.begin("Rows stored", bar.done)
+                bar(steps)
+
+            return await take_objects(context, rows, operator(), file.name, bar, stored, replacing, dry_run)
 
     count, summary = in_context(home, work)
-    done = f"Imported {count} rows: {summary}." if replace else f"Imported {count} rows."
+    done = f"Imported {counted(count, 'row')}" + (f": {summary}." if replace else ".")
     _report(summary, dry_run, as_json, done, file=str(file), rows=count)
 
 

@@ -2,11 +2,30 @@
 
 import asyncio
 import json
+import os
+import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from gateway.cli.common import home_option, in_context, json_option, show
+from gateway.errors import ConfigError
+
+if TYPE_CHECKING:
+    from gateway.config import Home
+    from gateway.config.model import Http
+
+#: EX_CONFIG of sysexits.h.
+BAD_CONFIGURATION = 78
+
+
+def container_warnings(http: "Http") -> list[str]:
+    from gateway.config.oidc import is_loopback
+
+    if os.environ.get("MAKO_GATEWAY_CONTAINER") and is_loopback(http.host):
+        return [f'It listens on {http.host}, which nobody outside of the container can reach. Set host = "0.0.0.0".']
+    return []
 
 
 @click.command()
@@ -29,8 +48,24 @@ def init(home: Path) -> None:
 @click.option(
     "--once", is_flag=True, help="Take outbox/submit/, then inbox/, write the replies and exit. Opens no port."
 )
-def run(home: Path, once: bool) -> None:
+@click.option("--service", is_flag=True, help="Exit with 78 if the configuration is wrong, so that systemd gives up.")
+@click.option("--greet", is_flag=True, help="Print where the console is; default: only on a terminal.")
+def run(home: Path, once: bool, service: bool, greet: bool) -> None:
     """Run the daemon."""
+    try:
+        _run(home, once, greet or sys.stdout.isatty())
+    except ConfigError as error:
+        # A port that is taken may be free at the next try.
+        is_lasting = not isinstance(error.__cause__, OSError) or isinstance(error.__cause__, FileNotFoundError)
+        if not (service and is_lasting):
+            raise
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_CONFIGURATION)
+
+
+def _run(home: Path, once: bool, greet: bool) -> None:
+    import structlog
+
     from gateway.config import Home, load_config
     from gateway.daemon import exclusive, run_daemon, run_once
     from gateway.logs import configure_logging
@@ -42,12 +77,25 @@ def run(home: Path, once: bool) -> None:
     config = load_config(folder.config_file)
     configure_logging(config.log.level, config.log.format)
 
+    def listening(address: str) -> None:
+        for text in container_warnings(config.http):
+            structlog.get_logger().warning("unreachable", error=text)
+        if greet:
+            _greet(folder, config.http.url or address)
+
     async def work() -> None:
         async with open_context(folder, config) as context:
-            await (run_once(context) if once else run_daemon(context))
+            await (run_once(context) if once else run_daemon(context, listening=listening))
 
     with exclusive(folder):
         asyncio.run(work())
+
+
+def _greet(home: "Home", address: str) -> None:
+    token = home.var / "admin.token"
+    log_in = f"with the token in {token}" if token.exists() else "with a token from `mako-gateway tokens create`"
+    click.echo(f"Open {address.rstrip('/')}/ and log in {log_in}\nFiles from partners go into {home.inbox}")
+    click.echo("Ctrl+C ends the gateway.")
 
 
 @click.command()
@@ -61,6 +109,8 @@ def status(home: Path, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(view))
         return
+    if view["shadow"]:
+        click.echo("shadow mode: nothing is sent to any partner")
     for name in ("files", "transactions", "clearing", "acknowledgements", "missing_values", "outbound"):
         parts = [
             f"{key.replace('_', ' ')} {value}" for key, value in view[name].items() if isinstance(value, int | str)
@@ -80,7 +130,7 @@ def status(home: Path, as_json: bool) -> None:
 def health(home: Path) -> None:
     """Ask the running daemon whether it is ready. Exits with 1 if not."""
     import ssl
-    from http.client import HTTPConnection, HTTPSConnection
+    from http.client import HTTPConnection, HTTPException, HTTPSConnection
 
     from gateway.config import Home, load_config
 
@@ -92,8 +142,13 @@ def health(home: Path) -> None:
         tls = ssl.create_default_context(cafile=home / http.certificate)
         tls.check_hostname, tls.verify_flags = False, ssl.VERIFY_X509_PARTIAL_CHAIN
         connection = HTTPSConnection(host, http.port, timeout=8, context=tls)
-    connection.request("GET", "/health/ready")
-    response = connection.getresponse()
+    try:
+        connection.request("GET", "/health/ready")
+        response = connection.getresponse()
+    except (OSError, HTTPException) as error:
+        raise click.ClickException(
+            f"no gateway answers at {host}:{http.port} ({error}). `mako-gateway run` starts it; see also [http]"
+        ) from error
     if response.status != 200:
         raise click.ClickException(response.read().decode(errors="replace"))
     click.echo("Ready.")

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gateway.cli.common import home_option, in_context, json_option, progress, show
+from gateway.cli.common import counted, home_option, in_context, json_option, show
+from gateway.cli.progress import progress
 from gateway.text import printable
 
 if TYPE_CHECKING:
@@ -28,8 +29,8 @@ def backup(folder: Path, home: Path) -> None:
     """Write a backup into the new FOLDER. The daemon may run."""
     from gateway.admin.backups import back_up
 
-    with progress("Rows and files copied") as advance:
-        in_context(home, lambda context: back_up(context, folder, advance))
+    with progress() as bar:
+        in_context(home, lambda context: back_up(context, folder, bar, bar.begin))
     click.echo(f"The backup is in {folder}. It does not hold config/.")
 
 
@@ -43,8 +44,9 @@ def restore(folder: Path, home: Path, as_json: bool) -> None:
     from gateway.config import Home
     from gateway.daemon import exclusive
 
-    with exclusive(Home(home)), progress("Rows and files copied") as advance:
-        _show_counts(in_context(home, lambda context: backups.restore(context, folder, advance)), as_json)
+    with exclusive(Home(home)), progress() as bar:
+        counts = in_context(home, lambda context: backups.restore(context, folder, bar, bar.begin))
+    _show_counts(counts, as_json)
 
 
 @store.command()
@@ -57,8 +59,9 @@ def copy(url: str, home: Path, as_json: bool) -> None:
     from gateway.config import Home
     from gateway.daemon import exclusive
 
-    with exclusive(Home(home)), progress("Rows and files copied") as advance:
-        _show_counts(in_context(home, lambda context: copy_to(context, url, advance)), as_json)
+    with exclusive(Home(home)), progress() as bar:
+        counts = in_context(home, lambda context: copy_to(context, url, bar, bar.begin))
+    _show_counts(counts, as_json)
     click.echo("Each table reads back the same. Now set url in [store]; the SQLite store is unchanged.", err=True)
 
 
@@ -68,11 +71,14 @@ def copy(url: str, home: Path, as_json: bool) -> None:
 def verify(home: Path, as_json: bool) -> None:
     """Check that each file is archived, and each transaction queued and answered once. Exits with 1 on a fault."""
     from gateway.admin import verifying
+    from gateway.store.copying import count_files
 
     async def work(context: "Context") -> int:
         faults = 0
-        with progress("Files checked") as advance:
-            async for fault in verifying.verify(context, advance):
+        with progress() as bar:
+            bar.begin("Files checked", await count_files(context.database))
+            async for fault in verifying.verify(context, bar):
+                bar.clear()
                 click.echo(json.dumps({"fault": fault}) if as_json else printable(fault))
                 faults += 1
         return faults
@@ -83,7 +89,11 @@ def verify(home: Path, as_json: bool) -> None:
 
 
 def _show_counts(counts: dict[str, int], as_json: bool) -> None:
-    show(({"table": name, "rows": rows} for name, rows in counts.items()), ("table", "rows"), as_json)
+    if as_json:
+        show(({"table": name, "rows": rows} for name, rows in counts.items()), ("table", "rows"), as_json)
+        return
+    parts = [counted(counts[f"{noun}s"], noun) for noun in ("file", "transaction", "case", "object")]
+    click.echo(f"The store now holds {', '.join(parts)}.")
 
 
 COMMANDS = (store,)

@@ -5,12 +5,15 @@ from functools import cached_property
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.config.as4 import As4, PartnerAs4, PartyAs4
 from gateway.config.check import Check, RulePatterns
 from gateway.config.kinds import Duration, Interval, MpId, OneOrMany, Pid, QueueName, Role, Section, SectorName, Size
+from gateway.config.mail import Mail
+from gateway.config.oidc import Oidc, ProtectedUrl
 from gateway.config.proxy import Proxy
 from gateway.config.queues import Queue, Route
 from gateway.config.sftp import Channel, Provider, Sftp, reject_overlaps
@@ -62,7 +65,17 @@ class Http(Section):
     proxy: bool = False
     #: The host names under which it is called, beside localhost and addresses.
     names: Annotated[list[str], OneOrMany] = []
+    #: The address at which people open the console, for the way back from a log-in and for the links in e-mails.
+    url: ProtectedUrl = ""
     session: Interval = 12 * 3600.0
+
+    @property
+    def has_tls(self) -> bool:
+        return self.proxy or bool(self.certificate)
+
+    @property
+    def known_names(self) -> list[str]:
+        return [name.lower() for name in ("localhost", self.host, *self.names, urlsplit(self.url).hostname) if name]
 
     @property
     def private(self) -> bool:
@@ -187,6 +200,8 @@ class Config(Section):
     cases: Cases = Cases()
     objects: Objects = Objects()
     http: Http = Http()
+    oidc: Oidc | None = None
+    mail: Mail | None = None
     as4: As4 | None = None
     proxy: Proxy | None = None
     inbox: Inbox = Inbox()
@@ -207,6 +222,16 @@ class Config(Section):
         for party in {party for route in self.route for party in route.party} - {party.id for party in self.party}:
             raise ValueError(f"a [[route]] names the party {party}, which is not ours")
         reject_overlaps(self.channels)
+        return self
+
+    @model_validator(mode="after")
+    def _people_are_placed(self) -> Self:
+        if self.oidc and not self.http.url:
+            raise ValueError("[oidc] needs url in [http]: the address at which people open the console")
+        in_groups = [party for group in self.oidc.group for party in group.parties] if self.oidc else []
+        for table, named in (("[[oidc.group]]", in_groups), ("[mail.party]", self.mail.party if self.mail else ())):
+            for party in set(named) - {party.id for party in self.party}:
+                raise ValueError(f"{table} names the party {party}, which is not ours")
         return self
 
     @model_validator(mode="after")

@@ -12,7 +12,7 @@ from gateway.pipeline.runtime.context import Context
 from gateway.store.listing import Page
 from gateway.views.lists import View, list_all, list_page
 
-CLERK = "demo-clerk"
+CLERK = "demo-sachbearbeitung"
 _CONFIRMATIONS = {"55001": "55002", "55004": "55005", "44001": "44002"}
 #: The share of requests that are answered. The others stay open.
 _DILIGENCE = 0.93
@@ -33,7 +33,7 @@ class Actors:
                 failed = [item for item in items if item["kind"] == "transaction" and market.CURSED in item["objects"]]
                 done = [item for item in items if item not in failed]
                 if failed:
-                    await queue.fail([item["lease"] for item in failed], "ERP: the contract account is locked")
+                    await queue.fail([item["lease"] for item in failed], "ERP: Das Vertragskonto ist gesperrt")
                 if done:
                     await queue.acknowledge([item["lease"] for item in done])
                 answers += [file for item in done if item["kind"] == "transaction" for file in self._confirm(item)]
@@ -51,15 +51,18 @@ class Actors:
     async def clerk(self, hours_ago: int) -> None:
         if hours_ago == 33:
             rows = list_all(self._context.database, "clearing", {})
-            action = Action("reject", CLERK, "The location is not in our grid; the MSB has been told.")
+            action = Action("reject", CLERK, "Die Lokation liegt nicht in unserem Netz; der MSB weiß Bescheid.")
             await act(self._context, [row["id"] async for row in rows], action)
         if hours_ago == 3:
-            await Queue(self._context, "MSB").pause(True, CLERK, "The meter data system is being upgraded.")
+            await Queue(self._context, "MSB").pause(True, CLERK, "Das Zählerdatensystem wird aktualisiert.")
 
     def _acknowledge(self, row: View) -> File:
         partner, party = FIRMS[row["partner"]], FIRMS[row["party"]]
         if partner.sector == "gas":
             return self._writer.contrl(partner, party, row["interchange"])
+        if market.DISOWNED in row["objects"]:
+            refusal = self._writer.refusal(row["interchange"], row["document"], row["transaction"], market.DISOWNED)
+            return self._writer.file(partner, party, refusal)
         aperak = self._writer.aperak(row["interchange"], row["document"], row["transaction"])
         return self._writer.file(partner, party, aperak)
 
@@ -68,7 +71,8 @@ class Actors:
 
         Visitors may submit what they like, so the parties need not be those of the demo.
         """
-        pid = _CONFIRMATIONS.get(request["pid"])
+        is_left_open = {market.DISOWNED, market.UNDATED} & set(request["objects"])
+        pid = None if is_left_open else _CONFIRMATIONS.get(request["pid"])
         if pid and request["objects"] and request["partner"] in FIRMS and self._random.random() < _DILIGENCE:
             answer = self._writer.utilmd(pid, request["objects"][:1], request["transaction"])
             yield self._writer.file(FIRMS[request["receiver"]], FIRMS[request["sender"]], answer)

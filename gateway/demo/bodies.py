@@ -1,6 +1,7 @@
 """The segments of the demo's transactions: for each PID the least that its handbook asks for."""
 
-from datetime import date
+from datetime import date, timedelta
+from decimal import Decimal
 
 from gateway.demo import market
 from gateway.edifact.syntax import compose
@@ -14,6 +15,18 @@ _PRODUCTS = ["SEQ+Z79+1", "PIA+5+9991000002082:Z11", "CCI+Z66", "CAV+ZV4:::11XBI
 _GAS_CONTRACT = ["CCI+++Z88", "CAV+Z74:::Z08", "CAV+Z73:::Z10"]
 _NO_DISCOUNT = ["SEQ+Z12", "QTY+Z16:0:P1"]
 _READING_CARD = f"NAD+Z05+++{_NAME}+{_ADDRESS}"
+#: The article, the quantity and the price of each position of an invoice.
+_CHARGES = (("1-02-0-002", 4210, "0.0842"), ("1-10-1-001", 4210, "0.00277"), ("1-10-2-001", 4210, "0.00816"))
+_VAT = "TAX+7+VAT+++:::19+S"
+_TEAMS = {"Z10": "Datenaustausch", "Z11": "Vertrag", "Z12": "Kundenservice", "Z13": "Wechsel", "Z14": "Stammdaten"}
+_TEAMS |= {
+    "Z16": "Einspeisung",
+    "Z17": "Abrechnung",
+    "Z18": "Mengen",
+    "Z19": "Messwerte",
+    "Z20": "Sperrung",
+    "Z21": "Bilanzierung",
+}
 
 
 def dtm(qualifier: int | str, instant: float) -> str:
@@ -68,3 +81,54 @@ def fault(pid: str, meter: str, number: str, refers: str, now: float) -> list[st
     }[pid]
     references = [f"RFF+Z13:{pid}", *([f"RFF+{refers}"] if refers else [])]
     return [f"DOC+{kind}+{number}", *references, *state, "NAD+DP", f"LOC+172+{meter}"]
+
+
+def billing_party(opening: str, firm: market.Firm) -> list[str]:
+    """The sender or the receiver of an invoice."""
+    return [f"{opening}++{firm.name}:::::Z02+Am Markt::1+Musterstadt++12345+DE", "RFF+VA:DE123456789"]
+
+
+def invoice(location: str, today: date) -> tuple[list[str], list[str]]:
+    """What stands before and after the parties in an invoice for last month's use of the grid."""
+    end = today.replace(day=1)
+    start = (end - timedelta(days=1)).replace(day=1)
+    period, body, net = [dtm(155, at(start)), dtm(156, at(end))], [], Decimal()
+    for number, (article, kwh, price) in enumerate(_CHARGES, 1):
+        net += (amount := round(kwh * Decimal(price), 2))
+        body += [
+            f"LIN+{number}++{article}:Z09",
+            f"QTY+47:{kwh}:KWH",
+            *period,
+            f"MOA+203:{amount}",
+            f"PRI+CAL:{price}",
+            _VAT,
+        ]
+    tax = round(net * Decimal("0.19"), 2)
+    place = [
+        f"NAD+DP++++{_ADDRESS}",
+        f"LOC+172+{location}",
+        "CUX+2:EUR:4",
+        "PYT+3",
+        dtm(265, at(today + timedelta(days=28))),
+    ]
+    references = ["RFF+Z13:31002", "RFF+ACE:LS4711", f"RFF+Z56:{market.OTHER_GRID.id}"]
+    totals = ["UNS+S", f"MOA+77:{net + tax}", f"MOA+9:{net + tax}", _VAT, f"MOA+125:{net}", f"MOA+161:{tax}"]
+    return [dtm(9, at(today)), *period, "IMD++MVR", *references], [*place, *body, *totals]
+
+
+def contacts(firm: market.Firm) -> list[str]:
+    """What follows the parties in a supplier's PARTIN."""
+    address = f"{firm.name}:::::Z02+Am Deich::3+Beispielhaven++23456+DE"
+    bank = f"FII+BK+DE02120300000000202051:{firm.name}+BYLADEM1001::::::Beispielbank"
+    hours = [f"DTM+Z{day}:08001600:501" for day in range(36, 41)]
+    company = [f"NAD+SU+++{address}", bank, "FTX+Z13+++https?://example.org", "RFF+VA:DE123456789", "CCI+Z40", *hours]
+    teams = [
+        [
+            f"NAD+{code}+++{address}",
+            f"CTA+IC+:Team {team}",
+            f"COM+{team.lower()}@example.org:EM",
+            "COM+?+49300000000:TE",
+        ]
+        for code, team in _TEAMS.items()
+    ]
+    return ["UNS+D", *company, *(segment for team in teams for segment in team)]

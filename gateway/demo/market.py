@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from gateway.config.oidc import is_loopback
+
 
 def with_check_digit(digits: str) -> str:
     """Append the check digit, by BDEW's method for its own codes and for market locations.
@@ -55,12 +57,17 @@ PLANTS, SILENT_PLANTS = _locations(3000, 24), _locations(3100, 3)
 UNKNOWN = _locations(9000, 4)
 #: The handler fails on it.
 CURSED = _locations(4000, 1)[0]
+#: The grid next door refuses our registration for the first. The registration of the second lacks its start.
+DISOWNED, UNDATED = _locations(4100, 2)
 METERS = [f"DE00012312345{number:020}" for number in range(1, 4)]
 PROFILE = "1-1:1.29.0"
 
 _SETTINGS = """
 [inbox]
 settle = "0s"
+
+[outbound]
+refusals = 1
 
 [queue.NB]
 attempts = 3
@@ -72,21 +79,22 @@ rule = "1 D end"
 """
 
 
-def configuration(port: int) -> str:
+def configuration(port: int, host: str = "127.0.0.1") -> str:
     tables = [
         f'[[{table}]]\nid = "{firm.id}"\nrole = "{firm.role}"\nsector = "{firm.sector}"\nname = "{firm.name}"\n'
         for table, firms in (("party", OURS), ("partner", PARTNERS))
         for firm in firms
     ]
-    return "\n".join([*tables, f"[http]\nport = {port}\n{_SETTINGS}"])
+    http = f'[http]\nhost = "{host}"\nport = {port}\nproxy = {"false" if is_loopback(host) else "true"}'
+    return "\n".join([*tables, http, _SETTINGS])
 
 
 def objects_file() -> str:
     rows = ["kind,id,parent,valid_from,assigned,property,category,metering,voltage"]
     for locations, firms, category in (
-        ([*HOUSEHOLDS, CURSED], (GRID, METERING, *SUPPLIERS), ""),
+        ([*HOUSEHOLDS, CURSED, UNDATED], (GRID, METERING, *SUPPLIERS), ""),
         (GAS_HOUSEHOLDS, (GAS_GRID, GAS_SUPPLIER), ""),
-        (CUSTOMERS, (SALES, GAS_SALES, OTHER_GRID, OTHER_GAS_GRID, *SUPPLIERS), ""),
+        ([*CUSTOMERS, DISOWNED], (SALES, GAS_SALES, OTHER_GRID, OTHER_GAS_GRID, *SUPPLIERS), ""),
         (PLANTS + SILENT_PLANTS, (GRID, OTHER_METERING, SUPPLIERS[0]), "rlm"),
     ):
         assigned = " ".join(firm.id for firm in firms)

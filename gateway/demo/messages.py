@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gateway.demo import bodies
 from gateway.demo.bodies import dtm
-from gateway.demo.market import OURS, Firm
+from gateway.demo.market import OURS, PLANTS, Firm
 from gateway.edifact.model import Envelope
 from gateway.edifact.syntax import compose
 from gateway.edifact.writer import agency_of, file_name, qualifier_of, write_interchange
@@ -17,9 +17,11 @@ from gateway.times import Clock, at, german, utc_text
 _VERSIONS = {
     "APERAK": "07B:UN:2.2",
     "INSRPT": "10A:UN:1.1a",
+    "INVOIC": "06A:UN:2.8e",
     "MSCONS": "04B:UN:2.5",
     "ORDERS": "09B:UN:1.4c",
     "ORDRSP": "10A:UN:1.4c",
+    "PARTIN": "20B:UN:1.1",
     "QUOTES": "10A:UN:1.3c",
     "REQOTE": "10A:UN:1.3c",
     "UTILMD": "11A:UN:S2.2",
@@ -64,6 +66,18 @@ class Writer:
         head = [f"RFF+ACE:{reference}", dtm(171, self._clock()), f"RFF+AGO:{document}"]
         return Message("APERAK", "312", head + ([f"RFF+TN:{number}"] if number else []), [])
 
+    def refusal(self, reference: str, document: str, number: str, location: str) -> Message:
+        """A partner's APERAK that does not know a location."""
+        error = [
+            "ERC+Z10",
+            compose("FTX", "ABO", "", "", location),
+            "RFF+ACW:1",
+            f"RFF+AGO:{document}",
+            f"RFF+TN:{number}",
+        ]
+        text = compose("FTX", "AAO", "", "", "Die Marktlokation liegt nicht in unserem Netzgebiet.")
+        return Message("APERAK", "313", [f"RFF+ACE:{reference}", dtm(171, self._clock())], [*error, text])
+
     def utilmd(self, pid: str, locations: Sequence[str], refers: str = "") -> Message:
         day, body = german(self._clock()).date() + timedelta(days=21), []
         for location in locations:
@@ -81,13 +95,14 @@ class Writer:
         return [
             f"UNH+{number}+{message.kind}:D:{version}",
             compose(
-                "BGM", message.code, message.document or self.number("DOK"), "9" if message.kind == "MSCONS" else ""
+                "BGM",
+                message.code,
+                message.document or self.number("DOK"),
+                "9" if message.kind in ("MSCONS", "INVOIC") else "",
             ),
             dtm(137, self._clock()),
             *message.head,
-            f"NAD+MS+{sender.id}::{agency_of(sender.id)}",
-            *(bodies.CONTACT if message.kind in ("REQOTE", "QUOTES") else ()),
-            f"NAD+MR+{receiver.id}::{agency_of(receiver.id)}",
+            *_parties(message.kind, sender, receiver),
             *message.body,
         ]
 
@@ -97,11 +112,21 @@ class Writer:
         return File(file_name(kind, envelope), write_interchange(envelope, messages), sender in OURS)
 
 
+def _parties(kind: str, sender: Firm, receiver: Firm) -> list[str]:
+    first, second = (f"NAD+{role}+{firm.id}::{agency_of(firm.id)}" for role, firm in (("MS", sender), ("MR", receiver)))
+    if kind == "INVOIC":
+        return [*bodies.billing_party(first, sender), *bodies.CONTACT, *bodies.billing_party(second, receiver)]
+    return [first, *(bodies.CONTACT if kind in ("REQOTE", "QUOTES") else ()), second]
+
+
 def load_profile(location: str, day: date, register: str) -> Message:
+    """The meter of the first plant is out for two hours each morning, for which it has substitute values."""
     start, end = int(at(day)), int(at(day + timedelta(days=1)))
     body = ["UNS+D", "NAD+DP", f"LOC+172+{location}", dtm(163, start), dtm(164, end)]
     body += ["LIN+1", compose("PIA", "5", [register, "SRW"])]
     for instant in range(start, end, 900):
         energy = (5 + int(location) % 17) * (1 + math.sin(math.pi * (instant - start) / (end - start)) ** 2)
-        body += [f"QTY+220:{energy:.3f}", dtm(163, instant), dtm(164, instant + 900)]
+        is_substitute = location == PLANTS[0] and german(instant).hour in (9, 10)
+        body += [f"QTY+{67 if is_substitute else 220}:{energy:.3f}", dtm(163, instant), dtm(164, instant + 900)]
+        body += ["STS+Z32++Z92", "STS+Z40++Z75"] if is_substitute else []
     return Message("MSCONS", "Z48", ["RFF+Z13:13025"], body)

@@ -24,6 +24,8 @@ HOURS = 48
 #: Seconds between two rounds of live traffic.
 TRICKLE = 8.0
 VALUES_AT = 6
+#: So many hours ago, a file of ours found its name taken in the outbox.
+PARKED_HOURS_AGO = 6
 
 log = structlog.get_logger()
 
@@ -58,6 +60,8 @@ class Demo:
             await self._round(self._random.randint(2, 3) if busy else 1, 4 if busy else 2)
             await run_once(self._context)
             await self._actors.clerk(hours_ago)
+            if hours_ago == PARKED_HOURS_AGO:
+                await self._park(story.blocked_file(self._writer))
 
     async def trickle(self) -> None:
         while True:
@@ -70,6 +74,14 @@ class Demo:
     @property
     def _yesterday(self) -> date:
         return german(self._clock()).date() - timedelta(days=1)
+
+    async def _park(self, file: File) -> None:
+        """The obstacle is gone afterwards, so that a visitor's retry works."""
+        obstacle = self._context.home.outbox / market.OTHER_GAS_GRID.id / file.name
+        obstacle.mkdir(parents=True)
+        self._drop([file])
+        await run_once(self._context)
+        obstacle.rmdir()
 
     async def _round(self, files: int, most: int) -> None:
         self._drop([*await self._actors.reply(), *await self._actors.handle()])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from random import Random
 
-from gateway.demo import market
+from gateway.demo import bodies, market
 from gateway.demo.market import ESA, GAS_GRID, GAS_SALES, GRID, METERING, OTHER_METERING, SALES, SUPPLIERS
 from gateway.demo.messages import File, Message, Writer, load_profile
 
@@ -32,6 +32,7 @@ def episodes(writer: Writer, hours_ago: int, day: date) -> Iterator[File]:
     yield from _deadlines(writer, hours_ago)
     yield from _clearing(writer, hours_ago, day)
     yield from _mishaps(writer, hours_ago)
+    yield from _to_read(writer, hours_ago, day)
 
 
 def _chains(writer: Writer, hours_ago: int) -> Iterator[File]:
@@ -91,5 +92,26 @@ def _mishaps(writer: Writer, hours_ago: int) -> Iterator[File]:
         yield file._replace(content=file.content.replace(b"UNZ+1+", b"UNZ+2+")) if hours_ago == 30 else file
         if hours_ago == 16:
             yield file._replace(name=f"Kopie_{file.name}")
+    if hours_ago == 4:
+        yield writer.file(SALES, market.OTHER_GRID, writer.utilmd("55001", [market.DISOWNED]))
+    if hours_ago == 8:
+        registration = writer.utilmd("55001", [market.UNDATED])
+        body = [segment for segment in registration.body if not segment.startswith("DTM+92")]
+        yield writer.file(SUPPLIERS[1], GRID, registration._replace(body=body))
     if hours_ago == 11:
         yield File("Zählerstände.csv", b"Zaehler;Stand\n1XXX0000000001;4711\n")
+
+
+def blocked_file(writer: Writer) -> File:
+    return writer.file(GAS_SALES, market.OTHER_GAS_GRID, writer.utilmd("44001", market.CUSTOMERS[-3:-2]))
+
+
+def _to_read(writer: Writer, hours_ago: int, day: date) -> Iterator[File]:
+    """Yield a partner's contacts and an invoice."""
+    if hours_ago == 40:
+        head = ["RFF+Z13:37000", "RFF+AGK:::1"]
+        yield writer.file(SUPPLIERS[1], GRID, Message("PARTIN", "10", head, bodies.contacts(SUPPLIERS[1])))
+    if hours_ago == 10:
+        yield writer.file(
+            market.OTHER_GRID, SALES, Message("INVOIC", "380", *bodies.invoice(market.CUSTOMERS[10], day))
+        )

@@ -13,6 +13,7 @@ from gateway.msb_mdl.facts import facts_of, repeated, translated
 from gateway.msb_mdl.model import Row, TableEnd, TableEnvelope, restore_row
 from gateway.msb_mdl.reader import is_table, read_rows
 from gateway.msb_mdl.tables import ANSWER, categories
+from gateway.replies.wording import partner_text
 from gateway.routing.decision import Decision
 from gateway.routing.extract import Extractor
 from gateway.routing.facts import Facts, Finding
@@ -86,7 +87,9 @@ class _Refusals(Bundle[TableEnvelope]):
         self._rows: list[writer.Values] = []
 
     def add(self, envelope: TableEnvelope, received_at: float, facts: Facts, findings: Sequence[Finding]) -> None:
-        self._rows.append(writer.refusal(facts, findings, new_row_number()))
+        worded = [finding._replace(text=partner_text(finding.text)) for finding in findings]
+        read = tuple(finding._replace(text=partner_text(finding.text)) for finding in facts.findings)
+        self._rows.append(writer.refusal(facts._replace(findings=read), worded, new_row_number()))
 
     def file(self) -> ReplyFile:
         envelope = self._envelope

@@ -28,6 +28,25 @@ class _Headings(NamedTuple):
     cells: list[Cell]
 
 
+class CellFault(NamedTuple):
+    """What is wrong with one cell of an objects file."""
+
+    sheet: str
+    row: int
+    #: Its letter; empty if the file lacks the column.
+    letter: str
+    column: str
+    value: str
+    problem: str
+
+
+class FaultyCells(InputError):
+    """An objects file has faults, of which these are the first."""
+
+    cells: Sequence[CellFault] = ()
+    total = 0
+
+
 class _Faults:
     """Counts all faults of a file and keeps the first few."""
 
@@ -35,6 +54,7 @@ class _Faults:
         self.name = name
         self.total = 0
         self._listed: list[str] = []
+        self._cells: list[CellFault] = []
 
     def add(self, sheet: str, number: int, position: int, column: str, value: object, problem: str) -> None:
         self.total += 1
@@ -42,6 +62,8 @@ class _Faults:
             place = f"{self.name}, sheet {sheet!r}" if sheet else self.name
             label = f"{column} ({_letter(position)})" if column else _letter(position)
             self._listed.append(f"{place}, row {number}, column {label}: {_shown(value)} {problem}")
+            letter, text = _letter(position) if position >= 0 else "", "" if value is None else str(value)[:80]
+            self._cells.append(CellFault(sheet, number, letter, column, text, problem))
 
     def add_row(self, sheet: str, number: int, layout: Layout, cells: list[Cell], problems: Problems) -> None:
         for at, name in sorted((layout.get(name, -1), name) for name in problems):
@@ -54,7 +76,9 @@ class _Faults:
     def error(self) -> InputError:
         head = f"{self.name} has {self.total} fault{'s' * (self.total > 1)}"
         head += f"; the first {MAX_LISTED}:" if self.total > MAX_LISTED else ":"
-        return InputError("\n  ".join([head, *self._listed[:MAX_LISTED]]))
+        error = FaultyCells("\n  ".join([head, *self._listed[:MAX_LISTED]]))
+        error.cells, error.total = self._cells, self.total
+        return error
 
 
 def read_objects(path: Path, owners: Collection[str] | None = None) -> Iterator[ObjectRow]:

@@ -10,6 +10,7 @@ from gateway.edifact.model import Envelope
 from gateway.edifact.syntax import compose, escape
 from gateway.edifact.writer import agency_of
 from gateway.errors import InputError
+from gateway.replies.wording import partner_text
 from gateway.routing.facts import Finding
 from gateway.times import at, utc_text
 
@@ -55,7 +56,7 @@ def aperak(subject: Subject, findings: Sequence[Finding], reference: int, docume
         segments.append(compose("ERC", finding.code or ""))
         segments += _text("ABO", finding.values)
         segments += [compose("RFF", ["ACW", subject.message]), *original]
-        segments += _text("AAO", [finding.text]) + _text("Z02", finding.location)
+        segments += _text("AAO", [partner_text(finding.text)]) + _text("Z02", finding.location)
         if finding.successor:
             segments.append(compose("RFF", ["Z08", finding.successor]))
     return segments

@@ -92,3 +92,8 @@ async def marked(session: Session, limit: int) -> list[int]:
 async def due_to_send(session: Session, now: float, limit: int) -> list[int]:
     rows = await session.fetch("SELECT tx FROM clearing WHERE send_at <= ? ORDER BY send_at LIMIT ?", now, limit)
     return [row[0] for row in rows]
+
+
+async def seqs(session: Session, parties: Sequence[str]) -> set[int]:
+    """What is in clearing for these parties, or else for all."""
+    return {row[0] for row in await session.fetch("SELECT tx, local FROM clearing") if row[1] in (parties or [row[1]])}

@@ -65,6 +65,22 @@ async def copy_store(source: Database, target: Database, progress: Callable[[int
     return counts
 
 
+async def count_rows(database: Database) -> int:
+    """How many rows `copy_store` will copy."""
+    async with database.read() as session:
+        copied = (table.name for table in tables() if table.name != "originals")
+        return sum([await session.value(f"SELECT COUNT(*) FROM {name}") for name in copied])
+
+
+async def count_files(database: Database) -> int:
+    """How many paths `archive_paths` will yield."""
+    async with database.read() as session:
+        counts = [
+            await session.value(f"SELECT COUNT(*) FROM {name} WHERE path <> ''") for name in ("files", "outbound")
+        ]
+    return sum(counts)
+
+
 async def archive_paths(database: Database) -> AsyncIterator[list[str]]:
     """Every file of the archive that the store refers to."""
     for table in (Table(name, ["seq", "path"], ["seq"]) for name in ("files", "outbound")):

@@ -16,6 +16,8 @@ class Listing(NamedTuple):
     party: str
     #: The condition of each filter, in which each `?` is its value.
     filters: Mapping[str, str]
+    #: The column with its deadline, if it has one.
+    due: str = ""
 
 
 def _equal(table: str, *names: str) -> dict[str, str]:
@@ -42,6 +44,8 @@ _TRANSACTION_COLUMNS = "t.*, i.reference, i.sender, i.file, i.mode, i.warnings, 
 _TRANSACTION_JOINS = (
     "JOIN interchanges i ON i.seq = t.interchange JOIN files f ON f.seq = i.file JOIN details d ON d.seq = t.seq"
 )
+#: The objects of the transaction `t`; or, if none is known to us, the segments that name them.
+_LOCATION_COLUMNS = "t.objects, (SELECT d.body FROM details d WHERE d.seq = t.seq AND t.objects = '[]') AS body"
 _LESSON_FILTERS = {
     "id": "l.seq = ?",
     "object": "l.root = ?",
@@ -66,15 +70,31 @@ LISTINGS = {
             "code": "COALESCE(c.code, 'none') = ?",
             "due_before": "c.due < ?",
         },
+        "c.due",
     ),
     "cases": Listing(
-        "c.* FROM cases c",
+        f"c.*, t.number, t.document, {_LOCATION_COLUMNS} FROM cases c LEFT JOIN transactions t ON t.seq = c.id",
         "c.id",
         "c.local",
         {
             **_equal("c", "id", "partner", "state", "waiting_for", "process"),
             **_period("c.opened_at"),
             "due_before": "c.state = 'open' AND c.due < ?",
+            "object": "c.id IN (SELECT x.case_id FROM marks m JOIN transactions x ON x.seq = m.tx"
+            " WHERE m.value = ? AND m.partner = '')",
+        },
+        "c.due",
+    ),
+    "refusals": Listing(
+        f"r.*, t.id, t.name, t.message_type, t.pid, t.number, t.document, t.case_id, {_LOCATION_COLUMNS}"
+        " FROM refusals r JOIN transactions t ON t.seq = r.tx",
+        "r.tx",
+        "r.local",
+        {
+            **_equal("t", "id", "pid", "message_type"),
+            **_equal("r", "partner", "reply"),
+            "state": "CASE WHEN r.settled_at IS NULL THEN 'open' ELSE 'settled' END = ?",
+            **_period("r.since"),
         },
     ),
     "values": Listing(
@@ -128,6 +148,7 @@ LISTINGS = {
             **_period("h.since"),
             "due_before": "h.due < ?",
         },
+        "h.due",
     ),
     "findings": Listing(
         "g.* FROM findings g",
@@ -183,23 +204,49 @@ class Page(NamedTuple):
     after: int | None = None
     limit: int = 100
     newest_first: bool = False
+    #: Nearest deadline first. The cursor is then the number of rows before.
+    by_deadline: bool = False
+
+
+def _conditions(listing: Listing, filters: Mapping[str, object], parties: Sequence[str]) -> dict[str, object]:
+    conditions = {f"{listing.party} = ?" if key == "party" else listing.filters[key]: v for key, v in filters.items()}
+    if parties:
+        conditions[f"{listing.party} IN (SELECT value FROM {{texts}})"] = list(parties)
+    return conditions
+
+
+def _where(conditions: Mapping[str, object]) -> tuple[str, list[object]]:
+    values = [value for condition, value in conditions.items() for _ in range(max(condition.count("?"), 1))]
+    return " AND ".join(conditions) or "TRUE", values
 
 
 async def page_of(
     session: Session, name: str, filters: Mapping[str, object], parties: Sequence[str], page: Page
 ) -> Sequence[Row]:
     listing = LISTINGS[name]
-    conditions = {f"{listing.party} = ?" if key == "party" else listing.filters[key]: v for key, v in filters.items()}
-    if parties:
-        conditions[f"{listing.party} IN (SELECT value FROM {{texts}})"] = list(parties)
-    if page.after is not None:
-        conditions[f"{listing.key} {'<' if page.newest_first else '>'} ?"] = page.after
+    conditions = _conditions(listing, filters, parties)
+    if page.by_deadline:
+        order, skipped = f"{listing.due} IS NULL, {listing.due}, {listing.key}", page.after or 0
+    else:
+        order, skipped = f"{listing.key} {'DESC' if page.newest_first else ''}", 0
+        if page.after is not None:
+            conditions[f"{listing.key} {'<' if page.newest_first else '>'} ?"] = page.after
+    where, values = _where(conditions)
     return await session.fetch(
-        f"SELECT {listing.key} AS cursor, {listing.select} WHERE {' AND '.join(conditions) or 'TRUE'}"
-        f" ORDER BY {listing.key} {'DESC' if page.newest_first else ''} LIMIT ?",
-        *(value for condition, value in conditions.items() for _ in range(max(condition.count("?"), 1))),
-        page.limit,
+        f"SELECT {listing.key} AS cursor, {listing.select} WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?",
+        *(*values, page.limit, skipped),
     )
+
+
+async def count_of(session: Session, name: str, filters: Mapping[str, object], parties: Sequence[str]) -> int:
+    where, values = _where(_conditions(LISTINGS[name], filters, parties))
+    return int(await session.value(f"SELECT COUNT(*) FROM (SELECT {LISTINGS[name].select} WHERE {where}) n", *values))
+
+
+async def rows_by_key(session: Session, name: str, keys: list[int]) -> Sequence[Row]:
+    listing = LISTINGS[name]
+    sql = f"SELECT {listing.key} AS cursor, {listing.select} WHERE {listing.key} IN (SELECT value FROM {{ints}})"
+    return await session.fetch(sql, keys)
 
 
 async def transactions_by_seq(session: Session, seqs: list[int]) -> Sequence[Row]:

@@ -98,3 +98,13 @@ async def unstage(session: Session, ids: list[str]) -> None:
 
 async def _stock(session: Session, source: str, *arguments: object) -> Stock:
     return {row[0]: rows_from(row[1]) for row in await session.fetch(f"SELECT id, entries FROM {source}", *arguments)}
+
+
+async def history_of(session: Session, key: str) -> list[tuple[ChangeRow, list[ObjectRow]]]:
+    """The changes of an object that can still be undone, newest first, each with what the object was before."""
+    rows = await session.fetch(
+        "SELECT c.*, v.entries FROM object_changes c CROSS JOIN object_versions v"
+        " WHERE v.change = c.seq AND v.id = ? ORDER BY c.seq DESC",
+        key,
+    )
+    return [(ChangeRow(**{name: row[name] for name in ChangeRow._fields}), rows_from(row["entries"])) for row in rows]

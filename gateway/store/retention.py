@@ -25,11 +25,13 @@ async def old_files(session: Session, cutoff: float, after: int, limit: int) -> 
 async def busy_files(session: Session, files: list[int], cutoff: float) -> set[int]:
     """Those of the files that cannot be removed yet.
 
-    They have something that is unrouted, in a queue, unacknowledged, unsent, or in a case that is open or was lately.
+    They have something that is unrouted, in a queue, unacknowledged, unsent, refused and not dealt with, or in a case
+    that is open or was lately.
     """
     rows = await session.fetch(
         f"SELECT DISTINCT i.file {_OF_FILES} AND (t.outcome = 'unmatched' OR t.ack = 'awaited'"
         " OR EXISTS (SELECT 1 FROM items q WHERE q.tx = t.seq)"
+        " OR EXISTS (SELECT 1 FROM refusals r WHERE (r.tx = t.seq OR r.reply = t.id) AND r.settled_at IS NULL)"
         " OR EXISTS (SELECT 1 FROM outbound o WHERE o.seq = t.reply"
         " AND o.state IN ('pending', 'staged', 'parked', 'unknown')))",
         files,
@@ -70,7 +72,13 @@ async def remove_files(session: Session, files: list[int]) -> None:
     ]
     for table, column in (("case_entries", "case_id"), ("cases", "id")):
         await session.execute(f"DELETE FROM {table} WHERE {column} IN {_INTS}", cases)
-    for table, column in (("details", "seq"), ("deliveries", "tx"), ("waits", "tx"), ("value_cancellations", "tx")):
+    for table, column in (
+        ("details", "seq"),
+        ("deliveries", "tx"),
+        ("waits", "tx"),
+        ("value_cancellations", "tx"),
+        ("refusals", "tx"),
+    ):
         await session.execute(f"DELETE FROM {table} WHERE {column} IN {own}", files)
     for table, column in (("transactions", "interchange"), ("as4_messages", "outbound"), ("outbound", "seq")):
         await session.execute(f"DELETE FROM {table} WHERE {column} IN {parts}", files)

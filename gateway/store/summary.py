@@ -86,6 +86,9 @@ class Summary:
     async def held(self) -> int:
         return await self._count("held WHERE TRUE")
 
+    async def open_refusals(self) -> int:
+        return await self._count("refusals WHERE settled_at IS NULL")
+
     async def parked(self) -> int:
         return await self._count("outbound WHERE state = 'parked'")
 

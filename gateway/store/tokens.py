@@ -19,6 +19,7 @@ class Token(NamedTuple):
     #: The queues that the handler scope covers, and the parties that all scopes cover. Empty means all.
     queues: list[str]
     parties: list[str]
+    expires_at: float | None = None
 
     def has(self, scope: str) -> bool:
         return scope in self.scopes or "admin" in self.scopes or (scope == "read" and "operate" in self.scopes)
@@ -33,18 +34,24 @@ def hash_of(secret: str) -> str:
 
 
 def _token(row: Row) -> Token:
-    return Token(row["name"], json.loads(row["scopes"]), json.loads(row["queues"]), json.loads(row["parties"]))
+    scopes, queues, parties = (json.loads(row[name]) for name in ("scopes", "queues", "parties"))
+    return Token(row["name"], scopes, queues, parties, row["expires_at"])
 
 
 async def add(session: Session, token: Token, secret: str, now: float) -> None:
     if await session.value("SELECT 1 FROM tokens WHERE name = ?", token.name):
         raise Conflict(f"there is already a token named {token.name}")
-    lists = map(to_json, token[1:])
-    await session.execute("INSERT INTO tokens VALUES (?, ?, ?, ?, ?, ?)", token.name, hash_of(secret), *lists, now)
+    await session.execute(
+        "INSERT INTO tokens (name, hash, scopes, queues, parties, created_at, expires_at) VALUES (?, ?, ?, ?, ?, ?, ?)",
+        *(token.name, hash_of(secret), to_json(token.scopes), to_json(token.queues), to_json(token.parties)),
+        *(now, token.expires_at),
+    )
 
 
-async def find(session: Session, secret_hash: str) -> Token | None:
-    rows = await session.fetch("SELECT * FROM tokens WHERE hash = ?", secret_hash)
+async def find(session: Session, secret_hash: str, now: float) -> Token | None:
+    """None also for one that has expired."""
+    sql = "SELECT * FROM tokens WHERE hash = ? AND (expires_at IS NULL OR expires_at > ?)"
+    rows = await session.fetch(sql, secret_hash, now)
     return _token(rows[0]) if rows else None
 
 
@@ -63,13 +70,31 @@ async def open_session(session: Session, secret: str, token_hash: str, now: floa
 
 
 async def find_by_session(session: Session, secret: str, now: float) -> Token | None:
-    rows = await session.fetch(
-        "SELECT t.* FROM sessions s JOIN tokens t ON t.hash = s.token_hash WHERE s.hash = ? AND s.expires_at > ?",
-        hash_of(secret),
-        now,
-    )
-    return _token(rows[0]) if rows else None
+    sql = "SELECT token_hash FROM sessions WHERE hash = ? AND expires_at > ?"
+    token_hash = await session.value(sql, hash_of(secret), now)
+    return await find(session, token_hash, now) if token_hash else None
+
+
+async def open_person_session(
+    session: Session, secret: str, name: str, memberships: list[str], now: float, seconds: float
+) -> None:
+    await session.execute("DELETE FROM person_sessions WHERE expires_at <= ?", now)
+    sql = "INSERT INTO person_sessions VALUES (?, ?, ?, ?)"
+    await session.execute(sql, hash_of(secret), name, to_json(memberships), now + seconds)
+
+
+async def find_person(session: Session, secret: str, now: float) -> tuple[str, list[str]] | None:
+    """The name and the groups of the person whose session this is."""
+    sql = "SELECT name, memberships FROM person_sessions WHERE hash = ? AND expires_at > ?"
+    rows = await session.fetch(sql, hash_of(secret), now)
+    return (rows[0]["name"], json.loads(rows[0]["memberships"])) if rows else None
+
+
+async def end_person_sessions(session: Session, name: str) -> bool:
+    """Returns whether the person had any."""
+    return bool(await session.fetch("DELETE FROM person_sessions WHERE name = ? RETURNING 1", name))
 
 
 async def close_session(session: Session, secret: str) -> None:
-    await session.execute("DELETE FROM sessions WHERE hash = ?", hash_of(secret))
+    for table in ("sessions", "person_sessions"):
+        await session.execute(f"DELETE FROM {table} WHERE hash = ?", hash_of(secret))

@@ -4,8 +4,11 @@ import asyncio
 import json
 from collections.abc import Sequence
 
+from gateway.edifact.message import REPLY_TYPES
 from gateway.errors import NotFound
 from gateway.explanations import from_stored
+from gateway.market import Direction
+from gateway.objects.model import ObjectRow
 from gateway.pipeline.runtime.context import Context
 from gateway.store import cases, objects, transactions
 from gateway.store.database import Session
@@ -36,10 +39,19 @@ async def transaction_detail(context: Context, session: Session, name: str, part
         ],
         "outbound": next(iter(await related("outbound", id=row["interchange"])), None),
         "clearing": next(iter(await related("clearing", id=name)), None),
+        "refusals": [*await related("refusals", id=name), *await _refused_by(session, view)],
         "item": next(iter(await related("items", transaction=name)), None),
         "deliveries": await related("deliveries", transaction=name),
         "audit": await related("audit", subject=name),
     }
+
+
+async def _refused_by(session: Session, view: View) -> list[View]:
+    """What a partner's CONTRL or APERAK has refused."""
+    if view["direction"] != Direction.IN or view["message_type"] not in REPLY_TYPES or view["fields"].get("accepted"):
+        return []
+    rows, _ = await list_page(session, "refusals", {"reply": view["id"]}, (), Page(limit=200))
+    return [row for row in rows if row["id"] != view["id"]]
 
 
 async def case_detail(session: Session, number: str, parties: Sequence[str]) -> View:
@@ -65,8 +77,9 @@ async def object_detail(session: Session, key: str, parties: Sequence[str]) -> V
         rows = [row for row in rows if not row.owner or row.owner in parties]
     if not rows:
         raise NotFound(f"there is no object {key[:80]}")
-    times = [{"valid_from": rfc3339(row.valid_from), "valid_to": rfc3339(row.valid_to)} for row in rows]
-    return {
-        "id": key,
-        "rows": [row._asdict() | t | {"assigned": row.assigned.split()} for row, t in zip(rows, times, strict=True)],
-    }
+    return {"id": key, "rows": list(map(object_row_view, rows))}
+
+
+def object_row_view(row: ObjectRow) -> View:
+    times = {"valid_from": rfc3339(row.valid_from), "valid_to": rfc3339(row.valid_to)}
+    return row._asdict() | times | {"assigned": row.assigned.split()}

@@ -1,6 +1,8 @@
 """The rows of each list."""
 
 import json
+import re
+import zlib
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
@@ -9,14 +11,16 @@ from gateway.breaches import check_view
 from gateway.errors import InputError, NotFound
 from gateway.explanations import from_stored
 from gateway.market import Direction
+from gateway.replies.wording import partner_text
 from gateway.store.clearing import findings_from
 from gateway.store.database import Database, Row, Session
-from gateway.store.listing import LISTINGS, Page, page_of, shared_files
+from gateway.store.listing import LISTINGS, Page, count_of, page_of, shared_files
 from gateway.times import GERMANY, rfc3339
 
 View = dict[str, Any]
 
 _SHARED_FILE = "the file also holds what may be another party's; the errors of your own are with its interchanges"
+_LOCATION = re.compile(rb"'LOC\+(?:172|Z1[5-9]|Z2[0-2])\+([0-9A-Za-z]+)")
 _TIME_FILTERS = ("since", "until", "due_before", "ack_before")
 
 
@@ -52,14 +56,40 @@ def tuple_views(tuples: Mapping[str, Sequence[Sequence[Any]]]) -> list[View]:
     return [{"id": name, "values": list(found[0])} for name, occurrences in tuples.items() for found in occurrences]
 
 
+def locations_of(row: Row) -> list[str]:
+    """The objects of a transaction; or, if none is known to us, the first location that it names."""
+    if objects := json.loads(row["objects"] or "[]"):
+        return list(objects)
+    found = _LOCATION.search(zlib.decompressobj().decompress(row["body"], 1 << 16)) if row["body"] else None
+    return [found[1].decode()] if found else []
+
+
+def _refusal(row: Row) -> View:
+    errors = json.loads(row["errors"])
+    first = errors[0] if errors else {}
+    return {
+        **_pick(row, "id", "name", "message_type", "pid", "document", "partner", transaction="number"),
+        **_pick(row, "reply", "reply_type", "settled_by", party="local", case="case_id"),
+        "objects": locations_of(row),
+        "code": first.get("code"),
+        "reason": first.get("text") or first.get("value") or "",
+        "errors": errors,
+        "state": "settled" if row["settled_at"] else "open",
+        "refused_at": rfc3339(row["since"]),
+        **_times(row, "settled_at"),
+    }
+
+
 def _clearing(row: Row) -> View:
     findings = findings_from(row["findings"])
     extra = {"subject": row["subject"], "reason": findings[0].text, "our_gap": any(finding.gap for finding in findings)}
+    extra["rejection_texts"] = [partner_text(finding.text) for finding in findings]
     return transaction_view(row) | extra | _times(row, "due", "send_at")
 
 
 def _case(row: Row) -> View:
     view = _pick(row, "id", "state", "process", "step", "waiting_for", "partner", party="local")
+    view |= {"objects": locations_of(row), "transaction": row["number"] or row["document"]}
     return view | _times(row, "due", "opened_at", "changed_at") | {"links": json.loads(row["data"]).get("links", [])}
 
 
@@ -142,7 +172,7 @@ VIEWS: dict[str, Callable[[Row], View]] = {
 
 #: The lists of the MIG and AHB check, which stay empty while all messages pass.
 CHECK_VIEWS: dict[str, Callable[[Row], View]] = {"held": _held, "findings": _finding}
-ALL_VIEWS = VIEWS | CHECK_VIEWS
+ALL_VIEWS = VIEWS | CHECK_VIEWS | {"refusals": _refusal}
 
 
 def filters_of(name: str) -> list[str]:
@@ -175,7 +205,9 @@ def _typed(name: str, filters: Mapping[str, object]) -> dict[str, object]:
             continue
         if key in _TIME_FILTERS:
             typed[key] = parse_time(str(value))
-        elif key in ("file", "case", "outbound") or (key == "id" and name not in ("transactions", "clearing")):
+        elif key in ("file", "case", "outbound") or (
+            key == "id" and name not in ("transactions", "clearing", "refusals")
+        ):
             typed[key] = parse_number(str(value), key)
         else:
             typed[key] = str(value).replace("\0", "")
@@ -187,8 +219,12 @@ async def list_page(
 ) -> tuple[list[View], int | None]:
     """One page of a list: its rows, and the cursor of the next page if there is one."""
     page = page or Page()
+    if page.by_deadline and not LISTINGS[name].due:
+        raise InputError(f"{name} have no deadline to be ordered by")
     rows = await page_of(session, name, _typed(name, filters), parties, page._replace(limit=page.limit + 1))
     cursor = rows[page.limit - 1]["cursor"] if len(rows) > page.limit else None
+    if page.by_deadline and cursor is not None:
+        cursor = (page.after or 0) + page.limit
     views = [ALL_VIEWS[name](row) for row in rows[: page.limit]]
     if name == "files" and parties:
         # A file's error quotes all of its interchanges.
@@ -197,12 +233,17 @@ async def list_page(
     return views, cursor
 
 
+async def list_count(session: Session, name: str, filters: Mapping[str, object], parties: Sequence[str] = ()) -> int:
+    return await count_of(session, name, _typed(name, filters), parties)
+
+
 async def list_all(
     database: Database,
     name: str,
     filters: Mapping[str, object],
     parties: Sequence[str] = (),
     newest_first: bool = False,
+    by_deadline: bool = False,
 ) -> AsyncIterator[View]:
     """Yield all rows of a list.
 
@@ -211,7 +252,9 @@ async def list_all(
     cursor = None
     while True:
         async with database.read() as session:
-            views, cursor = await list_page(session, name, filters, parties, Page(cursor, 1000, newest_first))
+            views, cursor = await list_page(
+                session, name, filters, parties, Page(cursor, 1000, newest_first, by_deadline)
+            )
         for view in views:
             yield view
         if cursor is None:

@@ -29,7 +29,18 @@ async def search(session: Session, text: str, parties: Sequence[str], limit: int
 
     There is a group for each list that has hits, newest first, with the filter that shows all of them.
     """
-    text, groups, found = text.strip()[:255], [], None
+    text = text.strip()[:255]
+    # On the telephone a number is spelled in groups, and nobody says its case.
+    joined = "".join(text.split())
+    for spelling in dict.fromkeys([text, joined, joined.upper(), joined.lower()]):
+        found = await _search(session, spelling, parties, limit)
+        if found["object"] or found["groups"]:
+            return found
+    return {"query": text, "object": None, "groups": []}
+
+
+async def _search(session: Session, text: str, parties: Sequence[str], limit: int) -> View:
+    groups, found = [], None
     for name, key in _LOOK_UPS if text else ():
         if name != "cases" or (text.isascii() and text.isdigit() and len(text) < 11):
             rows, cursor = await list_page(session, name, {key: text}, parties, Page(None, limit, newest_first=True))

@@ -46,6 +46,7 @@ async def status_of(context: Context, parties: Sequence[str] = ()) -> View:
             "acknowledgements": {
                 "overdue_from_partners": overdue.get("out", 0),
                 "overdue_from_us": overdue.get("in", 0),
+                "refused_by_partners": await summary.open_refusals(),
             },
             "cases": await _cases(summary, now),
             "missing_values": await _missing_values(summary),

@@ -9,6 +9,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from gateway.errors import StoreError
+from gateway.login.provider import Person
+from gateway.login.rights import rights_of
 from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.store import tokens
 from gateway.store.tokens import Token
@@ -50,7 +52,7 @@ async def log_in(request: web.Request, secret: str, response: web.StreamResponse
     """Set the cookie on the response if the secret is that of a token that may read."""
     context, token_hash = request.app[CONTEXT], tokens.hash_of(secret.strip())
     async with context.database.read() as session:
-        token = await tokens.find(session, token_hash)
+        token = await tokens.find(session, token_hash, context.clock())
     if token is None:
         await request.app[WRONG_TOKENS].note(request)
     if token is None or not token.has("read"):
@@ -59,7 +61,21 @@ async def log_in(request: web.Request, secret: str, response: web.StreamResponse
     async with unit_of_work(context, partners=()) as unit:
         await tokens.open_session(unit.session, cookie, token_hash, unit.now, http.session)
         await unit.audit(token.name, "log in", [(request.remote or "", "")])
-    response.set_cookie(COOKIE, cookie, httponly=True, samesite="Lax", secure=http.proxy or bool(http.certificate))
+    response.set_cookie(COOKIE, cookie, httponly=True, samesite="Lax", secure=http.has_tls)
+    return True
+
+
+async def log_in_person(request: web.Request, person: Person, response: web.StreamResponse) -> bool:
+    """Set the cookie on the response if one of the person's groups is configured."""
+    context = request.app[CONTEXT]
+    cookie, http, oidc = tokens.new_secret(), context.config.http, context.config.oidc
+    known = [group.name for group in oidc.group if group.name in person.memberships] if oidc else []
+    if not known:
+        return False
+    async with unit_of_work(context, partners=()) as unit:
+        await tokens.open_person_session(unit.session, cookie, person.name, known, unit.now, http.session)
+        await unit.audit(person.name, "log in", [(request.remote or "", "")], "OpenID Connect")
+    response.set_cookie(COOKIE, cookie, httponly=True, samesite="Lax", secure=http.has_tls)
     return True
 
 
@@ -82,7 +98,7 @@ async def check_host(request: web.Request, handler: Handler) -> web.StreamRespon
     """
     http, host = request.app[CONTEXT].config.http, request.headers.get("Host", "localhost").lower()
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-    known = name in ("localhost", http.host.lower(), *map(str.lower, http.names)) or _is_address(name)
+    known = name in http.known_names or _is_address(name)
     if not known and not request.path.startswith("/health/"):
         raise web.HTTPMisdirectedRequest(text="This host name is not in http.names.")
     return await handler(request)
@@ -98,8 +114,9 @@ async def _shown_token(request: web.Request) -> Token | None:
     scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() != "bearer":
         return None
-    async with request.app[CONTEXT].database.read() as session:
-        token = await tokens.find(session, tokens.hash_of(secret.strip()))
+    context = request.app[CONTEXT]
+    async with context.database.read() as session:
+        token = await tokens.find(session, tokens.hash_of(secret.strip()), context.clock())
     if token is None:
         await request.app[WRONG_TOKENS].note(request)
     return token
@@ -114,9 +131,11 @@ async def by_header(request: web.Request) -> Token:
 
 
 async def _by_cookie(request: web.Request) -> Token:
-    context = request.app[CONTEXT]
+    context, cookie = request.app[CONTEXT], request.cookies.get(COOKIE, "")
     async with context.database.read() as session:
-        token = await tokens.find_by_session(session, request.cookies.get(COOKIE, ""), context.clock())
+        token, oidc = await tokens.find_by_session(session, cookie, context.clock()), context.config.oidc
+        if token is None and oidc and (person := await tokens.find_person(session, cookie, context.clock())):
+            token = rights_of(*person, oidc.group)
     if token is None:
         back = request.raw_path if request.method == "GET" else "/"
         raise web.HTTPSeeOther(LOGIN if back == "/" else f"{LOGIN}?next={quote(back, safe='', errors='replace')}")

@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import Field
 
 from gateway.admin.imports import import_overview
-from gateway.admin.tokens import create_token, revoke_token
+from gateway.admin.tokens import create_token, revoke_token, token_view
 from gateway.errors import RuleError
 from gateway.pipeline.intake.submitting import spooled
 from gateway.rules.book import Edition
@@ -24,18 +24,21 @@ class NewToken(Body):
     scopes: list[str] = Field(description="read, operate, admin, handler")
     queues: list[str] = Field([], description="for the scope handler")
     parties: list[str] = Field([], description="limits the token to these of our parties")
+    expires_at: str | None = Field(None, description="a date or a time; without it, the token does not expire")
 
 
 @routes.add("GET", "/api/v1/tokens", "admin", "List the tokens")
 async def list_tokens(call: Call) -> View:
     async with call.context.database.read() as session:
-        return {"items": [token._asdict() for token in await tokens.load_all(session)]}
+        return {"items": [token_view(token) for token in await tokens.load_all(session)]}
 
 
 @routes.add("POST", "/api/v1/tokens", "admin", "Make a token; its secret is shown only here", NewToken)
 async def add_token(call: Call) -> View:
-    token = tokens.Token(**(await call.body(NewToken)).model_dump())
-    return token._asdict() | {"secret": await create_token(call.context, token, call.token.name)}
+    body = await call.body(NewToken)
+    expires_at = parse_time(body.expires_at) if body.expires_at else None
+    token = tokens.Token(body.name, body.scopes, body.queues, body.parties, expires_at)
+    return token_view(token) | {"secret": await create_token(call.context, token, call.token.name)}
 
 
 @routes.add("DELETE", "/api/v1/tokens/{name}", "admin", "Revoke a token and end its sessions")

@@ -21,6 +21,7 @@ class ClearingRequest(Body):
     object: str | None = Field(None, description="for assign")
     case: int | None = Field(None, ge=1, lt=1 << 62, description="for assign")
     rejection: Rejection | None = Field(None, description="for reject, to give another code than the decision's")
+    text: str = Field("", max_length=512, description="for reject: what the partner is told instead")
 
 
 class Closing(Body):
@@ -39,7 +40,7 @@ async def apply(call: Call, name: str, body: ClearingRequest) -> dict[str, str]:
         row["id"] async for row in list_all(call.context.database, "clearing", body.filter or {}, parties)
     ]
     finding = body.rejection.finding() if body.rejection else None
-    action = Action(cast(ActionName, name), call.token.name, body.reason, body.object, body.case, finding)
+    action = Action(cast(ActionName, name), call.token.name, body.reason, body.object, body.case, finding, body.text)
     return await act(call.context, ids, action, parties)
 
 
@@ -62,9 +63,13 @@ async def close(call: Call) -> None:
 
 @routes.add("POST", "/api/v1/cases/close", "operate", "Close several cases, all of them or none", Closing)
 async def close_many(call: Call) -> View:
-    body, parties = await call.body(Closing), call.token.parties
+    return {"closed": await close_chosen(call, await call.body(Closing))}
+
+
+async def close_chosen(call: Call, body: Closing) -> list[int]:
+    parties = call.token.parties
     if (body.ids is None) == (body.filter is None):
         raise InputError("give either ids or a filter")
     still_open = {**(body.filter or {}), "state": "open"}
     ids = body.ids or [row["id"] async for row in list_all(call.context.database, "cases", still_open, parties)]
-    return {"closed": await close_cases(call.context, ids, call.token.name, body.reason, parties)}
+    return await close_cases(call.context, ids, call.token.name, body.reason, parties)

@@ -73,7 +73,7 @@ async def upload_objects(call: Call) -> View:
         return await take_objects(call, path, call.flag("preview"))
 
 
-async def take_objects(call: Call, path: Path, preview: bool) -> View:
+async def take_objects(call: Call, path: Path, preview: bool, name: str = "upload") -> View:
     """Import an objects file, unless it is a preview, and return what it changes."""
 
     def rows() -> Iterator[ObjectRow]:
@@ -82,9 +82,10 @@ async def take_objects(call: Call, path: Path, preview: bool) -> View:
     try:
         view = await objects_preview(call.context.database, rows())
         if not preview:
-            await import_objects(call.context, rows(), call.token.name, "upload")
+            await import_objects(call.context, rows(), call.token.name, name)
     except InputError as error:
-        raise InputError(str(error).replace(str(path), "upload").replace(path.name, "upload")) from None
+        error.args = (str(error).replace(str(path), name).replace(path.name, name),)
+        raise
     return view | {"imported": not preview}
 
 

@@ -21,8 +21,9 @@ MAX_PAGE = 1000
 _PAGING = {
     "after": "the `next` of the page before",
     "limit": f"rows per page, at most {MAX_PAGE}",
-    "order": "oldest or newest",
+    "order": "oldest or newest; for clearing, held and cases also deadline",
     "format": "json, or csv for all pages at once",
+    "language": "of the CSV's headings and states: en or de",
 }
 
 routes = Routes()
@@ -33,15 +34,16 @@ def paging(call: Call, order: str = "oldest", limit: int = 100) -> tuple[dict[st
     query = dict(call.request.query)
     after, order = query.pop("after", None), query.pop("order", order)
     limit = parse_number(query.pop("limit", str(limit)), "limit")
-    if order not in ("oldest", "newest") or not 0 < limit <= MAX_PAGE:
-        raise InputError(f"order is oldest or newest, and limit is from 1 to {MAX_PAGE}")
-    return query, Page(parse_number(after, "after") if after else None, limit, order == "newest")
+    if order not in ("oldest", "newest", "deadline") or not 0 < limit <= MAX_PAGE:
+        raise InputError(f"order is oldest, newest or deadline, and limit is from 1 to {MAX_PAGE}")
+    return query, Page(parse_number(after, "after") if after else None, limit, order == "newest", order == "deadline")
 
 
 async def _list(name: str, call: Call) -> View | web.StreamResponse:
     filters, page = paging(call)
+    language = filters.pop("language", "en")
     if (style := filters.pop("format", "json")) == "csv":
-        return await export(call, name, filters, page.newest_first)
+        return await export(call, name, filters, page, language)
     if style != "json":
         raise InputError("format is json or csv")
     async with call.context.database.read() as session:

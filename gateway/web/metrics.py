@@ -103,6 +103,7 @@ def _deadlines(status: View) -> Iterator[Metric]:
     acks, cases, kinds = status["acknowledgements"], status["cases"], status["missing_values"]["kinds"]
     owed = {"us": acks["overdue_from_us"], "partner": acks["overdue_from_partners"]}
     yield _gauge("acknowledgements_overdue", "Transactions whose CONTRL or APERAK is late.", owed, "waiting_for")
+    yield _single("refused_by_partners", "Refusals that nobody has dealt with.", acks["refused_by_partners"])
     yield _single("cases_open", "Open cases.", cases["open"])
     for name, key, text in (
         ("cases_waiting", "open", "Open cases in which a message is owed."),

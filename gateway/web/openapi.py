@@ -17,7 +17,8 @@ _FILE: View = {"application/octet-stream": {}}
 _QUERY_TYPES = {
     "after": NUMBER,
     "limit": NUMBER,
-    "order": choice("oldest", "newest"),
+    "order": choice("oldest", "newest", "deadline"),
+    "language": choice("en", "de"),
     "format": choice("json", "csv"),
     "preview": FLAG,
 }

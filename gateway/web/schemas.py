@@ -3,7 +3,9 @@
 from typing import Any
 
 from gateway.breaches import Level, Standing
+from gateway.reports.monthly import FIGURES
 from gateway.states import OutboundState
+from gateway.store.work import Kind
 from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES
 
 Schema = dict[str, Any]
@@ -94,7 +96,15 @@ _RECORDS = {
         **_each(TIME, "received_at due"),
         send_at=maybe(TIME),
     ),
-    "Clearing": _extended("Transaction", subject=TEXT, reason=TEXT, our_gap=FLAG, due=maybe(TIME), send_at=maybe(TIME)),
+    "Clearing": _extended(
+        "Transaction",
+        subject=TEXT,
+        reason=TEXT,
+        our_gap=FLAG,
+        rejection_texts=many(TEXT),
+        due=maybe(TIME),
+        send_at=maybe(TIME),
+    ),
     "Case": record(
         id=NUMBER,
         state=choice("open", "closed"),
@@ -103,7 +113,30 @@ _RECORDS = {
         due=maybe(TIME),
         **_each(TIME, "opened_at changed_at"),
         links=many(NUMBER),
+        objects=many(TEXT),
+        transaction=maybe(TEXT),
     ),
+    "Refusal": record(
+        **_each(TEXT, "id name message_type document partner party reply reply_type reason"),
+        **_each(maybe(TEXT), "pid transaction code settled_by"),
+        case=maybe(NUMBER),
+        objects=many(TEXT),
+        errors=many(_by_name(TEXT)),
+        state=choice("open", "settled"),
+        refused_at=TIME,
+        settled_at=maybe(TIME),
+    ),
+    "WorkEntry": record(
+        **_each(TEXT, "id party reason"),
+        kind=choice(*Kind),
+        **_each(maybe(TEXT), "partner transaction name code assignee"),
+        objects=many(TEXT),
+        since=TIME,
+        **_each(maybe(TIME), "due put_off_until"),
+        notes=many(record(at=TIME, who=TEXT, text=TEXT)),
+        record=OBJECT | {"description": "The row of its own list."},
+    ),
+    "ReportRow": record(**_each(TEXT, "partner name process"), **dict.fromkeys(FIGURES, NUMBER)),
     "Gap": record(
         id=NUMBER,
         **_each(TEXT, "object kind party"),
@@ -173,7 +206,7 @@ _RECORDS = {
     ),
     "Delivery": record(at=TIME, **_each(TEXT, "queue result transaction"), error=maybe(TEXT)),
     "AuditEntry": record(at=TIME, **_each(TEXT, "who action subject reason party")),
-    "Token": record(name=TEXT, **_each(many(TEXT), "scopes queues parties")),
+    "Token": record(name=TEXT, **_each(many(TEXT), "scopes queues parties"), expires_at=maybe(TIME)),
     "Segment": record(tag=TEXT, group=maybe(TEXT), elements=many(many(TEXT))),
     "Object": record(id=TEXT, rows=many(record(kind=TEXT, id=TEXT, assigned=many(TEXT)))),
     "Problem": record(type=TEXT, title=TEXT, status=NUMBER, detail=TEXT),
@@ -188,6 +221,7 @@ _DETAILS = {
         replies=many(_extended("Interchange", outbound=maybe(ref("Outbound")))),
         outbound=maybe(ref("Outbound")),
         clearing=maybe(ref("Clearing")),
+        refusals=many(ref("Refusal")),
         item=maybe(ref("Item")),
         deliveries=many(ref("Delivery")),
         audit=many(ref("AuditEntry")),
@@ -227,7 +261,7 @@ _STATUS = record(
         next_due=maybe(TIME),
         causes=many(record(code=maybe(TEXT), count=NUMBER, subjects=NUMBER)),
     ),
-    acknowledgements=_counts("overdue_from_partners", "overdue_from_us"),
+    acknowledgements=_counts("overdue_from_partners", "overdue_from_us", "refused_by_partners"),
     cases=record(open=NUMBER, **_each(_counts("open", "overdue", "due_today"), "waiting_for_us waiting_for_partner")),
     missing_values=record(**dict.fromkeys(GAP_STATES, NUMBER), kinds=_by_name(_counts(*GAP_STATES))),
     outbound=record(waiting=NUMBER, parked=NUMBER, unknown=NUMBER, oldest_seconds=maybe(NUMBER)),
@@ -264,6 +298,11 @@ ANSWERS = {
         f"GET /api/v1/{name}": record(items=many(ref(row)), next=maybe(NUMBER))
         for name, row in (LISTS | CHECK_LISTS).items()
     },
+    "GET /api/v1/refusals": record(items=many(ref("Refusal")), next=maybe(NUMBER)),
+    "GET /api/v1/work": record(items=many(ref("WorkEntry")), next=maybe(NUMBER)),
+    "GET /api/v1/report": record(month=TEXT, items=many(ref("ReportRow"))),
+    "POST /api/v1/refusals/settle": record(count=NUMBER),
+    "POST /api/v1/work/{action:take|release|note|put-off|bring-back}": record(count=NUMBER),
     "GET /status": ref("Status"),
     "GET /health/live": record(live=FLAG),
     "GET /health/ready": record(ready=FLAG),

@@ -52,6 +52,7 @@ def test_imports_show_progress_only_on_a_terminal(tmp_path):
     past.mkdir()
     (past / "a.txt").write_bytes(registration())
     shown = on_a_terminal("objects", "import", objects, "--home", home.root)
-    assert "Rows checked: 6" in shown and "Rows stored: 6" in shown
+    assert "Rows checked: 6 of 6 [####" in shown and "Rows stored: 6 of 6" in shown
     assert "Files read: 1 of 1" in on_a_terminal("cases", "import", past, "--home", home.root)
+    assert "Files copied: 1 of 1" in on_a_terminal("store", "backup", tmp_path / "backup", "--home", home.root)
     assert home.command("objects", "import", objects).stderr == ""

@@ -45,6 +45,7 @@ async def test_every_page_has_something_on_any_day(tmp_path, when):
         assert len(status["clearing"]["causes"]) == 3 and status["clearing"]["seconds_left"] > 0
         assert status["queues"]["NB"]["dead"] and status["queues"]["MSB"]["paused"]
         assert status["missing_values"]["missing"] == 3 and status["acknowledgements"]["overdue_from_partners"]
+        assert status["acknowledgements"]["refused_by_partners"] == status["outbound"]["parked"] == 1
         steps = {case["step"] for case in await demo.list("cases")}
         assert {"Störungsbehebung: beendet", "Werte für den ESA: erste Werte", "Anmeldung NN: beendet"} <= steps
         assert len({row["party"] for row in await demo.list("transactions")}) == 5

@@ -21,9 +21,10 @@ def blanks(pattern):
     return {name for _, name, _, _ in Formatter().parse(pattern) if name}
 
 
-def test_each_key_has_both_languages_with_the_same_arguments():
+def test_each_key_has_both_languages_and_the_german_leaves_out_only_tuples():
     for key, row in catalogue().items():
-        assert row["de"] and row["en"] and blanks(row["de"]) == blanks(row["en"]), key
+        assert row["de"] and row["en"] and blanks(row["de"]) <= blanks(row["en"]), key
+        assert blanks(row["en"]) - blanks(row["de"]) <= {"tuple", "where"}, key
 
 
 def test_each_sentence_in_the_code_has_its_key_and_its_arguments():
@@ -64,7 +65,9 @@ async def test_a_stored_decision_and_its_finding_are_worded_in_german(gateway):
     grid = await gateway()
     routed, _ = await grid.receive(registration(), registration(location=UNKNOWN_MALO))
     assert all(isinstance(step, Sentence) for step in routed["explanation"])
-    assert any(worded(step, "de").endswith(f": {MALO} ist bekannt.") for step in routed["explanation"])
+    assert any(
+        worded(step, "de") == f"Die Marktlokation {MALO} steht in unseren Stammdaten." for step in routed["explanation"]
+    )
     (held,) = await grid.list("clearing")
     assert held["reason"].endswith(f": {UNKNOWN_MALO} is not known.")
-    assert worded(held["reason"], "de").endswith(f": {UNKNOWN_MALO} ist nicht bekannt.")
+    assert worded(held["reason"], "de") == f"Die Marktlokation {UNKNOWN_MALO} steht nicht in unseren Stammdaten."

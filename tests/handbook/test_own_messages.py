@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks import console, traffic
+from gateway.demo.market import UNDATED
 from gateway.formats.checking import Checking
 from gateway.formats.validating import findings_in
 from gateway.handlers import Item
@@ -54,5 +55,7 @@ async def test_the_demo(tmp_path):
     """On the days when summer time begins."""
     async with played(tmp_path, "2027-03-29T00:05") as demo:
         rows = await demo.list("transactions")
-    assert {(row["pid"], each["text"]) for row in rows for each in row["check"]["findings"]} == set()
-    assert {row["check"]["state"] for row in rows} == {"passed"} and len({row["pid"] for row in rows}) == 16
+    # The one finding is meant.
+    found = [(row["objects"], each["rule"]) for row in rows for each in row["check"]["findings"]]
+    assert found == [([UNDATED], "UTILMD/55001/IDE+24/DTM+92/Z29")]
+    assert {row["check"]["state"] for row in rows} == {"passed", "failed"} and len({row["pid"] for row in rows}) == 18

@@ -76,7 +76,7 @@ async def test_all_is_shown_as_the_release_showed_it(upgraded):
     async with grid.context.database.read() as session:
         for case in shown["cases"]:
             assert as_then(await case_detail(session, str(case["id"]), ()), case) == case
-        assert (await tokens.find(session, tokens.hash_of(shown["token"]))).name == "reader"
+        assert (await tokens.find(session, tokens.hash_of(shown["token"]), now=4e9)).name == "reader"
     for name, items in shown["items"].items():
         assert as_then(await grid.queue(name).lease(100), items) == items, name
     assert await faults_of(grid) == []

@@ -65,7 +65,7 @@ async def test_a_313_names_the_error_and_escapes_what_it_echoes(gateway):
     content = interchange(LF, NB, utilmd(vorgang(55001, "V?+1?'", "5?:??"), document="D?'1"), reference="R")
     (row,) = await grid.receive(content)
     ((_, bgm, *rest, explanation),) = sent(grid)
-    assert bgm.startswith("BGM+313+") and explanation.startswith("FTX+AAO+++ZO-T1")
+    assert bgm.startswith("BGM+313+") and explanation == "FTX+AAO+++Die ID 5?:?? ist uns nicht bekannt."
     assert rest == [*HEAD, *PARTIES, "ERC+Z10", "FTX+ABO+++5?:??", "RFF+ACW:M1", "RFF+AGO:D?'1", "RFF+TN:V?+1?'"]
     assert (row["outcome"], row["code"], row["case"], row["queue"]) == ("rejected", "Z10", None, None)
     await grid.objects("kind,id\nmalo,5:?")
@@ -94,6 +94,7 @@ async def test_a_313_names_the_error_and_escapes_what_it_echoes(gateway):
 )
 async def test_each_code(gateway, code, value, content):
     objects = f"{OBJECTS}malo,51000000001,,,,,erzeugend\nprofile,H0|{LF},,,,{MSB},\nprofile,L0|{LF},,,,{LF},\n"
+    objects += "configuration,C1,,,,,\n"
     grid = await gateway(GRID + party(MSB, "MSB") + SEND, objects)
     (row,) = await grid.receive(content)
     (segments,) = sent(grid)

@@ -9,7 +9,7 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from gateway.as4 import pki
-from gateway.web.export import cell
+from gateway.language.sheet import cell
 from gateway.web.server import ROUTES
 from tests.support.gateways import GRID, SUPPLIER, json_lines, until
 from tests.support.messages import LF, MALO, MALO2, MSB, NB, UNKNOWN_MALO, registration, values

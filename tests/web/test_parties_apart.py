@@ -133,7 +133,7 @@ def requests_of(route, path, fields, csrf):
     """Each way to call a path, as the arguments of `Visitor.call`."""
     if route.method == "GET":
         queries = [{"q": mark} for mark in MARKS] if "search" in path else [{}]
-        if path.rpartition("/")[2] in (*VIEWS, "partners"):
+        if path.rpartition("/")[2] in (*VIEWS, "partners", "work", "report", "refusals"):
             queries += [{"party": NB}, {"format": "csv"}]
         return [("GET", f"{path}?{urlencode(query)}") for query in queries]
     if route.console:
@@ -158,6 +158,8 @@ def test_every_route_page_and_metric(both):
     numbers = sorted({str(row["id"]) for name in ("files", "cases", "outbound", "as4") for row in both.list(name)})
     choices = {"id": [*transactions, *numbers, LOCATION, UNKNOWN], "queue": ["SECRET", "all"], "pid": ["55001"]}
     choices["name"] = ["admin"]
+    entries = [row["id"] for row in both.list("work", f"party={NB}")]
+    choices["id"] += [*entries, PARTNER, SFTP_PARTNER]
     items = [row["id"] for row in before[0]["items"]]
     common = {"reason": "walk", "to": "LF", "at": "2020-01-01", "code": "Z29", "lease": both.leases[0]}
     common |= {"leases": both.leases, "rows": [{"kind": "malo", "id": LOCATION, "owner": NB}]}
@@ -166,6 +168,7 @@ def test_every_route_page_and_metric(both):
         common | {"filter": {}, "scope": "all"},
         common | {"ids": [before[0]["clearing"][0]["id"]], "id": before[0]["clearing"][0]["id"], "items": items},
         *(common | {"ids": [number], "id": number} for number, _ in before[0]["outbound"]),
+        common | {"ids": entries, "id": entries, "note": "walk", "until": "2099-01-01"},
     ]
 
     # Reading comes first, while the supplier's own rows are there too. Logging out would end the walk.

@@ -15,6 +15,7 @@ from gateway.pipeline.correlation.router import route
 from gateway.pipeline.correlation.undoing import undo_rejected
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import BATCH, Unit, unit_of_work
+from gateway.replies.wording import with_text
 from gateway.routing.decision import Decision, Earlier, link
 from gateway.routing.facts import Finding
 from gateway.routing.objects import visible
@@ -35,6 +36,8 @@ class Action:
     case: int | None = None
     #: What to reject with, if the code is to be another than the decision's.
     finding: Finding | None = None
+    #: What the partner is told in place of the decision's text.
+    text: str = ""
 
 
 async def retry_marked(context: Context) -> None:
@@ -160,10 +163,10 @@ def _rejection(entry: Entry, row: clearing.ClearingRow, action: Action) -> list[
         raise Conflict(f"{entry.identity.id} is an {_kind(entry)}, which is never answered; discard it")
     if action.finding:
         entry.format.check_refusal(action.finding, entry.facts)
-        return [action.finding]
+        return with_text([action.finding], action.text)
     if row.code is None:
         raise InputError(f"no {entry.format.code_name} code applies to {entry.identity.id}; name one")
-    return clearing.findings_from(row.findings)
+    return with_text(clearing.findings_from(row.findings), action.text)
 
 
 def _kind(entry: Entry) -> str:

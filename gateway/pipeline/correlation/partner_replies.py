@@ -1,7 +1,7 @@
 """Match partners' CONTRL and APERAK messages to what we sent."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from gateway.edifact.message import REPLY_TYPES
@@ -16,8 +16,13 @@ from gateway.routing.extract import MAX_LINKS
 from gateway.routing.facts import Finding
 from gateway.routing.objects import listed
 from gateway.states import Acknowledgement
-from gateway.store import acks
+from gateway.store import acks, refusals
 from gateway.store.acks import Sent
+from gateway.store.database import to_json
+from gateway.store.refusals import RefusalRow
+
+#: What a refusal keeps of the reply's errors. The reply's own page has them all.
+_ERROR_PARTS, _KEPT_ERRORS = ("code", "text", "value", "segment", "successor"), 10
 
 
 class Target(NamedTuple):
@@ -32,14 +37,17 @@ class Target(NamedTuple):
         return [self.number, f"{self.document}|{self.number}"] if self.number else []
 
 
+def _target(entry: Entry, place: dict[str, str]) -> Target:
+    # A CONTRL is about the whole interchange, whichever message its errors stand in.
+    named = place if entry.facts.message_type == "APERAK" else {}
+    return Target(entry.facts.fields["interchange"], named.get("document", ""), named.get("transaction", ""))
+
+
 def targets_of(entry: Entry) -> dict[Target, list[str]]:
     """What a reply names, each with the error codes that it gives for it."""
     fields, targets = entry.facts.fields, dict[Target, list[str]]()
     for place in fields["errors"] or [fields]:
-        # A CONTRL is about the whole interchange, whichever message its errors stand in.
-        named = place if entry.facts.message_type == "APERAK" else {}
-        target = Target(fields["interchange"], named.get("document", ""), named.get("transaction", ""))
-        codes = targets.setdefault(target, [])
+        codes = targets.setdefault(_target(entry, place), [])
         if "code" in place and place["code"] not in codes and len(codes) < MAX_LINKS:
             codes.append(place["code"])
     return targets
@@ -63,6 +71,7 @@ class ReplyMatcher:
         #: The transactions that a reply names in full, which is nearly all.
         self._exact: defaultdict[tuple[str, str, Target], list[Sent]] = defaultdict(list)
         self._acks: list[tuple[Acknowledgement, int | None, int]] = []
+        self._refusals: list[RefusalRow] = []
 
     async def look_up(self, entries: Sequence[Entry]) -> None:
         wanted = defaultdict[tuple[str, str], list[Target]](list)
@@ -94,6 +103,8 @@ class ReplyMatcher:
             for target, meant in zip(targets, found, strict=True):
                 for sent in (sent for sent in meant or () if not sent.is_refused):
                     self.refused.setdefault(sent.seq, Refused(sent, entry, codes[target]))
+        if not accepted and entry.is_judged:
+            self._refusals += _refusal_rows(entry, targets, found)
         notes = [_summary(entry, ours, targets[0].interchange)]
         unknown = [target for target, sent in zip(targets, found, strict=True) if sent is None]
         notes += [Sentence("reply.not_sent", number=target.number or target.document) for target in unknown]
@@ -102,6 +113,7 @@ class ReplyMatcher:
 
     async def flush(self) -> None:
         await acks.set_acks(self._session, self._acks)
+        await refusals.add(self._session, self._refusals)
 
     async def _find(self, entry: Entry, target: Target) -> list[Sent] | None:
         local, partner = entry.parties.local, entry.parties.partner
@@ -139,6 +151,20 @@ async def undo_refused_by_us(unit: Unit, entries: Sequence[Entry]) -> None:
         await matcher.decide(entry)
     await acks.set_acks(unit.session, [(Acknowledgement.REFUSED, None, seq) for seq in matcher.refused])
     await undo_refused_elsewhere(unit, matcher.refused)
+
+
+def _refusal_rows(entry: Entry, targets: list[Target], found: list[list[Sent] | None]) -> Iterator[RefusalRow]:
+    """One for each transaction. A CONTRL or APERAK of ours has none, so the reply stands in for it."""
+    errors, reply = defaultdict(list), entry.identity
+    for error in entry.facts.fields["errors"]:
+        errors[_target(entry, error)].append({key: error[key] for key in _ERROR_PARTS if error.get(key)})
+    for target, meant in zip(targets, found, strict=True):
+        if meant is not None:
+            stored = to_json(errors[target][:_KEPT_ERRORS])
+            for seq in [sent.seq for sent in meant if not sent.is_refused] if meant else [reply.seq]:
+                yield RefusalRow(
+                    seq, reply.local, reply.partner, reply.id, reply.message_type, stored, reply.received_at
+                )
 
 
 def _values(targets: list[Target]) -> list[str]:

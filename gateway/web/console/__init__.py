@@ -1,10 +1,24 @@
-"""The operator's console: pages that are rendered here, and work without their script."""
+"""The clerks' and operators' console: pages that are rendered here, and work without their script."""
 
-from gateway.web.console import actions, details, lists, overview, session, uploads
+from gateway.web.console import (
+    actions,
+    details,
+    lists,
+    objects,
+    overview,
+    partners,
+    report,
+    session,
+    single_sign_on,
+    uploads,
+    work,
+)
 from gateway.web.console.page import error_page
 from gateway.web.routes import Routes
 
 __all__ = ["error_page", "routes"]
 
+_MODULES = (session, single_sign_on, overview, work, lists, details, objects, partners, report, actions, uploads)
+
 routes = Routes(console=True)
-routes.extend(route for module in (session, overview, lists, details, actions, uploads) for route in module.routes)
+routes.extend(route for module in _MODULES for route in module.routes)

@@ -1,25 +1,19 @@
 """What the forms do."""
 
 from collections import defaultdict
-from typing import TypeVar
 
 from aiohttp import web
-from pydantic import ValidationError
 
-from gateway.config import describe
 from gateway.dispatch import upkeep
 from gateway.dispatch.queues import Queue
-from gateway.errors import InputError
 from gateway.pipeline.correlation.deadlines import close_case
 from gateway.states import Outcome, Verdict
 from gateway.views.lists import list_all, parse_number
 from gateway.web import api_held, api_outbound
-from gateway.web.api_clearing import ClearingRequest, apply
+from gateway.web.api_clearing import ClearingRequest, Closing, apply, close_chosen
 from gateway.web.api_queues import covered
 from gateway.web.console.page import Form
-from gateway.web.routes import Body, Call, Routes
-
-B = TypeVar("B", bound=Body)
+from gateway.web.routes import Call, Routes
 
 routes = Routes(console=True)
 
@@ -27,53 +21,40 @@ routes = Routes(console=True)
 @routes.add("POST", "/clearing/{action:retry|assign|route|reject|discard}", "operate", "Act in clearing")
 async def clear(call: Call) -> web.Response:
     form, action = await Form.of(call), call["action"]
-    if form["scope"] != "all" and not form.all("id"):
-        raise form.mistake("error.nothing_chosen")
-    if not form["reason"]:
-        raise form.mistake("error.no_reason")
-    outcomes = await apply(call, action, _clearing_request(form, action))
+    # Enter presses the first button, whichever field it is pressed in.
+    if action == "retry" and (form["object"] or form["case"]):
+        action = "assign"
+    if action == "retry" and form["code"]:
+        raise form.mistake("error.code_without_rejection")
+    outcomes = await apply(call, action, form.request(ClearingRequest, **_clearing_fields(form, action)))
     if action == "retry":
         return form.done(action, sum(outcome != Outcome.UNMATCHED for outcome in outcomes.values()))
     return form.done(action, len(outcomes))
 
 
-def _clearing_request(form: Form, action: str) -> ClearingRequest:
-    fields: dict[str, object] = {"filter": form.filters()} if form["scope"] == "all" else {"ids": form.all("id")}
+def _clearing_fields(form: Form, action: str) -> dict[str, object]:
     if action == "assign":
-        fields |= {name: form[name] for name in ("object", "case") if form[name]}
-    if action == "reject" and form["code"]:
-        fields["rejection"] = {name: form[name] for name in ("code", "text", "value", "segment", "successor")}
-    try:
-        return ClearingRequest.model_validate(fields | {"reason": form["reason"]})
-    except ValidationError as error:
-        raise InputError(describe(error, ClearingRequest)) from None
+        return {name: form[name] for name in ("object", "case") if form[name]}
+    if action != "reject":
+        return {}
+    # The proposed text belongs to the decision's code, and must not leave with another one.
+    text = "" if form["text"] == form["proposed"] else form["text"]
+    stated = {name: form[name] for name in ("code", "value", "segment", "successor")}
+    return {"text": text} | ({"rejection": stated} if form["code"] else {})
 
 
 @routes.add("POST", "/outbound/{action:resend|retry|give-up|mark-sent}", "operate", "Act on files for partners")
 async def act_on_outbound(call: Call) -> web.Response:
     form = await Form.of(call)
-    body = _chosen(form, api_outbound.OutboundRequest)
+    body = form.request(api_outbound.OutboundRequest)
     return form.done(f"outbound_{call['action'].replace('-', '_')}", len(await api_outbound.apply(call, body)))
 
 
 @routes.add("POST", "/held/{action:retry|pass|reject|discard}", "operate", "Act on held interchanges")
 async def act_on_held(call: Call) -> web.Response:
     form = await Form.of(call)
-    verdicts = await api_held.apply(call, _chosen(form, api_held.HeldRequest))
+    verdicts = await api_held.apply(call, form.request(api_held.HeldRequest))
     return form.done(f"held_{call['action']}", sum(verdict != Verdict.HELD for verdict in verdicts.values()))
-
-
-def _chosen(form: Form, kind: type[B]) -> B:
-    """The request of a form that acts, with a reason, on the chosen rows or on all that its filters leave."""
-    chosen = {"filter": form.filters()} if form["scope"] == "all" else {"ids": form.all("id")}
-    if not any(chosen.values()):
-        raise form.mistake("error.nothing_chosen")
-    if not form["reason"]:
-        raise form.mistake("error.no_reason")
-    try:
-        return kind.model_validate({**chosen, "reason": form["reason"]})
-    except ValidationError as error:
-        raise InputError(describe(error, kind)) from None
 
 
 @routes.add("POST", "/items/{action:replay|drop}", "operate", "Replay or drop dead letters")
@@ -143,3 +124,9 @@ async def close(call: Call) -> web.Response:
         raise form.mistake("error.no_reason")
     await close_case(call.context, parse_number(call["id"], "id"), call.token.name, form["reason"], call.token.parties)
     return form.done("close")
+
+
+@routes.add("POST", "/cases/close", "operate", "Close several cases")
+async def close_many(call: Call) -> web.Response:
+    form = await Form.of(call)
+    return form.done("close_many", len(await close_chosen(call, form.request(Closing))))

@@ -1,7 +1,5 @@
 """The lists, with their columns and filters."""
 
-import csv
-import io
 from functools import partial
 from typing import NamedTuple
 
@@ -10,14 +8,15 @@ from aiohttp import web
 from gateway.due_values.table import kinds
 from gateway.replies.aperak import CODES
 from gateway.states import OutboundState
-from gateway.store.listing import Page
+from gateway.store.database import Session
+from gateway.store.listing import LISTINGS, Page
 from gateway.views.agenda import causes_of
-from gateway.views.lists import View, list_page
+from gateway.views.lists import View, list_count, list_page
 from gateway.views.status import GAP_STATES, ITEM_STATES, OUTCOMES, queues_of
 from gateway.web.api_lists import paging
-from gateway.web.console.page import render
-from gateway.web.downloads import attachment
-from gateway.web.export import cell, export
+from gateway.web.console.filters import known_partners, understood
+from gateway.web.console.page import language_of, render
+from gateway.web.export import export
 from gateway.web.routes import Call, Routes
 
 PAGE = 50
@@ -43,7 +42,7 @@ _LESSON_CHOICES: dict[str, tuple[str, ...]] = {"difference": ("lacks", "contradi
 TABLES = {
     "transactions": Table(
         "received_at direction use_case pid partner number objects outcome",
-        "direction outcome check partner pid message_type number since until",
+        "direction outcome ack check partner pid message_type number since until",
         {
             **_DIRECTION,
             "outcome": OUTCOMES,
@@ -53,10 +52,16 @@ TABLES = {
     ),
     "clearing": Table("received_at use_case partner code subject due", "code subject partner pid"),
     "cases": Table(
-        "case process partner state waiting_for due changed_at",
-        "state waiting_for partner process due_before",
+        "case objects number partner waiting_for due",
+        "state waiting_for partner object process due_before",
         {"state": ("open", "closed"), "waiting_for": ("us", "partner")},
         {"tab.open": {"state": "open"}, "tab.us": {"state": "open", "waiting_for": "us"}, "all": {}},
+    ),
+    "refusals": Table(
+        "refused_at use_case objects partner refusal state",
+        "state partner pid since until",
+        {"state": ("open", "settled")},
+        {"tab.open": {"state": "open"}, "all": {}},
     ),
     "items": Table(
         "created_at queue item partner state attempts error",
@@ -84,7 +89,7 @@ TABLES = {
         {**_DIRECTION, "level": ("syntax", "handbook")},
     ),
     "outbound": Table(
-        "created_at name partner state sent_at channel error download",
+        "created_at name partner state channel error download",
         "state partner name since until",
         {"state": tuple(OutboundState)},
         {"all": {}, "tab.parked": {"state": "parked"}, "tab.unknown": {"state": "unknown"}},
@@ -103,29 +108,65 @@ TABLES = {
 }
 
 
+#: The lists with a template of their own, and those whose rows can be acted on together.
+_OWN_TEMPLATES = ("clearing", "files", "items", "outbound", "held", "cases", "refusals")
+#: What a row must have to be acted on.
+_ACTIONABLE = {"clearing": {}, "held": {}, "outbound": {}, "items": {"state": "dead"}}
+_ACTIONABLE |= {"cases": {"state": "open"}, "refusals": {"state": "open"}}
+
+
 async def _list(name: str, call: Call) -> web.StreamResponse:
-    filters, page = paging(call, "newest", PAGE)
-    filters = {key: value.strip() for key, value in filters.items() if value.strip()}
-    if filters.pop("format", "") == "csv":
-        return await export(call, name, filters, page.newest_first)
+    query, page = paging(call, _usual_order(name, call), PAGE)
+    is_export, partners = query.pop("format", "") == "csv", await known_partners(call)
+    filters, table = understood(call, query, partners), _with_parties(call, TABLES[name])
+    if is_export:
+        return await export(call, name, filters, page, language_of(call.request).code)
     async with call.context.database.read() as session:
         rows, cursor = await list_page(session, name, filters, call.token.parties, page)
-    template = name if name in ("clearing", "files", "items", "outbound", "held") else "list"
-    above = await _above(call, name, bool(filters or page.after))
-    table = _with_parties(call, TABLES[name])
-    return render(call, template, name=name, table=table, rows=rows, cursor=cursor, filters=filters, page=page, **above)
+        total = await _actionable(call, session, name, filters)
+    return render(
+        call,
+        name if name in _OWN_TEMPLATES else "list",
+        name=name,
+        table=table,
+        rows=rows,
+        cursor=cursor,
+        filters=filters,
+        page=page,
+        orders=["deadline"] * bool(LISTINGS[name].due) + ["newest", "oldest"],
+        partners=partners,
+        total=total,
+        needed=_ACTIONABLE.get(name),
+        **await _above(call, name, filters, bool(filters or page.after)),
+    )
 
 
-async def _above(call: Call, name: str, narrowed: bool) -> View:
+def _usual_order(name: str, call: Call) -> str:
+    """What waits is shown nearest deadline first."""
+    query = call.request.query
+    is_open = query.get("state") == "open" or query.get("waiting_for") or query.get("due_before")
+    return "deadline" if name in ("clearing", "held") or (name == "cases" and is_open) else "newest"
+
+
+async def _actionable(call: Call, session: Session, name: str, filters: dict[str, str]) -> int | None:
+    """How many rows an action on all that match the filter would hit. None where there is no such action."""
+    if name not in _ACTIONABLE or not call.token.has("operate") or (name in ("outbound", "held") and not filters):
+        return None
+    return await list_count(session, name, filters | _ACTIONABLE[name], call.token.parties)
+
+
+async def _above(call: Call, name: str, filters: dict[str, str], narrowed: bool) -> View:
     """What some pages show above their list."""
+    parties = call.token.parties
     if name == "clearing":
-        return {"causes": await causes_of(call.context, call.token.parties), "codes": CODES}
-    if name == "items":
-        return {"targets": queues_of(call.context.config, call.token.parties)}
-    if name != "files" or narrowed:
-        return {"faulty": []}
+        return {"causes": await causes_of(call.context, parties), "codes": CODES}
     async with call.context.database.read() as session:
-        faulty, _ = await list_page(session, name, {"status": "faulty"}, call.token.parties, Page(None, 3, True))
+        if name == "items":
+            depth = await list_count(session, name, filters, parties) if list(filters) == ["queue"] else 0
+            return {"targets": queues_of(call.context.config, parties), "depth": depth}
+        if name != "files" or narrowed:
+            return {"faulty": []}
+        faulty, _ = await list_page(session, name, {"status": "faulty"}, parties, Page(None, 3, True))
     return {"faulty": faulty}
 
 
@@ -138,13 +179,3 @@ def _with_parties(call: Call, table: Table) -> Table:
 
 for _name in TABLES:
     routes.add("GET", f"/{_name}", "read", f"List {_name}")(partial(_list, _name))
-
-
-def csv_of(name: str, rows: list[View]) -> web.Response:
-    """A CSV download of rows, for the short lists that do not come from one table."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=";", quoting=csv.QUOTE_ALL)
-    writer.writerows(list(row) for row in rows[:1])
-    writer.writerows([cell(value, column) for column, value in row.items()] for row in rows)
-    headers = attachment(f"{name}.csv", "text/csv; charset=utf-8")
-    return web.Response(body=text.getvalue().encode("utf-8-sig"), headers=headers)

@@ -1,4 +1,4 @@
-"""The overview, the search and the partners."""
+"""The overview, the search and the rules."""
 
 import asyncio
 from datetime import timedelta
@@ -7,14 +7,17 @@ from typing import NamedTuple
 from aiohttp import web
 
 from gateway.times import at, german, rfc3339
-from gateway.views.agenda import agenda_of, partners_of
+from gateway.views.agenda import agenda_of
 from gateway.views.lists import View
+from gateway.views.notices import notices_of
 from gateway.views.rules import rule_index
 from gateway.views.search import search
 from gateway.web.console.actions import may_pause
 from gateway.web.console.chart import chart_of
-from gateway.web.console.lists import TABLES, csv_of
-from gateway.web.console.page import render, url
+from gateway.web.console.filters import known_partners
+from gateway.web.console.lists import TABLES
+from gateway.web.console.page import language_of, render, url
+from gateway.web.export import export_rows
 from gateway.web.health import full_status
 from gateway.web.routes import Call, Routes
 
@@ -51,6 +54,7 @@ async def overview(call: Call) -> web.Response:
         "overview",
         status=status,
         agenda=agenda,
+        notices=await notices_of(call.context, parties),
         chart=chart_of(agenda["traffic"]),
         queues=queues,
         services=services,
@@ -69,6 +73,7 @@ def _waiting(status: View, queues: dict[str, View], now: float) -> list[Alert]:
     missed = status["cases"]["waiting_for_us"]["overdue"]
     late = {side: url("/transactions", direction=side, ack_before=rfc3339(now)) for side in ("in", "out")}
     return [
+        Alert("alert.refused", acks["refused_by_partners"], url("/refusals", state="open")),
         Alert("alert.dead", sum(queue["dead"] for queue in every), url("/items", state="dead")),
         Alert("alert.held", status["check"]["held"], url("/held")),
         Alert("alert.parked", outbound["parked"], url("/outbound", state="parked")),
@@ -101,26 +106,19 @@ async def find(call: Call) -> web.Response:
         found = await search(session, call.request.query.get("q", ""), call.token.parties)
     text = found["query"]
     is_pid = bool(context.fact_reader.rulebook.rules(text, 0))
-    named = [p for p in context.config.partner if text and text.casefold() in p.name.casefold()]
-    partners = [] if call.token.parties else [partner.id for partner in named[:20]]
-    return render(call, "search", found=found, query=text, tables=TABLES, is_pid=is_pid, partners=partners)
-
-
-@routes.add("GET", "/partners", "read", "The partners")
-async def partners(call: Call) -> web.Response:
-    text, rows = call.request.query.get("text", "").strip(), await partners_of(call.context, call.token.parties)
-    rows = [row for row in rows if text.casefold() in f"{row['partner']} {row['name']} {row['role']}".casefold()]
-    if call.request.query.get("format") == "csv":
-        return csv_of("partners", [row | {"last_at": rfc3339(row["last_at"])} for row in rows])
-    own = [party for party in call.context.config.party if party.id in (call.token.parties or [party.id])]
-    return render(call, "partners", rows=rows, own=own, text=text)
+    known = await known_partners(call)
+    partners = [
+        mp_id for mp_id, name in known.items() if text and (text == mp_id or text.casefold() in name.casefold())
+    ]
+    return render(call, "search", found=found, query=text, tables=TABLES, is_pid=is_pid, partners=partners[:20])
 
 
 @routes.add("GET", "/rules", "read", "The PIDs")
-async def rules(call: Call) -> web.Response:
+async def rules(call: Call) -> web.StreamResponse:
     await call.context.refresh_rules()
     text, rulebook, now = call.request.query.get("text", ""), call.context.fact_reader.rulebook, call.context.clock()
     rows = await asyncio.to_thread(rule_index, rulebook, text, now)
     if call.request.query.get("format") == "csv":
-        return csv_of("rules", rows)
-    return render(call, "rules", rows=rows, text=text, version=rulebook.overview_at(now).version)
+        return await export_rows(call, "rules", rows, language_of(call.request).code)
+    outdated = [each for each in await notices_of(call.context) if each.key == "notice.overview"]
+    return render(call, "rules", rows=rows, text=text, version=rulebook.overview_at(now).version, notices=outdated)

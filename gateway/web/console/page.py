@@ -5,23 +5,44 @@ import re
 from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote, urlencode
 
 from aiohttp import web
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from pydantic import ValidationError
 
 from gateway.errors import InputError
+from gateway.language.words import LANGUAGES, Language, instant_of, negotiate, texts
 from gateway.store.tokens import Token
 from gateway.views.agenda import names_of
 from gateway.web.access import COOKIE, csrf_token
-from gateway.web.console.language import LANGUAGES, Language, instant_of, negotiate, texts
-from gateway.web.routes import CONTEXT, Call
+from gateway.web.routes import CONTEXT, Body, Call
 
 LANGUAGE_COOKIE, NOTE_COOKIE = "mako_language", "mako_note"
 
 #: Browsers read a backslash as a slash and drop tabs, either of which could turn a path into another host.
 _LOCAL = re.compile(r"/(?!/)[!-\[\]-~]*")
+
+B = TypeVar("B", bound=Body)
+
+
+class Worded(str):
+    """A text that is in the reader's language already."""
+
+    def __str__(self) -> str:
+        return self
+
+
+class Mistake(InputError):
+    """Something that a clerk has entered cannot be used."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._text = Worded(text)
+
+    def __str__(self) -> str:
+        return self._text
 
 
 @cache
@@ -70,7 +91,9 @@ def render(call: Call, template: str, /, **values: Any) -> web.Response:
 
 
 def error_page(request: web.Request, status: int, detail: str) -> web.Response:
-    response = _render(request, None, "error", {"status": status, "detail": detail})
+    response = _render(
+        request, None, "error", {"status": status, "detail": detail, "is_worded": isinstance(detail, Worded)}
+    )
     response.set_status(status)
     return response
 
@@ -99,9 +122,10 @@ def _render(request: web.Request, token: Token | None, template: str, values: di
 
 
 def _note(request: web.Request, language: Language) -> str:
-    name, _, count = request.cookies.get(NOTE_COOKIE, "").partition("-")
-    known = f"done.{name}" in texts() and re.fullmatch("[0-9]{1,12}", count)
-    return language(f"done.{name}", int(count)) if known else ""
+    name, *counts = request.cookies.get(NOTE_COOKIE, "").split("-")
+    if f"done.{name}" not in texts() or not counts or not all(re.fullmatch("[0-9]{1,12}", each) for each in counts):
+        return ""
+    return " ".join([language(f"done.{name}", int(counts[0])), *(language("done.freed", int(n)) for n in counts[1:2])])
 
 
 def redirect(target: object) -> web.Response:
@@ -128,11 +152,30 @@ class Form:
     def filters(self) -> dict[str, str]:
         return {key.removeprefix("filter."): value for key, value in self._fields if key.startswith("filter.")}
 
-    def mistake(self, key: str) -> InputError:
-        return InputError(language_of(self._call.request)(key))
+    def mistake(self, key: str, **values: Any) -> Mistake:
+        return Mistake(language_of(self._call.request)(key, **values))
 
-    def done(self, name: str, count: int = 1) -> web.Response:
-        """Redirect to the page of the form, which then says once what was done."""
-        response = redirect(self["next"])
-        response.set_cookie(NOTE_COOKIE, f"{name}-{count}", max_age=60, httponly=True, samesite="Lax")
+    def checked(self, model: type[B], /, **fields: object) -> B:
+        try:
+            return model.model_validate(fields)
+        except ValidationError as error:
+            language = language_of(self._call.request)
+            names = (
+                next(str(part) for part in reversed(each["loc"]) if isinstance(part, str)) for each in error.errors()
+            )
+            raise self.mistake("error.invalid", fields=", ".join(map(language.heading, names))) from None
+
+    def request(self, model: type[B], /, **more: object) -> B:
+        """The request of a form that acts, with a reason, on the chosen rows or on all that its filters leave."""
+        if self["scope"] != "all" and not self.all("id"):
+            raise self.mistake("error.nothing_chosen")
+        if not self["reason"]:
+            raise self.mistake("error.no_reason")
+        chosen = {"filter": self.filters()} if self["scope"] == "all" else {"ids": self.all("id")}
+        return self.checked(model, **chosen, reason=self["reason"], **more)
+
+    def done(self, name: str, count: int = 1, freed: int = 0) -> web.Response:
+        """Redirect to the page of the form, which then says once what was done, and how many left clearing for it."""
+        response, note = redirect(self["next"]), f"{name}-{count}" + (f"-{freed}" if freed else "")
+        response.set_cookie(NOTE_COOKIE, note, max_age=60, httponly=True, samesite="Lax")
         return response

@@ -17,7 +17,15 @@ routes = Routes(console=True)
 
 @routes.add("GET", access.LOGIN, PUBLIC, "The log-in form")
 async def login_form(call: Call) -> web.Response:
-    return render(call, "login", next=local_path(call.request.query.get("next")), failed=False)
+    return login_page(call, call.request.query.get("next"))
+
+
+def login_page(call: Call, target: object, failure: str = "", status: int = 200) -> web.Response:
+    """`failure` is the key of the text that says why the last try has failed."""
+    has_provider = call.context.config.oidc is not None
+    response = render(call, "login", next=local_path(target), failure=failure, has_provider=has_provider)
+    response.set_status(status)
+    return response
 
 
 @routes.add("POST", access.LOGIN, PUBLIC, "Log in with a token")
@@ -29,9 +37,7 @@ async def log_in(call: Call) -> web.Response:
     secret, response = form.get("token"), redirect(form.get("next"))
     if isinstance(secret, str) and await access.log_in(call.request, secret, response):
         return response
-    response = render(call, "login", next=local_path(form.get("next")), failed=True)
-    response.set_status(403)
-    return response
+    return login_page(call, form.get("next"), "login.failed", 403)
 
 
 @routes.add("POST", "/logout", "read", "End the session")

@@ -11,12 +11,16 @@ from pathlib import Path
 
 from aiohttp import web
 
+from gateway.objects.file import FaultyCells
+from gateway.pipeline.reading.arrivals import clean_name
 from gateway.store.tokens import hash_of
 from gateway.views.lists import View, parse_time
 from gateway.web.access import csrf_token
 from gateway.web.api_admin import take_overview
 from gateway.web.api_inputs import take_objects
-from gateway.web.console.page import Form, render
+from gateway.web.console.objects import in_clearing
+from gateway.web.console.page import Form, language_of, render
+from gateway.web.downloads import attachment
 from gateway.web.routes import Call, Routes
 
 KEPT_SECONDS = 3600
@@ -29,19 +33,32 @@ async def forms(call: Call) -> web.Response:
     return render(call, "upload")
 
 
+@routes.add("GET", "/upload/template", "read", "An objects file to fill in")
+async def template(call: Call) -> web.Response:
+    """It has no example rows, as a forgotten one would become an object."""
+    language = language_of(call.request)
+    headers = attachment(language("template.name"), "text/csv; charset=utf-8")
+    return web.Response(body=f"{language('template.headings')}\r\n".encode("utf-8-sig"), headers=headers)
+
+
 async def _preview(kind: str, call: Call) -> web.Response:
     form, upload = await Form.of(call), (await call.request.post()).get("file")
     if not isinstance(upload, web.FileField):
         raise form.mistake("error.no_file")
-    ticket = secrets.token_hex(16)
+    ticket, name = secrets.token_hex(16), clean_name(upload.filename).strip()
     path = _path(call, kind, ticket, form)
     try:
         await asyncio.to_thread(_keep, upload, path)
-        view = await _take(call, kind, path, form, preview=True)
+        view = await _take(call, kind, path, form, name, preview=True)
+    except FaultyCells as faults:
+        path.unlink(missing_ok=True)
+        response = render(call, "faults", file=name, faults=faults)
+        response.set_status(400)
+        return response
     except BaseException:
         path.unlink(missing_ok=True)
         raise
-    about = {"kind": kind, "file": upload.filename, "ticket": ticket, "valid_from": form["valid_from"]}
+    about = {"kind": kind, "file": name, "ticket": ticket, "valid_from": form["valid_from"]}
     return render(call, "preview", view=view, **about)
 
 
@@ -54,7 +71,11 @@ async def _confirm(kind: str, call: Call) -> web.Response:
     except FileNotFoundError:
         raise form.mistake("error.upload_gone") from None
     try:
-        return form.done(kind, (await _take(call, kind, claimed, form, preview=False))["rows"])
+        waiting = await in_clearing(call)
+        view = await _take(
+            call, kind, claimed, form, clean_name(form["name"]) if form["name"] else "upload", preview=False
+        )
+        return form.done(kind, view["rows"], freed=len(waiting - await in_clearing(call)))
     finally:
         claimed.unlink(missing_ok=True)
 
@@ -77,9 +98,9 @@ def _keep(upload: web.FileField, path: Path) -> None:
         shutil.copyfileobj(upload.file, file)
 
 
-async def _take(call: Call, kind: str, path: Path, form: Form, preview: bool) -> View:
+async def _take(call: Call, kind: str, path: Path, form: Form, name: str, preview: bool) -> View:
     if kind == "objects":
-        return await take_objects(call, path, preview)
+        return await take_objects(call, path, preview, name)
     return await take_overview(call, path, parse_time(form["valid_from"]), preview)
 
 

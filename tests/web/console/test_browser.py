@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -67,11 +68,12 @@ async def test_a_cause_is_rejected_in_bulk_after_a_question(page, busy):
     cause = page.locator(".cause")
     await cause.get_by_text("Act on all 3").click()
     await cause.get_by_label("Reason").fill("not our grid")
+    await cause.get_by_text("Reject …").click()
     page.once("dialog", lambda dialog: dialog.dismiss())
-    await cause.get_by_role("button", name="Reject").click()
+    await cause.get_by_role("button", name="Send the rejection").click()
     assert len(await busy.gateway.list("clearing")) == 3
     page.once("dialog", lambda dialog: dialog.accept())
-    await cause.get_by_role("button", name="Reject").click()
+    await cause.get_by_role("button", name="Send the rejection").click()
     await expect(page.get_by_role("status")).to_have_text("3 transactions rejected.")
     assert [row["reason"] for row in await busy.gateway.list("audit", action="reject")] == ["not our grid"] * 3
 
@@ -88,14 +90,14 @@ async def test_the_ticked_rows_are_routed(page, busy):
 
 async def test_an_upload_changes_nothing_until_it_is_confirmed(page, busy):
     await page.goto("/upload")
-    file = {"name": "objects.csv", "mimeType": "text/csv", "buffer": f"kind,id\nmalo,{UNKNOWN_MALO}\n".encode()}
+    file = {"name": "new.csv", "mimeType": "text/csv", "buffer": f"kind,id\nmalo,{UNKNOWN_MALO}\n".encode()}
     await page.get_by_label("File", exact=True).first.set_input_files(file)
     await page.get_by_role("button", name="Preview").first.click()
     await expect(page.locator(".item")).to_contain_text(UNKNOWN_MALO)
-    assert await busy.gateway.list("audit", subject="upload") == []
+    assert await busy.gateway.list("audit", subject="new.csv") == []
     await page.get_by_role("button", name="Import").click()
-    await expect(page.get_by_role("status")).to_have_text("1 row imported.")
-    await busy.gateway.run()
+    await expect(page.get_by_role("status")).to_have_text("1 row imported. 2 transactions have left clearing.")
+    assert len(await busy.gateway.list("audit", subject="new.csv")) == 1
     assert len(await busy.gateway.list("clearing")) == 1
 
 
@@ -119,9 +121,10 @@ async def test_the_overview_counts_down_and_refreshes_itself(page, busy):
     await expect(page.locator("main")).to_contain_text("4 transactions wait")
     await busy.gateway.receive(interchange(LF2, NB, utilmd(vorgang(55001, location=UNKNOWN_MALO))))
     await page.reload()
-    left = int(await countdown.get_attribute("data-left")) - 3
+    await expect(countdown).to_have_text(re.compile("in 4[45] min"))
+    await countdown.evaluate("(element) => { element.dataset.left = 100 }")
     await page.clock.run_for(3000)
-    await expect(countdown).to_have_text(f"0:44:{left % 60}")
+    await expect(countdown).to_have_text("in 97 s")
     await page.context.set_offline(True)
     await page.clock.run_for(10_000)
     await expect(page.get_by_role("alert")).to_contain_text("out of date")

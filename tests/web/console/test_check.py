@@ -25,7 +25,7 @@ async def test_a_clerk_sees_findings_and_content_in_both_languages(console):
     (row,) = await console.gateway.receive(registrations(WITHOUT_START))
     clerk = await console.clerk()
     page = await clerk.get(f"/transactions/{row['id']}")
-    assert "SG4 DTM+92 is missing" in page and "market_locations" in page and "Hauptstraße" in page
+    assert "SG4 DTM+92 is missing" in page and "Market location" in page and "Hauptstraße" in page
     assert "SG4 DTM+92 fehlt" in await clerk.get(f"/transactions/{row['id']}", language="de")
     assert "UTILMD/55001/IDE+24/DTM+92/Z29" in await clerk.get("/findings")
     assert row["id"] in await clerk.get("/transactions?rule=UTILMD/55001/IDE%2B24/DTM%2B92/Z29")

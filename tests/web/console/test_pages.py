@@ -6,16 +6,16 @@ from string import Formatter
 import pytest
 
 from gateway.due_values.table import kinds
+from gateway.language.words import negotiate, texts
 from gateway.pipeline.runtime.supervisor import Health
 from gateway.replies.aperak import CODES
 from gateway.store.listing import LISTINGS
-from gateway.web.console.language import negotiate, texts
 from gateway.web.console.lists import TABLES
 from tests.learning.traffic import asking, confirming, partin
 from tests.support.messages import LF, LF2, MALO, MELO, MSB, NB, UNKNOWN_MALO, interchange, load_profile, values
 
 PAGES = ["/", "/partners", "/rules?text=anmeldung", "/rules/55001", "/upload", "/search", f"/objects/{MELO}"]
-PAGES += [f"/{name}" for name in TABLES]
+PAGES += [f"/{name}" for name in (*TABLES, "work", "report")]
 
 
 def links(page):
@@ -69,7 +69,8 @@ async def test_what_is_learnt_shows_with_its_source(console, clock):
         assert (
             "lacks it" in page and f"assignment starts {LF}" in page and f"/transactions/{teacher['id']}" in links(page)
         )
-    page = await clerk.get("/partners")
+    partners = [link for link in links(await clerk.get("/partners")) if link.startswith("/partners/")]
+    page = "".join([await clerk.get(link) for link in partners])
     assert "&lt;b&gt;Strom&lt;/b&gt; GmbH" in page and "wechsel@example.org" in page
 
 

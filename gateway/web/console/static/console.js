@@ -6,16 +6,26 @@ const main = () => document.querySelector("main");
 // Countdowns run from the server's clock, as the workstation's may be wrong.
 let shownAt = Date.now();
 
+const [LEFT, PAST, DAYS, HOURS, MINUTES, SECONDS] = document.body.dataset.times.split(";");
+
+function span(seconds) {
+  const [text, length] = [[DAYS, 86400], [HOURS, 3600], [MINUTES, 60]].find(([, each]) => seconds >= 2 * each) ?? [SECONDS, 1];
+  return text.replace("{n}", Math.floor(seconds / length));
+}
+
 function tick() {
-  const two = (number) => String(Math.floor(number) % 60).padStart(2, "0");
   for (const element of all("[data-left]")) {
     const left = Number(element.dataset.left) - Math.floor((Date.now() - shownAt) / 1000);
-    const whole = Math.abs(left);
-    if (whole >= 86400) continue;
-    element.textContent = `${left < 0 ? "−" : ""}${Math.floor(whole / 3600)}:${two(whole / 60)}:${two(whole)}`;
+    element.textContent = (left < 0 ? PAST : LEFT).replace("{span}", span(Math.abs(left)));
     element.classList.toggle("late", left < 0);
     element.classList.toggle("soon", left >= 0 && left < 3600);
   }
+}
+
+// How many rows a form is about to act on.
+function chosen(form) {
+  const scope = form.elements.scope;
+  return scope?.value === "all" ? Number(scope.dataset.total) : new FormData(form).getAll("id").length;
 }
 
 function replaceMain(html) {
@@ -52,7 +62,11 @@ const KEYS = {
 };
 
 document.addEventListener("keydown", (event) => {
-  const typing = event.target.matches("input:not([type=checkbox]), select");
+  const typing = event.target.matches("input:not([type=checkbox]), select, textarea");
+  if (event.key === "Enter" && event.target.dataset.enter) {
+    event.preventDefault();
+    event.target.form.querySelector(`[formaction="${event.target.dataset.enter}"]`).click();
+  }
   if (typing && event.key === "Escape") event.target.blur();
   if (typing || event.ctrlKey || event.metaKey || event.altKey || !KEYS[event.key]) return;
   event.preventDefault();
@@ -61,11 +75,16 @@ document.addEventListener("keydown", (event) => {
 
 document.addEventListener("change", ({ target }) => {
   if (target.matches("[data-all]")) for (const box of all("[name=id]", target.closest("table"))) box.checked = target.checked;
+  for (const each of all("[data-chosen]")) each.textContent = `: ${chosen(each.closest("form"))}`;
 });
 
 document.addEventListener("submit", (event) => {
-  const question = event.submitter?.dataset.confirm;
-  if (question && !confirm(question)) event.preventDefault();
+  const forms = event.submitter?.dataset.confirm?.split("|");
+  if (!forms) return;
+  // A question with a blank is about the chosen rows. With none chosen, the server says so.
+  const count = forms[0].includes("{n}") ? chosen(event.target) : 1;
+  const question = forms.at(count === 1 ? 0 : -1).replace("{n}", count.toLocaleString(document.documentElement.lang));
+  if (count && !confirm(question)) event.preventDefault();
 });
 
 for (const button of all("[data-back]")) {

@@ -1,0 +1,58 @@
+"""Which deadlines of a case were kept, and by whom."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from gateway.cases.engine import Engine
+from gateway.cases.model import Case, CaseMessage
+from gateway.cases.timeline import Line, replaying
+from gateway.market import Direction
+
+
+class Result(NamedTuple):
+    """One deadline that was kept or missed."""
+
+    #: "us" or "partner".
+    side: str
+    is_kept: bool
+    #: When it was kept, or when it passed.
+    at: float
+
+
+class _Deadline(NamedTuple):
+    thread: int
+    step: str
+    due: float
+    side: str
+
+
+def results_of(engine: Engine, case: Case, timeline: Sequence[Line], now: float) -> Iterator[Result]:
+    """Play the case again, and see how each deadline ends. This changes `case`.
+
+    One that becomes moot before its time counts as neither, and so does one to which silence is an answer.
+    """
+    running: set[_Deadline] = set()
+    for line in replaying(engine, case, timeline):
+        before, running = running, _running(engine, case)
+        for deadline in before - running:
+            if line.entry.get("event") == "settled_by_silence":
+                continue
+            if line.at > deadline.due:
+                yield Result(deadline.side, False, deadline.due)
+            elif _sender(line) == deadline.side:
+                yield Result(deadline.side, True, line.at)
+    yield from (Result(deadline.side, False, deadline.due) for deadline in running if deadline.due < now)
+
+
+def _running(engine: Engine, case: Case) -> set[_Deadline]:
+    return {
+        _Deadline(number, thread["step"], thread["due"], side)
+        for number, thread in enumerate(case.threads)
+        if thread["due"] is not None and (side := engine.waiting_for(thread))
+    }
+
+
+def _sender(line: Line) -> str | None:
+    if "message" not in line.entry:
+        return None
+    return "us" if CaseMessage(*line.entry["message"]).direction == Direction.OUT else "partner"

@@ -1,0 +1,1 @@
+"""The words of the console and of its exports, in German and English."""

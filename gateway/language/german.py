@@ -1,0 +1,114 @@
+"""Put the gateway's own English messages into German.
+
+Errors are stored, logged and served as English text, also those of earlier releases. So the console knows them by
+their wording: from `data/messages.tsv`, and from the tables of the explanations.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from string import Formatter
+from typing import NamedTuple
+
+from gateway import tsv
+from gateway.explanations.catalogue import catalogue
+from gateway.explanations.wording import filled
+
+#: Beyond this length a text is not tried, which bounds the time that a partner's text can take.
+LONGEST = 1500
+
+#: An argument with such a name is a message itself. Any other is data, and is kept as it is.
+_MESSAGES = ("cause", "more", "problem", "miss", "when", "row", "what", "reasons", "meaning")
+#: These are one word, or a quotation.
+_WORDS = ("count", "number", "code", "limit", "stated", "status", "seconds", "reference", "other", "tag", "opener")
+#: What people wrote may hold anything.
+_FREE = ("reason", "text")
+_SEPARATOR = re.compile(r"; |\. |: ")
+_MOST_SEPARATORS, _DEEPEST = 12, 16
+
+
+class _Wording(NamedTuple):
+    #: The longest part that stands in each such message.
+    anchor: str
+    english: re.Pattern[str]
+    german: str
+
+
+@lru_cache(maxsize=4096)
+def in_german(text: str, depth: int = 0) -> str | None:
+    """None if the text, or a part of it, is not known."""
+    if "\n" in text:
+        lines = [in_german(line.strip(), depth + 1) for line in text.split("\n")[:100]]
+        return None if None in lines else "\n".join(filter(None, lines))
+    if len(text) > LONGEST or depth > _DEEPEST:
+        return None
+    return next(_whole(text, depth + 1), None) or next(_in_parts(text, depth + 1), None)
+
+
+def _whole(text: str, depth: int) -> Iterator[str]:
+    for wording in _wordings():
+        if wording.anchor in text and (found := wording.english.fullmatch(text)):
+            arguments = {
+                name: in_german(value, depth) if name in _MESSAGES else value
+                for name, value in found.groupdict().items()
+            }
+            if None not in arguments.values():
+                yield filled(wording.german, arguments)
+
+
+def _in_parts(text: str, depth: int) -> Iterator[str]:
+    """Messages that are joined, or a message after the name of a file, a server or a place."""
+    for separator in list(_SEPARATOR.finditer(text))[:_MOST_SEPARATORS]:
+        head, tail = text[: separator.start()], text[separator.end() :]
+        german = next(_whole(head, depth), None) or (head if separator[0] == ": " and _is_name(head) else None)
+        if separator[0] == ". " and not german:
+            german = next((each.removesuffix(".") for each in _whole(f"{head}.", depth)), None)
+        if german and (rest := in_german(tail, depth)):
+            yield f"{german}{separator[0]}{rest}"
+
+
+def _is_name(text: str) -> bool:
+    return " " not in text or bool(re.fullmatch(r"[^;:]+\.\w{2,4}", text))
+
+
+@cache
+def _wordings() -> list[_Wording]:
+    """The one with the most words of its own first, so that a part is not taken for an argument."""
+    rows = [*tsv.load(tsv.shipped("gateway.language", "messages.tsv"), "messages.tsv", dict)]
+    rows += [dict(row) for key, row in catalogue().items() if not key.startswith(("joined.", "mail.", "to_partner."))]
+    parsed = [(list(Formatter().parse(row["en"])), row["de"]) for row in rows]
+    parsed.sort(key=lambda each: -sum(len(part[0]) for part in each[0]))
+    return [
+        _Wording(
+            max((part[0] for part in parts), key=len),
+            re.compile("".join(re.escape(part[0]) + _argument(part[1]) for part in parts)),
+            german.replace("!r}", "}"),
+        )
+        for parts, german in parsed
+        if any(re.search("[a-z]{2}", part[0], re.IGNORECASE) for part in parts)
+    ]
+
+
+def _argument(name: str | None) -> str:
+    """Data is a quotation, or has no sign at which another message could begin."""
+    if not name:
+        return ""
+    if name in _MESSAGES or name in _FREE:
+        return f"(?P<{name}>.+?)"
+    plain = r"[^ ]{0,80}?" if name in _WORDS else r"(?:(?![;:] ).){0,300}?"
+    return f"""(?P<{name}>'[^']*'|"[^"]*"|{plain})"""
+
+
+def phrases_in_german(text: str) -> str:
+    """For a notation in which single words are English, such as "GPKE Teil 2, 2.1.2 steps 5, 6"."""
+    words = "|".join(map(re.escape, _phrases()))
+    # Between numbers "to" is a range, and between roles a direction.
+    text = re.sub(r"(?<=[0-9]) to (?=[0-9])", " bis ", text).replace(" to ", " an ")
+    return re.sub(rf"\b({words})\b", lambda found: _phrases()[found[0]], text)
+
+
+@cache
+def _phrases() -> dict[str, str]:
+    return dict(
+        tsv.load(tsv.shipped("gateway.language", "phrases.tsv"), "phrases.tsv", lambda row: (row["en"], row["de"]))
+    )

@@ -1,0 +1,159 @@
+"""Texts, numbers and times in German and English."""
+
+import re
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import cache
+
+from gateway import tsv
+from gateway.explanations import Sentence, worded
+from gateway.language.german import in_german, phrases_in_german
+from gateway.times import german
+
+LANGUAGES = ("de", "en")
+
+_RANGE = re.compile(r"\s*(de|en)(?:-[\w-]+)?\s*(?:;\s*q=([01](?:\.\d{0,3})?))?\s*", re.ASCII)
+
+#: The columns of an export whose values are states, and those whose values are the gateway's messages.
+_STATES = (
+    *("direction", "outcome", "ack", "mode", "state", "status", "waiting_for", "result", "level", "difference"),
+    *("effect", "overview", "purpose"),
+)
+_MESSAGES = ("error", "reason", "explanation", "warnings", "subject")
+#: The columns that hold several records, whose keys are English.
+_RECORDS = ("errors", "notes", "contacts", "tuples")
+
+#: An instant, or its text in RFC 3339.
+Moment = float | str
+
+
+@cache
+def texts() -> dict[str, tsv.Row]:
+    return dict(tsv.load(tsv.shipped("gateway.language", "texts.tsv"), "texts.tsv", lambda row: (row["key"], row)))
+
+
+def negotiate(accept_language: str) -> str:
+    """Choose the language by the Accept-Language header: German, unless the browser likes English better."""
+    ranges = filter(None, map(_RANGE.fullmatch, accept_language.lower().split(",")))
+    liked = [(found[1], weight) for found in ranges if (weight := float(found[2] or 1))]
+    return max(liked, key=lambda each: each[1], default=("de", 1.0))[0]
+
+
+def instant_of(moment: Moment) -> float:
+    return datetime.fromisoformat(moment).timestamp() if isinstance(moment, str) else moment
+
+
+class Language:
+    """Words the console's texts, numbers and times in one language."""
+
+    def __init__(self, code: str) -> None:
+        self.code = code
+
+    def __call__(self, key: str, n: int | None = None, **values: object) -> str:
+        """The text of a key, with its values filled in.
+
+        A text with a count has its singular and its plural, separated by a bar.
+        """
+        forms = texts()[key][self.code].split("|")
+        return forms[0 if n == 1 else -1].format(n=self.number(n or 0), **values)
+
+    def has(self, key: str) -> bool:
+        return key in texts()
+
+    def pattern(self, key: str) -> str:
+        """A text with its blanks, for the script to fill in."""
+        return texts()[key][self.code]
+
+    def word(self, kind: str, value: object) -> str:
+        """The name of a stored value; one that has none is shown as it is."""
+        return self(key) if (key := f"{kind}.{value}") in texts() else str(value or "")
+
+    def message(self, text: str) -> str | None:
+        """One of the gateway's own messages in this language. None if it has no German."""
+        if isinstance(text, Sentence) or self.code == "en":
+            return worded(text, self.code)
+        found = in_german(text)
+        return found and found[0].upper() + found[1:] if " " in text[:20] and text[:1].islower() else found
+
+    def step(self, text: str | None) -> str:
+        """A step of a decision, a finding or a remark. What a person or a handler wrote stays as it is."""
+        return (self.message(text) or text) if text else ""
+
+    def notation(self, text: str) -> str:
+        return phrases_in_german(text) if self.code == "de" else text
+
+    def heading(self, column: str) -> str:
+        return next((self(key) for key in (f"column.{column}", f"field.{column}") if key in texts()), column)
+
+    def value(self, listing: str, column: str, value: object) -> object:
+        """A value of a list, for an export."""
+        if isinstance(value, bool):
+            return self("yes" if value else "no")
+        if isinstance(value, list) and column in _MESSAGES:
+            return " ".join(map(self.step, value))
+        if isinstance(value, dict) and column == "check":
+            return " ".join([self.word("is", value["state"]), *(self.step(each["text"]) for each in value["findings"])])
+        if isinstance(value, list) and column in _RECORDS:
+            return "; ".join(" ".join(filter(None, map(str, each.values()))) for each in value)
+        if isinstance(value, dict) and column == "event":
+            return self.word("is", value["event"])
+        if not isinstance(value, str):
+            return value
+        if column in _STATES or (column == "kind" and listing == "values"):
+            return self.word("is", value)
+        if column in ("kind", "action", "channel", "transport"):
+            return self.word("work" if listing == "work" else "channel" if column == "transport" else column, value)
+        return self.step(value) if column in _MESSAGES else value
+
+    def code_name(self, code: str | None, message_type: str = "") -> str:
+        """The name of an error or answer code.
+
+        The MSB/MDL file has codes of its own, of which some look like those of the APERAK.
+        """
+        kind = "answer" if message_type in ("MSB", "MDL") else "contrl" if (code or "").isdigit() else "code"
+        key = f"{kind}.{code or 'none'}"
+        return self(key) if key in texts() else self.word("answer", code)
+
+    def number(self, value: int) -> str:
+        return f"{value:,}".replace(",", "." if self.code == "de" else ",")
+
+    def decimal(self, value: Decimal | float | str, places: int | None = None) -> str:
+        """With the digits that it has, or with so many after the mark."""
+        text = f"{Decimal(str(value)):,{'' if places is None else f'.{places}'}f}"
+        return text.translate(str.maketrans(",.", ".,")) if self.code == "de" else text
+
+    def share(self, part: int, whole: int) -> str:
+        return f"{self.decimal(100 * part / whole, 1)}\u00a0%" if whole else "–"
+
+    def day(self, moment: Moment) -> str:
+        return german(instant_of(moment)).strftime("%d.%m.%Y" if self.code == "de" else "%Y-%m-%d")
+
+    def time(self, moment: Moment, seconds: bool = False) -> str:
+        return (
+            f"{self.day(moment)} {german(instant_of(moment)).strftime('%H:%M:%S') if seconds else self.clock(moment)}"
+        )
+
+    def moment(self, moment: Moment) -> str:
+        """A time in a message. Midnight stands for its day."""
+        return self.day(moment) if self.clock(moment) == "00:00" else self.time(moment)
+
+    def deadline(self, moment: Moment) -> str:
+        """A deadline at midnight is the end of the day before."""
+        return f"{self.day(instant_of(moment) - 1)} 24:00" if self.clock(moment) == "00:00" else self.time(moment)
+
+    def clock(self, moment: Moment) -> str:
+        """The time of day. In the hour that comes twice, it says which one is meant."""
+        local = german(instant_of(moment))
+        comes_twice = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+        zone = self("zone.summer" if local.dst() == timedelta(hours=1) else "zone.winter")
+        return local.strftime("%H:%M") + (f" {zone}" if comes_twice else "")
+
+    def span(self, seconds: float) -> str:
+        for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+            if seconds >= 2 * length:
+                return self(f"unit.{unit}", int(seconds // length))
+        return self("unit.seconds", int(seconds))
+
+    def countdown(self, seconds: float) -> str:
+        """The time that is left, or that has passed since. The script keeps it running."""
+        return self("time.past" if seconds < 0 else "time.left", span=self.span(abs(seconds)))

@@ -1,0 +1,1 @@
+"""E-mail about what needs a person."""

@@ -1,0 +1,96 @@
+import ast
+from pathlib import Path
+from string import Formatter
+
+import pytest
+
+import gateway
+from gateway import tsv
+from gateway.cases.processes import Processes
+from gateway.language.german import in_german, phrases_in_german
+from gateway.language.words import Language
+from gateway.rules.book import corrections
+from gateway.views.lists import ALL_VIEWS
+from gateway.web.schemas import CHECK_LISTS, LISTS, SCHEMAS
+from tests.web.console.english import english_in
+from tests.web.test_openapi import fields_of
+
+ROOT = Path(gateway.__file__).parent
+#: Whose errors a page of the console can show.
+SHOWN = (
+    *("views", "work", "reports", "replies", "web/console", "web/downloads.py", "web/export.py", "web/api_lists.py"),
+    *("pipeline/correlation", "pipeline/outbound/actions.py", "pipeline/intake/held.py", "dispatch/upkeep.py"),
+    *("edifact/envelope.py", "edifact/reader.py", "edifact/unpack.py", "formats/strays.py"),
+)
+RAISED = ("InputError", "NotFound", "Conflict", "LimitExceeded", "Fault")
+
+
+def messages_in(path):
+    """The texts of the errors that a module raises, with a 7 for each blank."""
+    for call in ast.walk(ast.parse(path.read_text())):
+        if isinstance(call, ast.Call) and getattr(call.func, "id", "") in RAISED and call.args:
+            text = call.args[1 if call.func.id == "Fault" else 0]
+            if isinstance(text, ast.Constant | ast.JoinedStr):
+                yield "".join(
+                    getattr(part, "value", "") if isinstance(part, ast.Constant) else "7"
+                    for part in getattr(text, "values", [text])
+                )
+
+
+def test_each_error_that_the_console_can_show_has_its_german():
+    paths = [path for name in SHOWN for path in ((ROOT / name).rglob("*.py") if "." not in name else [ROOT / name])]
+    texts = [text for path in paths for text in messages_in(path)]
+    assert len(texts) > 60 and [text for text in texts if in_german(text) is None] == []
+
+
+def test_the_german_has_no_blank_that_the_english_lacks():
+    def blanks(pattern):
+        return {name for _, name, _, _ in Formatter().parse(pattern) if name}
+
+    for row in tsv.load(tsv.shipped("gateway.language", "messages.tsv"), "messages.tsv", dict):
+        assert row["de"] and blanks(row["de"]) <= blanks(row["en"]), row
+
+
+@pytest.mark.parametrize(
+    ("english", "german"),
+    [
+        (
+            "nobody can be answered: UNB: the file is no EDIFACT: it starts with 'a; b: {c}' (CONTRL code 13)",
+            "Niemandem kann geantwortet werden: UNB: Die Datei ist kein EDIFACT:"
+            " Sie beginnt mit 'a; b: {c}' (CONTRL-Code 13)",
+        ),
+        (
+            "message 1, UNT, element 2: UNT counts 3 segments, but there are 4 (CONTRL code 29);"
+            " UNZ: the file ends before UNZ (CONTRL code 13)",
+            "Nachricht 1, UNT, Element 2: UNT zählt 3 Segmente, es sind aber 4 (CONTRL-Code 29);"
+            " UNZ: Die Datei endet vor UNZ (CONTRL-Code 13)",
+        ),
+        (
+            "ZO-T14 (SG6 LOC+172 DE3225): 51234090028 is not known. No objects are loaded at all.",
+            "Die Marktlokation 51234090028 steht nicht in unseren Stammdaten. Es sind überhaupt keine Objekte geladen.",
+        ),
+        ("Rejected by admin: it is not ours", "Abgelehnt von admin: it is not ours"),
+        ("1 rows", "1 Zeile"),
+        ("nobody can be answered: something new", None),
+        ("x: " * 400, None),
+    ],
+)
+def test_stored_english_is_known_by_its_wording(english, german):
+    assert in_german(english) == german
+
+
+def test_the_sources_of_deadlines_and_our_corrections_are_german():
+    sources = [phrases_in_german(process.source) for process in Processes([]).by_id.values()]
+    assert english_in("\n".join([*sources, *(in_german(fix.reason) or fix.reason for fix in corrections())])) == []
+
+
+def test_each_column_of_an_export_has_a_german_heading():
+    records = [*(LISTS | CHECK_LISTS).values(), "Refusal", "WorkEntry", "ReportRow"]
+    assert len(records) > len(ALL_VIEWS)
+    columns = {column for name in records for column in fields_of(SCHEMAS[name])} - {"record"}
+    assert [column for column in columns if Language("de").heading(column) == column] == []
+
+
+def test_a_deadline_at_midnight_is_the_end_of_the_day_before():
+    assert Language("de").deadline("2026-12-21T00:00:00+01:00") == "20.12.2026 24:00"
+    assert Language("de").countdown(66_630) == "in 18 Std." and Language("en").countdown(-300) == "5 min late"

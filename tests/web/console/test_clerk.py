@@ -1,0 +1,99 @@
+"""What a clerk types, and what the console makes of it."""
+
+import pytest
+from aiohttp import FormData
+
+from tests.support.gateways import GRID, SUPPLIER
+from tests.support.messages import LF, LF2, MALO, MSB, NB, UNKNOWN_MALO, registration, values
+from tests.web.console.english import english_in, visible
+
+pytestmark = pytest.mark.sqlite
+
+PARTNERS = (
+    f'[[partner]]\nid = "{MSB}"\nname = "Zählwerk GmbH"\n[[partner]]\nid = "{LF2}"\nname = "Funken & Wärme GmbH"\n'
+)
+
+
+@pytest.fixture
+def gateway(gateway):
+    return lambda config=GRID + SUPPLIER: gateway(config + PARTNERS)
+
+
+async def test_filters_and_the_search_ignore_case_and_blanks(busy):
+    clerk = await busy.clerk("read")
+    for query in ("partner=funken %26 wärme", "message_type=utilmd", f"number={MALO[:4]} {MALO[4:]}"):
+        assert "GRID-1" in await clerk.get(f"/transactions?{query}"), query
+    assert "GRID-1" not in await clerk.get("/transactions?partner=Zählwerk")
+    assert "passt auf mehrere Marktpartner" in await clerk.get("/work?partner=gmbh", 400, "de")
+    assert "/transactions/" in await clerk.get("/search?q=grid-1")
+
+
+async def test_what_is_due_first_stands_first(console, clock):
+    await console.gateway.receive(values(UNKNOWN_MALO), registration("SOON", UNKNOWN_MALO, sender=LF2))
+    clerk = await console.clerk()
+    first = await clerk.get("/clearing?limit=1")
+    assert "Anmeldung" in first and "Lastgang" not in first
+    assert "Lastgang" in await clerk.get("/clearing?limit=1&order=deadline&after=1")
+
+
+async def test_enter_in_the_field_for_an_object_assigns(busy):
+    row, clerk = (await busy.gateway.list("clearing"))[0], await busy.clerk()
+    assert "Nothing has happened" in await clerk.post("/clearing/retry", 400, id=row["id"], code="Z17", reason="Enter")
+    assert "1 transaction assigned" in await clerk.post("/clearing/retry", id=row["id"], object=MALO, reason="Enter")
+    assert await busy.gateway.list("audit", action="retry") == []
+
+
+async def test_the_proposed_text_does_not_leave_with_another_code(busy):
+    row, clerk = (await busy.gateway.list("clearing"))[0], await busy.clerk()
+    (text,) = row["rejection_texts"]
+    await clerk.post("/clearing/reject", id=row["id"], code="Z17", text=text, proposed=text, reason="another cause")
+    await busy.gateway.run()
+    assert "FTX+AAO" not in next(each for each in busy.gateway.outbox("APERAK") if "ERC+Z17" in each)
+
+
+async def test_a_missing_register_is_added_from_its_entry(console):
+    await console.gateway.receive(values(obis="1-1?:2.29.0"))
+    clerk = await console.clerk()
+    page = await clerk.get("/work/clearing-1")
+    assert '"register" selected' in page and f'name="parent" value="{MALO}"' in page and 'value="1-1:2.29.0"' in page
+    limited = await console.clerk("operate", [NB])
+    await limited.post("/objects/add", 400, kind="register", id="1-1:2.29.0", parent=MALO, owner=LF)
+    assert "1 transaction has left" in await clerk.post("/objects/add", kind="register", id="1-1:2.29.0", parent=MALO)
+    assert "As it was before" in await clerk.get(f"/objects/{MALO}")
+
+
+async def test_the_template_is_taken_and_its_faults_are_a_german_table(console):
+    clerk = await console.clerk()
+    template = await clerk.get("/upload/template", language="de")
+
+    async def upload(rows):
+        form = FormData({"csrf": clerk.csrf})
+        form.add_field("file", (template + rows).encode(), filename="Objekte.csv")
+        async with clerk.session.post("/upload/objects", data=form, headers={"Accept-Language": "de"}) as response:
+            return response.status, await response.text()
+
+    assert (await upload(f"Marktlokation;{UNKNOWN_MALO};;01.01.2027;;;\r\n"))[0] == 200
+    status, page = await upload("Lokation;5,1E+10;;morgen;;123;kaputt\r\nRegister;1-1:1.8.0;;;;;\r\n")
+    assert status == 400 and "Objekte.csv hat 6 Fehler" in page and english_in(visible(page)) == []
+
+
+async def test_cases_show_their_location_and_are_closed_together(busy):
+    clerk = await busy.clerk()
+    page = await clerk.get("/cases?state=open")
+    assert MALO in page and "GRID-1" in page and "The 1 that matches the filter" in page
+    assert "1 case closed" in await clerk.post("/cases/close", scope="all", reason="settled on the telephone")
+
+
+async def test_downloads_and_exports_are_audited(busy):
+    clerk = await busy.clerk("read")
+    await clerk.get("/files/1/content")
+    assert '"Zeitpunkt"' in await clerk.get(f"/transactions?format=csv&partner={MSB}", language="de")
+    download, export = (await busy.gateway.list("audit"))[-2:]
+    assert (download["action"], download["party"]) == ("download", NB)
+    assert (export["action"], export["subject"], export["reason"]) == ("export", "transactions.csv", f"partner={MSB}")
+
+
+async def test_the_console_warns_of_how_it_is_set_up(console):
+    clerk = await console.clerk()
+    assert "3.1 ist veraltet" in await clerk.get("/rules?text=55001", language="de")
+    assert "is outdated" in await clerk.get("/") and "has no objects" not in await clerk.get("/")

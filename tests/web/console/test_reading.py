@@ -1,0 +1,101 @@
+"""A message as a clerk reads it."""
+
+import re
+from datetime import date, timedelta
+
+import pytest
+
+from gateway.edifact.reader import read
+from gateway.edifact.transaction import Transaction
+from gateway.handbook.labelled import lines_of
+from gateway.times import at, utc_text
+from gateway.views.invoices import invoice_of
+from tests.handbook.samples import full_registration, registrations, replaced
+from tests.support.messages import MSB, NB, dtm, interchange, load_profile
+from tests.web.console.english import visible
+
+pytestmark = pytest.mark.sqlite
+
+
+def profile(day, days=1, value=lambda n: f"220:{n}.5"):
+    kind, segments = load_profile()
+    instants = range(int(at(day)), int(at(day + timedelta(days=days))), 900)
+    points = [
+        (f"QTY+{value(n)}", *(dtm(q, utc_text(start + later, "%Y%m%d%H%M")) for q, later in ((163, 0), (164, 900))))
+        for n, start in enumerate(instants)
+    ]
+    return interchange(MSB, NB, (kind, [*segments[:-3], *(s for point in points for s in point)]), application="TL")
+
+
+async def page_of(console, content, position=0, query=""):
+    rows = await console.gateway.receive(content)
+    return await (await console.clerk()).get(f"/transactions/{rows[position]['id']}{query}", language="de")
+
+
+def words(page):
+    return " ".join(visible(page).split())
+
+
+@pytest.mark.parametrize(
+    ("day", "figures", "noon"),
+    [
+        (
+            date(2026, 3, 29),
+            "Summe 4.232,0 kWh Maximum 91,5 kWh 29.03.2026 23:45 Höchste Leistung 366,000 kW Werte 92",
+            11 / 23,
+        ),
+        (
+            date(2026, 10, 25),
+            "Summe 5.000,0 kWh Maximum 99,5 kWh 25.10.2026 23:45 Höchste Leistung 398,000 kW Werte 100",
+            13 / 25,
+        ),
+    ],
+)
+async def test_a_load_profile_on_the_days_when_the_clocks_change(console, day, figures, noon):
+    page = await page_of(console, profile(day))
+    assert figures in words(page)
+    assert float(re.search(r'x="([\d.]+)"[^>]*>12:00<', page)[1]) == pytest.approx(56 + noon * 634, abs=0.01)
+    spring = "01:45 – 03:00" in page and "02:00" not in words(page)
+    autumn = "02:45 MESZ – 02:00 MEZ" in page
+    assert (spring, autumn) == (day.month == 3, day.month == 10)
+
+
+async def test_substitute_values_are_marked_even_if_they_are_nought(console):
+    page = await page_of(console, profile(date(2026, 12, 1), 31, lambda n: "67:0" if n in (5, 6, 900) else "220:0"))
+    assert "Werte 2.976 Ersatzwerte 3" in words(page) and ">01.12.2026<" in page
+    assert re.search(r'<path class="out" d="([^"]*)"', page)[1].count("M") == 2
+
+
+async def test_a_value_that_cannot_be_read_stays_in_sight(console):
+    page = await page_of(console, profile(date(2026, 12, 1), value=lambda n: "220:viel" if n == 3 else "220:-1"))
+    assert "Summe -95 kWh" in words(page) and "Wahrer Wert 220 · viel" in words(page)
+
+
+async def test_the_start_of_supply_is_its_german_day(console):
+    page = await page_of(console, registrations(full_registration(start="202701092300")))
+    assert "Lieferbeginn 10.01.2027" in words(page) and "Ein-/Auszug (Umzug) E01" in words(page)
+
+
+async def test_a_finding_in_a_later_transaction_is_marked_at_its_own_segment(console):
+    second = replaced(full_registration("V2"), "STS+7", "STS+7++Z99+ZW4")
+    page = await page_of(console, registrations(full_registration(), second), position=1)
+    marked = re.findall(r'(?s)<tr class="(?:depth-\d )?faulty">(.*?)</tr>', page)
+    assert "<b>STS</b>+7++Z99+ZW4" in marked[0] and any("Transaktionsgrund" in row and "<th" in row for row in marked)
+
+
+async def test_a_version_without_tables_shows_its_edifact_at_once(console):
+    page = await page_of(console, registrations(full_registration()).replace(b"S2.2", b"S9.9"))
+    assert "keine Nachrichtenbeschreibung" in page and re.search(r'<details class="fold first" open>', page)
+
+
+async def test_a_vendors_files_of_each_type_can_be_read(shared, gateway):
+    checking, types = (await gateway()).context.checking, set()
+    for path in sorted(path for path in (shared / "corpus").glob("v2026*/**/*") if path.is_file())[::2]:
+        transaction = next(iter(read([path.read_bytes()])))
+        if isinstance(transaction, Transaction) and (edition := checking.checker.edition_of(transaction)):
+            reading, positions = checking.checker.reading_of(transaction, edition), range(len(transaction.segments))
+            lines = list(lines_of(transaction.message_type, transaction.pid, reading, positions))
+            assert len(lines) == len(positions) and all(line.label["de"] and line.label["en"] for line in lines)
+            assert bool(invoice_of(transaction)) == (transaction.message_type == "INVOIC")
+            types.add(transaction.message_type)
+    assert len(types) >= 5
