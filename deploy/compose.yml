@@ -1,9 +1,17 @@
 # Two nodes, PostgreSQL and RabbitMQ on one host, to try the set-up:
 #   DATABASE_PASSWORD=… BROKER_PASSWORD=… docker compose -f deploy/compose.yml up
 # The ports are published on loopback only. Put a proxy with TLS before them to go further.
+# docs/deployment.md says how to get a token, and a file into the inbox.
 x-node: &node
-  build: ..
+  build:
+    context: ..
+    args:
+      BASE: ${BASE:-python:3.12-slim}
   restart: unless-stopped
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  stop_grace_period: 30s
   environment:
     PGPASSWORD: ${DATABASE_PASSWORD:?}
     BROKER_PASSWORD: ${BROKER_PASSWORD:?}
@@ -12,6 +20,8 @@ x-node: &node
       target: /data/config/gateway.toml
   depends_on:
     database:
+      condition: service_healthy
+    broker:
       condition: service_healthy
 
 services:
@@ -24,7 +34,7 @@ services:
     ports: ["127.0.0.1:8081:8080"]
     volumes: ["node-2:/data", "inbox:/data/inbox", "outbox:/data/outbox"]
   database:
-    image: postgres:16
+    image: postgres:15
     restart: unless-stopped
     environment:
       POSTGRES_USER: gateway
@@ -41,6 +51,10 @@ services:
       RABBITMQ_DEFAULT_USER: gateway
       RABBITMQ_DEFAULT_PASS: ${BROKER_PASSWORD:?}
     volumes: ["broker:/var/lib/rabbitmq"]
+    healthcheck:
+      test: ["CMD", "gosu", "rabbitmq", "rabbitmq-diagnostics", "-q", "check_port_connectivity"]
+      interval: 10s
+      start_period: 30s
 
 configs:
   gateway:
