@@ -48,6 +48,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A held rejection must leave within 30 minutes."
+      - alert: MakoInterchangesHeld
+        expr: mako_held_interchanges > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} interchanges with a syntax error wait for their CONTRL."
       - alert: MakoRejectionsOverdue
         expr: mako_rejections_overdue > 0
         labels: {severity: warning}
