@@ -9,18 +9,26 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from gateway.edifact.message import restore
 from gateway.edifact.model import Envelope
 from gateway.edifact.syntax import compose, pick
 from gateway.edifact.writer import agency_of, write_interchange
-from gateway.formats.checking import Checking
 from gateway.times import utc_text
+
+if TYPE_CHECKING:
+    from gateway.formats.checking import Checking
 
 __all__ = ["Item", "Reject", "Retry", "Segment", "segment"]
 
-_checking = cache(Checking)
+
+@cache
+def _checking() -> "Checking":
+    # Imported late: it is a third of the start of a handler's process, and only `content` needs it.
+    from gateway.formats.checking import Checking
+
+    return Checking()
 
 
 class Reject(Exception):

@@ -62,6 +62,8 @@ def file_name(message_type: str, envelope: Envelope) -> str:
 
 def safe_name(text: str) -> str:
     """Make text safe as a part of a file name. Different texts stay different."""
+    if len(text) <= _NAME_PART and text.isascii() and text.isalnum():
+        return text
     name = "".join(
         char if char.isascii() and char.isalnum() else f"-{ord(char):02x}" for char in text[: _NAME_PART + 1]
     )
