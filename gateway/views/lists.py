@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from gateway.breaches import check_view
@@ -22,6 +23,8 @@ View = dict[str, Any]
 _SHARED_FILE = "the file also holds what may be another party's; the errors of your own are with its interchanges"
 _LOCATION = re.compile(rb"'LOC\+(?:172|Z1[5-9]|Z2[0-2])\+([0-9A-Za-z]+)")
 _TIME_FILTERS = ("since", "until", "due_before", "ack_before")
+#: The transactions of one file have the same times.
+_shared_time = lru_cache(maxsize=64)(rfc3339)
 
 
 def _pick(row: Row, *names: str, **renamed: str) -> View:
@@ -33,22 +36,42 @@ def _times(row: Row, *names: str) -> View:
 
 
 def transaction_view(row: Row) -> View:
+    """Written out field by field, as each delivered item comes through here."""
     detail = json.loads(row["detail"])
     return {
-        **_pick(row, "id", "direction", file="file_name", file_id="file", interchange="reference", sender="sender"),
+        "id": row["id"],
+        "direction": row["direction"],
+        "file": row["file_name"],
+        "file_id": row["file"],
+        "interchange": row["reference"],
+        "sender": row["sender"],
         "receiver": row["local"] if row["direction"] == Direction.IN else row["partner"],
-        **_pick(row, "message_type", "version", "message", "document", transaction="number"),
-        **_pick(row, "pid", "name", "process"),
+        "message_type": row["message_type"],
+        "version": row["version"],
+        "message": row["message"],
+        "document": row["document"],
+        "transaction": row["number"],
+        "pid": row["pid"],
+        "name": row["name"],
+        "process": row["process"],
         "tuples": tuple_views(detail["tuples"]),
-        **_pick(row, "outcome", "queue", "code", case="case_id"),
+        "outcome": row["outcome"],
+        "queue": row["queue"],
+        "code": row["code"],
+        "case": row["case_id"],
         "objects": json.loads(row["objects"]),
         "cases": detail["cases"],
         "explanation": [from_stored(step) for step in detail["explanation"]],
         "fields": detail["fields"],
         "check": check_view(detail.get("check")),
-        "warnings": json.loads(row["warnings"]),
-        **_pick(row, "partner", "ack", "reply", "mode", party="local"),
-        **_times(row, "received_at", "ack_due"),
+        "warnings": [] if row["warnings"] == "[]" else json.loads(row["warnings"]),
+        "partner": row["partner"],
+        "ack": row["ack"],
+        "reply": row["reply"],
+        "mode": row["mode"],
+        "party": row["local"],
+        "received_at": _shared_time(row["received_at"]),
+        "ack_due": _shared_time(row["ack_due"]),
     }
 
 
