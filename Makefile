@@ -45,8 +45,9 @@ lint: tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: tools
-	$(BIN)/python -m benchmarks
+# The row for AS4 needs phase4, and so Maven. Less of it: make benchmark ONLY=throughput ROUNDS=1 ROWS=utilmd,as4
+benchmark: tools $(if $(shell command -v mvn),$(PEER)/target/.built)
+	$(BIN)/python -m benchmarks $(ONLY)
 
 # Kills, slow writers, full disks and restarts of the database. It needs PostgreSQL, and the right to mount a tmpfs.
 KILLS ?= 1000

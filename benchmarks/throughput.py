@@ -25,9 +25,9 @@ SAMPLE = 2 << 20
 #: makotest does not find the envelope behind a UNA.
 _UNA = 9
 
-_TO_FOLDER = '[queue.NB]\nfolder = "delivered"\n'
-_TO_HANDLER = '[queue.NB]\nhandler = "reading:handle"\n'
-_HANDLER = 'def handle(item):\n    if not item.find("LOC")[0].get(1):\n        raise ValueError("no location")\n'
+TO_FOLDER = '[queue.NB]\nfolder = "delivered"\n'
+TO_HANDLER = '[queue.NB]\nhandler = "reading:handle"\n'
+HANDLER = 'def handle(item):\n    if not item.find("LOC")[0].get(1):\n        raise ValueError("no location")\n'
 
 
 class Work(NamedTuple):
@@ -56,10 +56,10 @@ class Round(NamedTuple):
 _PROFILES, _UTILMD = traffic.profile_files, traffic.registration_files
 WORK = {
     "profiles": Work("Load profiles (200 to a file), into the queue", 20, _PROFILES, 200, 200),
-    "profiles-folder": Work("… and on into a folder", 7, _PROFILES, 75, 200, _TO_FOLDER),
-    "profiles-handler": Work("… and on to a Python handler that reads one segment", 8, _PROFILES, 75, 200, _TO_HANDLER),
+    "profiles-folder": Work("… and on into a folder", 7, _PROFILES, 75, 200, TO_FOLDER),
+    "profiles-handler": Work("… and on to a Python handler that reads one segment", 8, _PROFILES, 75, 200, TO_HANDLER),
     "utilmd": Work("UTILMD (600 to a file), into the queue, with cases and APERAKs", 2, _UTILMD, 100, 600),
-    "utilmd-handler": Work("… and on to a Python handler", 1, _UTILMD, 50, 600, _TO_HANDLER),
+    "utilmd-handler": Work("… and on to a Python handler", 1, _UTILMD, 50, 600, TO_HANDLER),
     "small-files": Work("8,000 files of one transaction, into the queue", 1, _UTILMD, 8000, 1),
 }
 
@@ -93,7 +93,7 @@ def _round(empty: Installation, work: Work, files: Sequence[bytes]) -> Round:
     found = (status["transactions"]["routed"], status["deliveries"]["delivered"])
     if found != (count, count if work.queue else 0):
         raise SystemExit(f"{work.name}: of {count} transactions, {found[0]} are routed and {found[1]} delivered")
-    if work.queue == _TO_FOLDER and len(os.listdir(installation.root / "delivered")) != 2 * count:
+    if work.queue == TO_FOLDER and len(os.listdir(installation.root / "delivered")) != 2 * count:
         raise SystemExit(f"{work.name}: the folder does not hold two files for each transaction")
     shutil.rmtree(installation.root)
     pydifact = _rate(lambda content: Interchange.from_str(content.decode("latin-1")).segments, files)
@@ -135,7 +135,7 @@ def _rows(scratch: Path, keys: Sequence[str]) -> Iterator[list[object]]:
     if chosen := [WORK[key] for key in keys if key in WORK]:
         empty = Installation(scratch / "empty", OBJECTS)
         (empty.root / "handlers").mkdir(exist_ok=True)
-        (empty.root / "handlers" / "reading.py").write_text(_HANDLER)
+        (empty.root / "handlers" / "reading.py").write_text(HANDLER)
         yield from (_row(empty, work) for work in chosen)
     if "as4" in keys:
         yield _as4_row(scratch / "as4")
