@@ -216,7 +216,7 @@ def _watch(context: Context, supervisor: Supervisor, name: str, folder: Folder) 
         return await folder.scan(large=False)
 
     async def sweep() -> None:
-        if await folder.sweep():
+        if await folder.sweep(is_ours=not settings.shared or context.database.reign() is not None):
             context.signals.send(name)
 
     def details() -> dict[str, object]:
@@ -227,9 +227,10 @@ def _watch(context: Context, supervisor: Supervisor, name: str, folder: Folder) 
     for task, step, its_health in (
         (name, scan, health),
         (f"{name}, large files", partial(folder.scan, large=True), None),
-        (f"{name}, taken files", sweep, None),
     ):
         supervisor.start(task, supervisor.leading(step) if settings.shared else step, settings.scan, its_health)
+    # A node that no longer leads may still hold files that it took.
+    supervisor.start(f"{name}, taken files", sweep, settings.scan)
 
 
 def _watch_archive(context: Context, supervisor: Supervisor) -> None:

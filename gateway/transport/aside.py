@@ -60,12 +60,16 @@ class Aside:
                 if error.errno != errno.EXDEV or place is self._places[-1]:
                     raise
 
-    def sweep(self) -> int:
-        """Put back the files that have changed, and delete the others whose time is over. Returns how many are back."""
+    def sweep(self, is_ours: bool = True) -> int:
+        """Put back the files that have changed, and delete the others whose time is over. Returns how many are back.
+
+        Unless the folder `is_ours` to take from, what lies in its subfolder is left to the node that does.
+        """
+        places = self._places if is_ours else self._places[:-1]
         now, returned, problems = self._clock(), 0, []
         is_thorough = self._sweeps % OLD_EVERY == 0
         self._sweeps += 1
-        for subfolder in [path for place in self._places for path in _subfolders(place)]:
+        for subfolder in [path for place in places for path in _subfolders(place)]:
             age = now - int(subfolder.name)
             # Far in the future, it is from before the clock was set back.
             is_over = abs(age) >= self._hold + SLICE or not self._hold

@@ -109,9 +109,9 @@ class Folder:
             while (delay := await self.scan(large, by_age=True)) is not None:
                 await asyncio.sleep(delay)
 
-    async def sweep(self) -> int:
+    async def sweep(self, is_ours: bool = True) -> int:
         """Look at the files that are set aside. Returns how many have changed, and so are back in the folder."""
-        return await in_own_thread(self._aside.sweep)
+        return await in_own_thread(lambda: self._aside.sweep(is_ours))
 
     @property
     def problems(self) -> list[str]:
