@@ -5,8 +5,10 @@ PEER := tests/interop/phase4
 .PHONY: install tools run test interop lint benchmark torture handbook-campaign container screenshots
 
 # The gateway alone. `tools` adds what tests and linters need.
+# Where Python may not write its byte code, every start would compile the gateway anew.
 install: .venv/.installed
-tools: .venv/.tools
+	@$(BIN)/python -m compileall -q gateway
+tools: install .venv/.tools
 
 .venv/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; set PYTHON=")'
