@@ -154,7 +154,7 @@ async def run_daemon(
             Health(transport=True, vital=True, trouble=context.outbox_shares.trouble),
             "outbound",
         )
-        supervisor.start("own parties", supervisor.leading(partial(_send_within, context)), TICK, topic="outbound")
+        supervisor.start("own parties", supervisor.leading(partial(_send_within, context)), TICK, topic="outbound own")
         for name, step in _timers(context, partial(_read_until, folders.values())).items():
             supervisor.start(name, supervisor.leading(step), TICK)
         _watch_archive(context, supervisor)

@@ -6,13 +6,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from openpyxl.utils.cell import get_column_letter
-
 from gateway.errors import InputError
 from gateway.objects import cell_readers
 from gateway.objects.columns import COLUMNS, REQUIRED, column_of, columns_of, is_heading_row, meant_by
 from gateway.objects.model import LOCATION_KINDS, METERED_KINDS, SUB_KINDS, TUPLE_KINDS, ObjectRow
 from gateway.sheets import Cell, Rows, Sheet, read_sheets
+from gateway.sheets.cells import column_letter
 
 MAX_LISTED = 20
 MAX_TITLE_ROWS = 100
@@ -252,7 +251,7 @@ def _is_blank(cell: Cell) -> bool:
 def _letter(position: int) -> str:
     if position < 0:
         return "missing"
-    return get_column_letter(position + 1) if position < 16384 else str(position + 1)  # Excel's letters end there
+    return column_letter(position) if position < 16384 else str(position + 1)  # Excel's letters end there
 
 
 def _shown(value: object) -> str:

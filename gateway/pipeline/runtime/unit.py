@@ -48,6 +48,8 @@ class Unit:
 
     def wake_sender(self, partner: str) -> None:
         self.topics.update(("outbound", f"outbound {partner}"))
+        if partner in self.context.config.directory.own:
+            self.topics.add("outbound own")
 
     async def enqueue(self, items: list[queues.NewItem]) -> None:
         await queues.add(self.session, items, self.now)
