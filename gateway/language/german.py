@@ -21,6 +21,7 @@ LONGEST = 1500
 _MESSAGES = ("cause", "more", "problem", "miss", "when", "row", "what", "reasons", "meaning")
 #: These are one word, or a quotation.
 _WORDS = ("count", "number", "code", "limit", "stated", "status", "seconds", "reference", "other", "tag", "opener")
+_TIMES = ("instant", "end", "due")
 #: What people wrote may hold anything.
 _FREE = ("reason", "text")
 _SEPARATOR = re.compile(r"; |\. |: ")
@@ -95,6 +96,8 @@ def _argument(name: str | None) -> str:
         return ""
     if name in _MESSAGES or name in _FREE:
         return f"(?P<{name}>.+?)"
+    if name in _TIMES:
+        return f"(?P<{name}>[0-9]{{4}}-[0-9]{{2}}-[0-9T:+-]+)"
     plain = r"[^ ]{0,80}?" if name in _WORDS else r"(?:(?![;:] ).){0,300}?"
     return f"""(?P<{name}>'[^']*'|"[^"]*"|{plain})"""
 

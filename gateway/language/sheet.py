@@ -28,10 +28,14 @@ class Sheet:
             self._columns = [column for column in row if not (self._german and column == "fields")]
             target.write("\ufeff")
             writer.writerow(self._german.heading(each) if self._german else each for each in self._columns)
-        writer.writerow(cell(self._value(column, row[column]), column) for column in self._columns)
+        writer.writerow(cell(self._value(column, row), column) for column in self._columns)
 
-    def _value(self, column: str, value: object) -> object:
-        return self._german.value(self._name, column, value) if self._german else value
+    def _value(self, column: str, row: Mapping[str, object]) -> object:
+        if self._german is None:
+            return row[column]
+        if (self._name, column) == ("audit", "reason"):
+            return self._german.audit_reason(row)
+        return self._german.value(self._name, column, row[column])
 
 
 def cell(value: object, column: str = "") -> str:

@@ -1,9 +1,11 @@
 """Texts, numbers and times in German and English."""
 
 import re
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cache
+from typing import Any
 
 from gateway import tsv
 from gateway.explanations import Sentence, worded
@@ -22,6 +24,16 @@ _STATES = (
 _MESSAGES = ("error", "reason", "explanation", "warnings", "subject")
 #: The columns that hold several records, whose keys are English.
 _RECORDS = ("errors", "notes", "contacts", "tuples")
+#: The actions whose reason the gateway writes itself.
+_SELF_EXPLAINED = (
+    "import objects",
+    "replace objects",
+    "remove object",
+    "undo objects",
+    "end object",
+    "import cases",
+    "remove",
+)
 
 #: An instant, or its text in RFC 3339.
 Moment = float | str
@@ -73,14 +85,28 @@ class Language:
         if isinstance(text, Sentence) or self.code == "en":
             return worded(text, self.code)
         found = in_german(text)
-        return found and found[0].upper() + found[1:] if " " in text[:20] and text[:1].islower() else found
+        # A part of a sentence may stand alone here. A file's name at its start must keep its case.
+        return found[0].upper() + found[1:] if found and re.match("[a-zäöü]+ ", found) else found
 
     def step(self, text: str | None) -> str:
         """A step of a decision, a finding or a remark. What a person or a handler wrote stays as it is."""
         return (self.message(text) or text) if text else ""
 
+    def audit_reason(self, row: Mapping[str, Any]) -> str:
+        """Most reasons are what a person wrote, which must not be taken for one of our messages."""
+        return self.step(row["reason"]) if row["action"] in _SELF_EXPLAINED else str(row["reason"])
+
     def notation(self, text: str) -> str:
         return phrases_in_german(text) if self.code == "de" else text
+
+    def cell(self, value: object) -> str:
+        """A value of a row of an MSB/MDL file."""
+        if isinstance(value, bool):
+            return self("yes" if value else "no")
+        if isinstance(value, list):
+            return ", ".join(map(self.cell, value))
+        found = re.fullmatch("([0-9]{4})-([0-9]{2})-([0-9]{2})", str(value)) if self.code == "de" else None
+        return found.expand(r"\3.\2.\1") if found else str(value)
 
     def heading(self, column: str) -> str:
         return next((self(key) for key in (f"column.{column}", f"field.{column}") if key in texts()), column)

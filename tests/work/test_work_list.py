@@ -3,6 +3,7 @@ import re
 import pytest
 
 from gateway.errors import Conflict, InputError, NotFound
+from gateway.store.database import migrations
 from gateway.store.work import Choice
 from gateway.views.work import work_page
 from gateway.work.marking import Action, Marking, mark, sweep_marks
@@ -128,3 +129,16 @@ async def test_the_retention_keeps_a_refusal_until_it_is_dealt_with(gateway, clo
     clock.now += 86400
     await supplier.run()
     assert await supplier.list("transactions") == await supplier.list("refusals") == []
+
+
+async def test_an_upgrade_lists_the_refusals_of_the_last_two_weeks(gateway, clock):
+    supplier = await gateway(SUPPLIER)
+    for days in (0, 15):
+        clock.now += days * 86400
+        (sent,) = await supplier.submit(registration())
+        await supplier.receive(aperak_refusing(sent))
+    (filling,) = [statement for script in migrations() for statement in script if "INSERT INTO refusals" in statement]
+    async with supplier.context.database.write() as session:
+        await session.execute("DELETE FROM refusals")
+        await session.execute(filling)
+    assert [(row["id"], row["reply_type"]) for row in await supplier.list("refusals")] == [(sent["id"], "APERAK")]

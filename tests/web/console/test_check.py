@@ -7,6 +7,7 @@ from tests.handbook.samples import full_registration, registrations, replaced
 from tests.support.demo import client_of
 from tests.support.gateways import GRID, SUPPLIER
 from tests.support.messages import LF
+from tests.web.console.english import english_in, visible
 from tests.web.test_openapi import checked, fields_of
 
 pytestmark = pytest.mark.sqlite
@@ -38,6 +39,9 @@ async def test_a_clerk_lets_a_held_interchange_pass(console):
     page = await clerk.get("/held")
     assert "&lt;b&gt;" in page and "&lt;b&gt;" not in await other.get("/held")
     (held,) = await console.gateway.list("held")
+    for path in ("/held", "/work", f"/work/held-{held['id']}"):
+        page = await clerk.get(path, language="de")
+        assert "&lt;b&gt;" in page and english_in(visible(page)) == []
     await other.post("/held/pass", 404, id=str(held["id"]), reason="not mine")
     assert "1 interchange let pass" in await clerk.post("/held/pass", id=str(held["id"]), reason="agreed", next="/held")
     assert [row["outcome"] for row in await console.gateway.list("transactions")] == ["routed"]

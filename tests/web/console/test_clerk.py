@@ -1,8 +1,11 @@
 """What a clerk types, and what the console makes of it."""
 
+import re
+
 import pytest
 from aiohttp import FormData
 
+from gateway.pipeline.runtime.supervisor import Health
 from tests.support.gateways import GRID, SUPPLIER
 from tests.support.messages import LF, LF2, MALO, MSB, NB, UNKNOWN_MALO, registration, values
 from tests.web.console.english import english_in, visible
@@ -97,3 +100,33 @@ async def test_the_console_warns_of_how_it_is_set_up(console):
     clerk = await console.clerk()
     assert "3.1 ist veraltet" in await clerk.get("/rules?text=55001", language="de")
     assert "is outdated" in await clerk.get("/") and "has no objects" not in await clerk.get("/")
+
+
+async def test_what_a_person_wrote_is_not_translated(busy):
+    clerk = await busy.clerk()
+    await clerk.post("/cases/1/close", reason="case 1 was settled")
+    for path in ("/audit", "/audit?format=csv"):
+        page = await clerk.get(path, language="de")
+        assert "case 1 was settled" in page and "6 Zeilen" in page
+
+
+async def test_a_partners_page_has_its_certificates_and_its_error_rate(busy):
+    certificate = {"owner": MSB, "purpose": "tls", "subject": "CN=msb", "not_after": "2027-01-02T00:00:00+01:00"}
+    busy.supervisor.health["as4"] = Health(True, False, lambda: {"certificates": [certificate | {"expiring": True}]})
+    clerk = await busy.clerk()
+    await clerk.post("/clearing/reject", id=(await busy.gateway.list("clearing"))[0]["id"], reason="not ours")
+    page = await clerk.get(f"/partners/{MSB}", language="de")
+    assert "gültig bis 02.01.2027" in page and "33,3\u00a0%" in page
+    await (await busy.clerk("read", [LF])).get(f"/partners/{MSB}", 404)
+
+
+async def test_a_dead_event_has_an_entry_too(console, clock):
+    await console.gateway.receive(registration(sender=LF2))
+    await console.gateway.drain("NB")
+    clock.now += 3 * 86400
+    await console.gateway.run()
+    (event,) = await console.gateway.queue("NB").lease(1)
+    await console.gateway.queue("NB").fail([event["lease"]], "gesperrt", None)
+    clerk = await console.clerk()
+    (path,) = re.findall(r'href="(/work/dead-\d+)"', await clerk.get("/work"))
+    assert MALO in await clerk.get(path) and english_in(visible(await clerk.get(path, language="de"))) == []

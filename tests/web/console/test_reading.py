@@ -11,8 +11,9 @@ from gateway.handbook.labelled import lines_of
 from gateway.times import at, utc_text
 from gateway.views.invoices import invoice_of
 from tests.handbook.samples import full_registration, registrations, replaced
+from tests.msb_mdl import files as msb_files
 from tests.support.messages import MSB, NB, dtm, interchange, load_profile
-from tests.web.console.english import visible
+from tests.web.console.english import english_in, visible
 
 pytestmark = pytest.mark.sqlite
 
@@ -99,3 +100,14 @@ async def test_a_vendors_files_of_each_type_can_be_read(shared, gateway):
             assert bool(invoice_of(transaction)) == (transaction.message_type == "INVOIC")
             types.add(transaction.message_type)
     assert len(types) >= 5
+
+
+async def test_a_row_of_an_msb_file_is_read_and_refused_in_german(console):
+    page = await page_of(console, msb_files.file("MSB02", msb_files.row(D=msb_files.UNKNOWN_POINT)))
+    assert "Straße Hauptstraße" in words(page) and "Beginn 01.02.2027" in words(page)
+    assert english_in(visible(page)) == []
+    (held,), clerk = await console.gateway.list("clearing"), await console.clerk()
+    await clerk.post("/clearing/reject", id=held["id"], reason="not ours")
+    await console.gateway.run()
+    ((_, (answer,)),) = msb_files.refusals(console.gateway)
+    assert [answer["W"]] == held["rejection_texts"] == [f"Die ID {msb_files.UNKNOWN_POINT} ist uns nicht bekannt."]

@@ -92,6 +92,9 @@ for (const button of all("[data-back]")) {
   button.addEventListener("click", () => history.back());
 }
 
+// On a telephone the menu is one line, which scrolls.
+for (const link of all("nav [aria-current]")) link.parentElement.scrollLeft = link.offsetLeft - 60;
+
 setInterval(tick, 1000);
 if (main().dataset.refresh) {
   setInterval(refresh, main().dataset.refresh * 1000);
