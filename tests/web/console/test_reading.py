@@ -8,6 +8,7 @@ import pytest
 from gateway.edifact.reader import read
 from gateway.edifact.transaction import Transaction
 from gateway.handbook.labelled import lines_of
+from gateway.language.words import texts
 from gateway.times import at, utc_text
 from gateway.views.invoices import invoice_of
 from tests.handbook.samples import full_registration, registrations, replaced
@@ -106,6 +107,7 @@ async def test_a_row_of_an_msb_file_is_read_and_refused_in_german(console):
     page = await page_of(console, msb_files.file("MSB02", msb_files.row(D=msb_files.UNKNOWN_POINT)))
     assert "Straße Hauptstraße" in words(page) and "Beginn 01.02.2027" in words(page)
     assert english_in(visible(page)) == []
+    assert all(f"row.{key}" in texts() for key in (await console.gateway.list("transactions"))[0]["fields"])
     (held,), clerk = await console.gateway.list("clearing"), await console.clerk()
     await clerk.post("/clearing/reject", id=held["id"], reason="not ours")
     await console.gateway.run()
