@@ -3,6 +3,7 @@
 import base64
 import re
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from shutil import copy
 
 import pytest
@@ -15,6 +16,7 @@ from tests.support.messages import (
     LF2,
     NB,
     confirmation,
+    dtm,
     fresh,
     interchange,
     load_profile,
@@ -101,9 +103,11 @@ def with_umlauts(sender, receiver):
 
 
 def megabytes(sender, receiver):
-    identifier, segments = load_profile()
-    series = [f"QTY+220:{n * n * 7919 % 1_000_003}.5'{segments[-2]}'{segments[-1]}" for n in range(300)]
-    body = segments + "'".join(series).split("'")
+    times = [f"{datetime(2026, 12, 1, tzinfo=UTC) + timedelta(minutes=15 * n):%Y%m%d%H%M}" for n in range(301)]
+    identifier, segments = load_profile(start=times[0], end=times[-1])
+    body = segments[:-3]
+    for n in range(300):
+        body += [f"QTY+220:{n * n * 7919 % 900_000 + 100_000}.5", dtm(163, times[n]), dtm(164, times[n + 1])]
     content = interchange(sender, receiver, *[(identifier, body)] * 200, application="TL")
     assert len(content) > 4_000_000
     return content
