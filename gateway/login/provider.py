@@ -8,13 +8,6 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import aiohttp
-from authlib.oauth2.rfc6749.parameters import prepare_grant_uri
-from authlib.oauth2.rfc7636 import create_s256_code_challenge
-from authlib.oidc.core import CodeIDToken
-from joserfc import jwt
-from joserfc.errors import JoseError
-from joserfc.jwk import KeySet
-from joserfc.jws import JWSRegistry
 
 from gateway.config import Config
 from gateway.config.kinds import read_secret
@@ -61,6 +54,10 @@ class Provider:
 
     async def address_for(self, attempt: Attempt) -> str:
         """Where the browser goes to log in."""
+        # Imported late, here and below: a gateway without a provider is spared the libraries' memory.
+        from authlib.oauth2.rfc6749.parameters import prepare_grant_uri
+        from authlib.oauth2.rfc7636 import create_s256_code_challenge
+
         return str(
             prepare_grant_uri(
                 (await self._metadata())["authorization_endpoint"],
@@ -119,6 +116,12 @@ class Provider:
         return await self._call(metadata["token_endpoint"], form)
 
     def _verified(self, tokens: Json, keys: Any, attempt: Attempt) -> Json:
+        from authlib.oidc.core import CodeIDToken
+        from joserfc import jwt
+        from joserfc.errors import JoseError
+        from joserfc.jwk import KeySet
+        from joserfc.jws import JWSRegistry
+
         issuer, client = self._settings.issuer.rstrip("/"), self._settings.client_id
         expected = {"iss": {"values": [issuer, f"{issuer}/"]}, "aud": {"values": [client]}}
         given = {"nonce": attempt.derived("nonce"), "client_id": client, "access_token": tokens.get("access_token")}

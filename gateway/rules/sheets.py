@@ -9,11 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import openpyxl
-from openpyxl.utils import get_column_letter
-
 from gateway.errors import RuleError
-from gateway.sheets.xlsx import MAX_RATIO, is_bomb
+from gateway.sheets.cells import column_letter
 
 # Overview 3.1 unpacks to about 2 MB, and its longest sheet has 1,306 rows of 21 columns.
 MAX_UNPACKED_BYTES = 100_000_000
@@ -48,12 +45,17 @@ class SheetRow:
         return self.cells[self.columns[key]] if key in self.columns else ""
 
     def problem(self, key: str, why: object) -> str:
-        letter = f"{get_column_letter(self.columns[key] + 1)} " if key in self.columns else ""
+        letter = f"{column_letter(self.columns[key])} " if key in self.columns else ""
         place = f"sheet {self.sheet!r}, row {self.number}, column {letter}({self.layout.headings[key]})"
         return f"{place}: {' '.join(self[key].split())!r}: {why}"
 
 
 def read_sheets(path: Path) -> Sheets:
+    # Imported late, as the daemon needs it twice a year.
+    import openpyxl
+
+    from gateway.sheets.xlsx import MAX_RATIO, is_bomb
+
     try:
         # A stream, because openpyxl would judge a path by its extension, which an upload need not have.
         with path.open("rb") as stream, warnings.catch_warnings():
