@@ -28,8 +28,10 @@ run: install
 	fi
 	exec $(BIN)/mako-gateway run --greet
 
+# Many tests wait for a server, so even two cores keep three processes busy.
+WORKERS ?= 3
 test: tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup
 
 # Against phase4, which needs a JDK (17 or later) and Maven.
 interop: tools $(PEER)/target/.built

@@ -63,7 +63,9 @@ async def test_the_token_decrypts_and_signs_receipts_and_messages(with_token, ma
         signers = await asyncio.gather(*(market.send(ONE, url) for _ in range(4)))
     await grid.run()
     assert {*signers, *(by for _, by, _ in market.taken[ONE])} == {KEYS[NB, "signing"].certificate}
-    assert [row["state"] for row in await grid.list("outbound")] == ["sent"] * 4
+    # Messages that share a commit share an APERAK.
+    assert [row["ack"] for row in await grid.list("transactions")] == ["accepted"] * 4
+    assert {row["state"] for row in await grid.list("outbound")} == {"sent"}
 
 
 async def test_a_token_that_goes_away_is_waited_for_and_used_again(with_token, market, hsm):

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.gateways import GRID, Folders, partner, until
 from tests.support.messages import LF, MSB, NB, load_profile, registration, values
 from tests.support.sshd import fingerprint_of
@@ -104,6 +106,7 @@ def peak_megabytes(pid):
     return max([own_peak, *map(peak_megabytes, children)])
 
 
+@pytest.mark.sqlite
 def test_200_mb_go_both_ways_in_flat_memory(daemon, sshd, tmp_path):
     server = sshd()
     grid = daemon(config(server), objects=None).start()
