@@ -11,6 +11,8 @@ from gateway.store.queues import NewItem
 from tests.support.gateways import GRID, SUPPLIER, until
 from tests.support.messages import LF, MALO, MALO2, NB, interchange, registration, utilmd, values, vorgang
 
+pytestmark = pytest.mark.sqlite
+
 HANDLER = """
 import asyncio, os, time
 from gateway.handlers import Retry
@@ -118,7 +120,6 @@ def handle(item):
 """
 
 
-@pytest.mark.sqlite
 async def test_items_in_one_run_with_a_bad_one_are_handled_once_and_in_order(gateway, monkeypatch):
     monkeypatch.setattr(pusher, "PACE_SECONDS", 600)
     config = '[queue.NB]\nhandler = "counting:handle"\nconcurrency = 2\ntimeout = "1h"\nattempts = 1'

@@ -81,7 +81,9 @@ def test_a_locked_database(rig):
         connection.execute("BEGIN IMMEDIATE")
         give_all(grid)
         until(lambda: any("locked" in line["error"] for line in grid.logs("task_failed")))
-        assert not grid.ready() and len(grid.waiting()) == len(KINDS)
+        # A timer may run into the lock before the inbox does.
+        until(lambda: not grid.ready())
+        assert len(grid.waiting()) == len(KINDS)
     grid.finish()
 
 

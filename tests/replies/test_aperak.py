@@ -28,6 +28,8 @@ from tests.support.messages import (
 )
 from tests.support.opinions import sent
 
+pytestmark = pytest.mark.sqlite
+
 SEND = '[replies]\nrejections = "send"\ngrace = "0s"\n'
 HEAD = ["DTM+137:202612210800?+00:303", "RFF+ACE:R", "DTM+171:202612210800?+00:303"]
 PARTIES = [f"NAD+MS+{NB}::293", f"NAD+MR+{LF}::293"]

@@ -16,6 +16,8 @@ from tests.support.messages import (
 )
 from tests.support.opinions import sent
 
+pytestmark = pytest.mark.sqlite
+
 GAS = party(GAS_NB, "NB", "gas")
 UCI = f"UCI+R+{LF}:500+{NB}:500+4"
 UCM = "UCM+M1+UTILMD:D:11A:UN:S2.2+4"

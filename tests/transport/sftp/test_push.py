@@ -8,6 +8,8 @@ from tests.faults import disks
 from tests.support.messages import LF, MSB, NB, registration
 from tests.transport.sftp.channels import bulky, column, config, own, provider, push
 
+pytestmark = pytest.mark.sqlite
+
 #: The handbook check of a bulky file takes seconds.
 UNCHECKED = '[check]\noutgoing = "off"\n'
 
@@ -146,7 +148,6 @@ async def test_what_was_waiting_before_shadow_mode_stays(gateway, sshd):
         assert os.listdir(server.root / "later") == [] and await column(grid, "outbound", "state") == ["pending"]
 
 
-@pytest.mark.sqlite
 async def test_a_refused_file_is_parked_and_a_missing_folder_parks_nothing(gateway, sshd):
     server = sshd()
     grid = await gateway(config(server) + "[outbound]\nrefusals = 1\n")
@@ -159,7 +160,6 @@ async def test_a_refused_file_is_parked_and_a_missing_folder_parks_nothing(gatew
     assert await column(grid, "outbound", "state") == ["parked", "sent"] and contents(server) == [b"another", later]
 
 
-@pytest.mark.sqlite
 async def test_a_server_that_forbids_renaming_gets_files_directly(gateway, sshd, proxy):
     server = sshd(options="-P rename,posix-rename")
     line = proxy(server)
@@ -175,7 +175,6 @@ async def test_a_server_that_forbids_renaming_gets_files_directly(gateway, sshd,
         assert contents(server) == [content] and await column(grid, "outbound", "state") == ["sent"]
 
 
-@pytest.mark.sqlite
 @pytest.mark.parametrize(("upload", "state", "copies"), [("direct", "sent", 1), ("rename", "parked", 2)])
 async def test_a_server_that_collects_on_closing(gateway, sshd, upload, state, copies):
     server = sshd(quirks=True)
@@ -189,7 +188,6 @@ async def test_a_server_that_collects_on_closing(gateway, sshd, upload, state, c
     assert await column(grid, "outbound", "state") == [state]
 
 
-@pytest.mark.sqlite
 async def test_a_server_whose_disk_is_full_is_down_and_parks_nothing(gateway, sshd):
     server = sshd()
     grid = await gateway(config(server) + "[outbound]\nrefusals = 1\n" + UNCHECKED)
