@@ -284,6 +284,13 @@ async def list_all(
             return
 
 
+async def ids_of(
+    database: Database, name: str, filters: Mapping[str, object], parties: Sequence[str] = ()
+) -> list[Any]:
+    """The IDs of all rows of a list, for an action on them."""
+    return [row["id"] async for row in list_all(database, name, filters, parties)]
+
+
 async def one(session: Session, name: str, key: object, parties: Sequence[str] = ()) -> View:
     views, _ = await list_page(session, name, {"id": key}, parties) if key else ([], None)
     if not views:

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gateway.errors import InputError
 from gateway.pipeline.intake.held import Action, act
 from gateway.states import Verdict
-from gateway.views.lists import View, list_all
+from gateway.views.lists import View
+from gateway.web.api_lists import chosen_ids
 from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
@@ -22,10 +22,7 @@ class HeldRequest(Body):
 
 
 async def apply(call: Call, body: HeldRequest) -> dict[int, Verdict]:
-    filters, parties = body.filter or {}, call.token.parties
-    if bool(body.ids) == any(filters.values()):
-        raise InputError("give either ids or a filter")
-    ids = body.ids or [row["id"] async for row in list_all(call.context.database, "held", filters, parties)]
+    ids, parties = await chosen_ids(call, "held", body.ids, body.filter), call.token.parties
     return await act(call.context, ids, Action(call["action"]), call.token.name, body.reason, parties)
 
 

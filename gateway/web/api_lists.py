@@ -9,7 +9,7 @@ from gateway.store.listing import Page
 from gateway.times import rfc3339
 from gateway.views.agenda import partners_of
 from gateway.views.details import case_detail, object_detail, transaction_detail
-from gateway.views.lists import ALL_VIEWS, View, filters_of, list_page, parse_number
+from gateway.views.lists import ALL_VIEWS, View, filters_of, ids_of, list_page, parse_number
 from gateway.views.rules import rule_views
 from gateway.views.search import search
 from gateway.web import downloads
@@ -37,6 +37,15 @@ def paging(call: Call, order: str = "oldest", limit: int = 100) -> tuple[dict[st
     if order not in ("oldest", "newest", "deadline") or not 0 < limit <= MAX_PAGE:
         raise InputError(f"order is oldest, newest or deadline, and limit is from 1 to {MAX_PAGE}")
     return query, Page(parse_number(after, "after") if after else None, limit, order == "newest", order == "deadline")
+
+
+async def chosen_ids(call: Call, name: str, ids: list[int] | None, filters: dict[str, str] | None) -> list[int]:
+    """The rows of a list that a request names, by their IDs or by filters."""
+    filters = filters or {}
+    # Without any filter, one call could act on the whole history.
+    if bool(ids) == any(filters.values()):
+        raise InputError("give either ids or a filter")
+    return ids or await ids_of(call.context.database, name, filters, call.token.parties)
 
 
 async def _list(name: str, call: Call) -> View | web.StreamResponse:

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gateway.errors import InputError
 from gateway.pipeline.outbound.actions import Action, act
 from gateway.states import OutboundState
-from gateway.views.lists import View, list_all
+from gateway.views.lists import View
+from gateway.web.api_lists import chosen_ids
 from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
@@ -20,11 +20,7 @@ class OutboundRequest(Body):
 
 
 async def apply(call: Call, body: OutboundRequest) -> dict[int, OutboundState]:
-    filters, parties = body.filter or {}, call.token.parties
-    # Without any filter, one call could send the whole history again.
-    if bool(body.ids) == any(filters.values()):
-        raise InputError("give either ids or a filter")
-    ids = body.ids or [row["id"] async for row in list_all(call.context.database, "outbound", filters, parties)]
+    ids, parties = await chosen_ids(call, "outbound", body.ids, body.filter), call.token.parties
     return await act(call.context, ids, Action(call["action"]), call.token.name, body.reason, parties)
 
 
