@@ -1,9 +1,9 @@
 """From a row to its facts, and from the router's decision back to the contract's terms."""
 
-import zlib
 from dataclasses import replace
 from typing import Any
 
+from gateway.compact import pack_segments
 from gateway.explanations import Sentence
 from gateway.market import Parties
 from gateway.msb_mdl.cells import MAX_ID
@@ -46,7 +46,7 @@ def facts_of(row: Row, parties: Parties) -> Facts:
         locations=[found.key for found in tuples.get(POINT, ())],
         exempt=frozenset(),
         fields=fields | {name: value for name, value in about.items() if value},
-        body=zlib.compress(row.text, 1),
+        body=pack_segments(row.text),
     )
 
 

@@ -1,6 +1,7 @@
 """From a transaction's segments to its facts."""
 
 import zlib
+from collections.abc import Callable
 
 from gateway.edifact.message import REPLY_TYPES
 from gateway.edifact.path import parse_path
@@ -22,10 +23,10 @@ _SPECIAL_LOCATIONS = parse_path("SG5 LOC+Z15/Z21 DE3225")
 
 
 class Extractor:
-    """Reads the facts of EDIFACT transactions by the rules of a rulebook."""
+    """Reads the facts of EDIFACT transactions by the rules of a rulebook. `compress` makes their `body`."""
 
-    def __init__(self, rulebook: Rulebook) -> None:
-        self.rulebook = rulebook
+    def __init__(self, rulebook: Rulebook, compress: Callable[[bytes], bytes] = zlib.compress) -> None:
+        self.rulebook, self._compress = rulebook, compress
         self._candidates: dict[tuple[object, ...], Candidates] = {}
 
     def facts(self, transaction: Transaction, parties: Parties) -> Facts:
@@ -60,7 +61,7 @@ class Extractor:
             locations=_locations(transaction),
             exempt=candidates.exempt(transaction) if candidates else frozenset(),
             fields={},
-            body=zlib.compress(transaction.text, 1),
+            body=self._compress(transaction.text),
             partly=partly,
             links=_links(transaction),
             notes=notes,

@@ -1,9 +1,9 @@
 """What the store shows of a partner's CONTRL or APERAK for one of our interchanges."""
 
-import json
 from typing import NamedTuple
 
 from gateway.store.database import Session
+from gateway.store.packed import unpacked
 
 
 class Unknown(NamedTuple):
@@ -49,9 +49,9 @@ async def is_answered(session: Session, interchange: int, after: int = 0) -> boo
         return True
     # Our own replies have no transactions, and a positive CONTRL in Strom marks none.
     rows = await session.fetch(
-        "SELECT d.detail FROM interchanges r CROSS JOIN transactions t CROSS JOIN details d"
+        "SELECT d.detail, d.packed_detail FROM interchanges r CROSS JOIN transactions t CROSS JOIN details d"
         " WHERE r.seq > ? AND r.direction = 'in' AND r.local = ? AND r.partner = ? AND r.received_at >= ?"
         " AND r.message_type IN ('CONTRL', 'APERAK') AND t.interchange = r.seq AND d.seq = t.seq",
         *(max(interchange, after), ours["local"], ours["partner"], since),
     )
-    return any(json.loads(row[0])["fields"].get("interchange") == ours["reference"] for row in rows)
+    return any(unpacked(row, "detail")["fields"].get("interchange") == ours["reference"] for row in rows)

@@ -1,6 +1,5 @@
 """Cases and their timelines."""
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
@@ -8,7 +7,8 @@ from typing import NamedTuple
 
 from gateway.cases.model import Case
 from gateway.cases.timeline import Line
-from gateway.store.database import Session, to_json
+from gateway.store.database import Session
+from gateway.store.packed import NO_TEXT, packed, unpacked
 
 
 class EntryRow(NamedTuple):
@@ -19,12 +19,12 @@ class EntryRow(NamedTuple):
     seq: int
     tx: int | None
     at: float
-    entry: str
+    packed_entry: bytes
 
 
 #: The fields of a case that have a plain column: all but `data`, which is stored as JSON.
 _PLAIN = [field.name for field in fields(Case) if field.name != "data"]
-_COLUMNS = [*_PLAIN, "data"]
+_COLUMNS = [*_PLAIN, "data", "packed_data"]
 _CHANGING = [name for name in _COLUMNS if name not in ("id", "local", "partner")]
 _SAVE = (
     f"INSERT INTO cases ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
@@ -34,16 +34,16 @@ _SAVE = (
 
 async def load(session: Session, ids: list[int]) -> dict[int, Case]:
     rows = await session.fetch("SELECT * FROM cases WHERE id IN (SELECT value FROM {ints})", ids) if ids else []
-    return {row["id"]: Case(**{name: row[name] for name in _PLAIN}, data=json.loads(row["data"])) for row in rows}
+    return {row["id"]: Case(**{name: row[name] for name in _PLAIN}, data=unpacked(row, "data")) for row in rows}
 
 
 async def save(session: Session, cases: Sequence[Case]) -> None:
-    rows = [(*(getattr(case, name) for name in _PLAIN), to_json(case.data)) for case in cases]
+    rows = [(*(getattr(case, name) for name in _PLAIN), NO_TEXT, packed(case.data)) for case in cases]
     await session.execute_many(_SAVE, rows)
 
 
 async def add_entries(session: Session, rows: Sequence[EntryRow]) -> None:
-    await session.insert("case_entries", EntryRow._fields, rows)
+    await session.insert("case_entries", (*EntryRow._fields, "entry"), [(*row, NO_TEXT) for row in rows])
 
 
 async def entries(session: Session, case_id: int) -> list[Line]:
@@ -53,11 +53,11 @@ async def entries(session: Session, case_id: int) -> list[Line]:
 async def timelines(session: Session, ids: list[int]) -> defaultdict[int, list[Line]]:
     found = defaultdict(list)
     for row in await session.fetch(
-        "SELECT case_id, tx, at, entry FROM case_entries WHERE case_id IN (SELECT value FROM {ints})"
+        "SELECT case_id, tx, at, entry, packed_entry FROM case_entries WHERE case_id IN (SELECT value FROM {ints})"
         " ORDER BY case_id, seq",
         ids,
     ):
-        found[row["case_id"]].append(Line(row["tx"], row["at"], json.loads(row["entry"])))
+        found[row["case_id"]].append(Line(row["tx"], row["at"], unpacked(row, "entry")))
     return found
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from gateway.due_values.track import Gap, Track
 from gateway.store.database import Row, Session, to_json
+from gateway.store.packed import unpacked
 
 #: The object's ID and our party.
 Key = tuple[str, str]
@@ -130,12 +131,15 @@ async def deliveries_but(session: Session, tx: int, source: str, local: str) -> 
 
 async def _deliveries(session: Session, condition: str, *arguments: object) -> list[Delivery]:
     rows = await session.fetch(
-        f"SELECT t.pid, d.detail, t.objects FROM transactions t JOIN details d ON d.seq = t.seq WHERE {condition}"
-        " AND t.direction = 'in' AND t.message_type = 'MSCONS' AND t.outcome IN ('routed', 'recorded')"
-        " AND COALESCE(t.ack, '') <> 'refused'",
+        "SELECT t.pid, t.objects, d.detail, d.packed_detail FROM transactions t JOIN details d ON d.seq = t.seq"
+        f" WHERE {condition} AND t.direction = 'in' AND t.message_type = 'MSCONS'"
+        " AND t.outcome IN ('routed', 'recorded') AND COALESCE(t.ack, '') <> 'refused'",
         *arguments,
     )
-    return [Delivery(row[0], json.loads(row[1])["fields"].get("values", []), json.loads(row[2])) for row in rows]
+    return [
+        Delivery(row["pid"], unpacked(row, "detail")["fields"].get("values", []), json.loads(row["objects"]))
+        for row in rows
+    ]
 
 
 async def any_tracks(session: Session) -> bool:

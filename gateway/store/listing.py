@@ -40,7 +40,9 @@ _TRANSACTION_FILTERS = {
     **dict.fromkeys(("check", "rule"), "t.seq IN (SELECT tx FROM marks WHERE value = ? AND kind = 'finding')"),
     "case": "t.seq IN (SELECT tx FROM case_entries WHERE case_id = ?)",
 }
-_TRANSACTION_COLUMNS = "t.*, i.reference, i.sender, i.file, i.mode, i.warnings, f.name AS file_name, d.detail"
+_TRANSACTION_COLUMNS = (
+    "t.*, i.reference, i.sender, i.file, i.mode, i.warnings, f.name AS file_name, d.detail, d.packed_detail"
+)
 _TRANSACTION_JOINS = (
     "JOIN interchanges i ON i.seq = t.interchange JOIN files f ON f.seq = i.file JOIN details d ON d.seq = t.seq"
 )

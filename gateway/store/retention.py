@@ -1,10 +1,10 @@
 """Delete what is old and finished."""
 
-import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Session
+from gateway.store.transactions import cases_of
 
 _INTS = "(SELECT value FROM {ints})"
 _OF_FILES = f"FROM interchanges i JOIN transactions t ON t.interchange = i.seq WHERE i.file IN {_INTS}"
@@ -44,12 +44,9 @@ async def busy_files(session: Session, files: list[int], cutoff: float) -> set[i
         files,
     )
     # A payment advice is in many cases, and only its detail names them all.
-    linked = await session.fetch(
-        f"SELECT i.file, t.case_id, (SELECT detail FROM details d WHERE d.seq = t.seq) {_OF_FILES}"
-        " AND t.case_id IS NOT NULL",
-        files,
-    )
-    pairs = {(row[0], case) for row in linked for case in (row[1], *json.loads(row[2])["cases"])}
+    linked = await session.fetch(f"SELECT i.file, t.case_id, t.seq {_OF_FILES} AND t.case_id IS NOT NULL", files)
+    cases = await cases_of(session, [row["seq"] for row in linked])
+    pairs = {(row["file"], case) for row in linked for case in (row["case_id"], *cases[row["seq"]])}
     sql = f"SELECT id FROM cases WHERE id IN {_INTS} AND (state = 'open' OR changed_at >= ?)"
     live = {row[0] for row in await session.fetch(sql, [case for _, case in pairs], cutoff)}
     return {row[0] for row in (*rows, *unsent)}.intersection(files) | {file for file, case in pairs if case in live}

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gateway.formats.interface import AnyEnvelope
 from gateway.formats.registry import restore_envelope
@@ -11,6 +11,7 @@ from gateway.market import Direction
 from gateway.routing.decision import Earlier
 from gateway.states import Acknowledgement, Mode, Outcome
 from gateway.store.database import Row, Session
+from gateway.store.packed import NO_TEXT, unpacked
 
 #: The kind of the marks that are no numbers.
 LOCATION = "location"
@@ -71,7 +72,7 @@ class New(NamedTuple):
 
     identity: Identity
     result: Result
-    detail: str
+    packed_detail: bytes
     body: bytes
 
 
@@ -80,7 +81,7 @@ class Changed(NamedTuple):
 
     seq: int
     result: Result
-    detail: str
+    packed_detail: bytes
 
 
 class Mark(NamedTuple):
@@ -99,7 +100,8 @@ class Stored(NamedTuple):
     result: Result
     envelope: AnyEnvelope
     mode: Mode
-    detail: str
+    #: What is kept beside its columns: explanation, check, tuples, fields and cases.
+    detail: dict[str, Any]
     body: bytes
 
 
@@ -109,14 +111,14 @@ _UPDATE = f"UPDATE transactions SET {', '.join(f'{name} = ?' for name in Result.
 
 async def add(session: Session, rows: Sequence[New]) -> None:
     await session.insert("transactions", _COLUMNS, [row.identity + row.result for row in rows])
-    await session.insert(
-        "details", ("seq", "detail", "body"), [(row.identity.seq, row.detail, row.body) for row in rows]
-    )
+    details = [(row.identity.seq, NO_TEXT, row.packed_detail, row.body) for row in rows]
+    await session.insert("details", ("seq", "detail", "packed_detail", "body"), details)
 
 
 async def update(session: Session, rows: Sequence[Changed]) -> None:
     await session.execute_many(_UPDATE, [(*row.result, row.seq) for row in rows])
-    await session.execute_many("UPDATE details SET detail = ? WHERE seq = ?", [(row.detail, row.seq) for row in rows])
+    details = [(NO_TEXT, row.packed_detail, row.seq) for row in rows]
+    await session.execute_many("UPDATE details SET detail = ?, packed_detail = ? WHERE seq = ?", details)
 
 
 async def set_cases(session: Session, pairs: Sequence[tuple[int | None, int]]) -> None:
@@ -164,7 +166,8 @@ def _earlier(row: Row) -> Earlier:
 
 async def load(session: Session, seqs: list[int]) -> list[Stored]:
     rows = await session.fetch(
-        f"SELECT {', '.join(f't.{name}' for name in _COLUMNS)}, i.format, i.envelope, i.mode, d.detail, d.body"
+        f"SELECT {', '.join(f't.{name}' for name in _COLUMNS)}, i.format, i.envelope, i.mode,"
+        " d.detail, d.packed_detail, d.body"
         " FROM transactions t JOIN interchanges i ON i.seq = t.interchange JOIN details d ON d.seq = t.seq"
         " WHERE t.seq IN (SELECT value FROM {ints}) ORDER BY t.seq",
         seqs,
@@ -179,7 +182,8 @@ def _stored(row: Row) -> Stored:
     result["outcome"] = Outcome(row["outcome"])
     result["ack"] = Acknowledgement(row["ack"]) if row["ack"] else None
     envelope = restore_envelope(row["format"], row["envelope"])
-    return Stored(Identity(**identity), Result(**result), envelope, Mode(row["mode"]), row["detail"], row["body"])
+    detail = unpacked(row, "detail")
+    return Stored(Identity(**identity), Result(**result), envelope, Mode(row["mode"]), detail, row["body"])
 
 
 async def seqs_of(session: Session, ids: list[str]) -> dict[str, int]:
@@ -194,8 +198,8 @@ async def outcomes(session: Session, seqs: list[int]) -> dict[str, str]:
 
 async def cases_of(session: Session, seqs: list[int]) -> dict[int, list[int]]:
     """All cases of each transaction. The column `case_id` has only the first."""
-    rows = await session.fetch("SELECT seq, detail FROM details WHERE seq IN (SELECT value FROM {ints})", seqs)
-    return {row["seq"]: json.loads(row["detail"])["cases"] for row in rows}
+    sql = "SELECT seq, detail, packed_detail FROM details WHERE seq IN (SELECT value FROM {ints})"
+    return {row["seq"]: unpacked(row, "detail")["cases"] for row in await session.fetch(sql, seqs)}
 
 
 async def awaited(session: Session, seqs: list[int]) -> list[int]:

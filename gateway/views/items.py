@@ -1,12 +1,12 @@
 """Queue items: the decision and the segments, so that a handler needs no EDIFACT parser."""
 
 import json
-import zlib
 from collections.abc import Sequence
 from functools import lru_cache
 
 import orjson
 
+from gateway.compact import unpack
 from gateway.formats.checking import Checking
 from gateway.formats.interface import AnyEnvelope, AnyFormat
 from gateway.formats.registry import format_of, restore_envelope
@@ -50,7 +50,7 @@ class LeasedItem:
         if (row := self._transaction) is None:
             return Unpacked({"kind": "event", **json.loads(self.row.event or "{}"), **delivery})
         its_format, envelope, envelope_view = _envelope(row["format"], row["envelope"])
-        text = _text(row)
+        text = unpack(row["body"])
         view = {"kind": "transaction", **transaction_view(row), "envelope": dict(envelope_view), "segments": None}
         if self._checking:
             view["content"] = its_format.content_view(envelope, text, self._checking)
@@ -99,18 +99,14 @@ async def leased_items(context: Context, session: Session, items: Sequence[ItemR
 
 def with_segments(row: Row) -> View:
     its_format, envelope, envelope_view = _envelope(row["format"], row["envelope"])
-    segments = its_format.segment_views(envelope, _text(row))
+    segments = its_format.segment_views(envelope, unpack(row["body"]))
     return transaction_view(row) | {"envelope": dict(envelope_view), "segments": segments}
 
 
 def content_view(context: Context, row: Row) -> View | None:
     """The transaction by name. None if there are no tables for it."""
     its_format, envelope, _ = _envelope(row["format"], row["envelope"])
-    return its_format.content_view(envelope, _text(row), context.checking)
-
-
-def _text(row: Row) -> bytes:
-    return zlib.decompress(row["body"])
+    return its_format.content_view(envelope, unpack(row["body"]), context.checking)
 
 
 @lru_cache(maxsize=64)

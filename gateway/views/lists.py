@@ -2,13 +2,13 @@
 
 import json
 import re
-import zlib
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
 from gateway.breaches import check_view
+from gateway.compact import unpack_start
 from gateway.errors import InputError, NotFound
 from gateway.explanations import from_stored
 from gateway.market import Direction
@@ -16,6 +16,7 @@ from gateway.replies.wording import partner_text
 from gateway.store.clearing import findings_from
 from gateway.store.database import Database, Row, Session
 from gateway.store.listing import LISTINGS, Page, count_of, page_of, shared_files
+from gateway.store.packed import unpacked
 from gateway.times import GERMANY, rfc3339
 
 View = dict[str, Any]
@@ -37,7 +38,7 @@ def _times(row: Row, *names: str) -> View:
 
 def transaction_view(row: Row) -> View:
     """Written out field by field, as each delivered item comes through here."""
-    detail = json.loads(row["detail"])
+    detail = unpacked(row, "detail")
     return {
         "id": row["id"],
         "direction": row["direction"],
@@ -83,7 +84,7 @@ def locations_of(row: Row) -> list[str]:
     """The objects of a transaction; or, if none is known to us, the first location that it names."""
     if objects := json.loads(row["objects"] or "[]"):
         return list(objects)
-    found = _LOCATION.search(zlib.decompressobj().decompress(row["body"], 1 << 16)) if row["body"] else None
+    found = _LOCATION.search(unpack_start(row["body"], 1 << 16)) if row["body"] else None
     return [found[1].decode()] if found else []
 
 
@@ -113,7 +114,7 @@ def _clearing(row: Row) -> View:
 def _case(row: Row) -> View:
     view = _pick(row, "id", "state", "process", "step", "waiting_for", "partner", party="local")
     view |= {"objects": locations_of(row), "transaction": row["number"] or row["document"]}
-    return view | _times(row, "due", "opened_at", "changed_at") | {"links": json.loads(row["data"]).get("links", [])}
+    return view | _times(row, "due", "opened_at", "changed_at") | {"links": unpacked(row, "data").get("links", [])}
 
 
 def _gap(row: Row) -> View:

@@ -1,16 +1,16 @@
 """A stored transaction for a person to read: by name, with its load profiles or invoice, and with its findings."""
 
-import json
-import zlib
 from collections import defaultdict
 from typing import NamedTuple
 
 from gateway.breaches import check_view
+from gateway.compact import unpack
 from gateway.edifact.transaction import Transaction
 from gateway.formats.checking import Checking
 from gateway.formats.registry import format_of, restore_envelope
 from gateway.handbook.labelled import Line, lines_of
 from gateway.store.database import Row
+from gateway.store.packed import unpacked
 from gateway.views.invoices import Invoice, invoice_of
 from gateway.views.lists import View
 from gateway.views.series import Series, series_of
@@ -38,10 +38,10 @@ class Message(NamedTuple):
 def message_of(checking: Checking, row: Row, clearing: View | None) -> Message | None:
     """None for what is no EDIFACT."""
     envelope = restore_envelope(row["format"], row["envelope"])
-    transaction = format_of(envelope).restore(envelope, zlib.decompress(row["body"]))
+    transaction = format_of(envelope).restore(envelope, unpack(row["body"]))
     if not isinstance(transaction, Transaction):
         return None
-    remarks = _remarks(transaction, json.loads(row["detail"]), clearing)
+    remarks = _remarks(transaction, unpacked(row, "detail"), clearing)
     series = series_of(transaction)
     invoice = invoice_of(transaction)
     shown = {position for each in series for point in each.points for position in point.positions}

@@ -171,7 +171,7 @@ async def test_a_payment_stores_in_each_case_only_its_own_reference(gateway):
     await grid.submit(interchange(NB, LF, *(invoic(31002, f"I{n}", "ACE:none") for n in range(300))))
     await grid.receive(interchange(LF, NB, remadv(33001, *(f"I{n}" for n in range(300)))))
     async with grid.context.database.read() as session:
-        assert await session.value("SELECT MAX(LENGTH(entry)) FROM case_entries") < 300
+        assert await session.value("SELECT MAX(LENGTH(packed_entry)) FROM case_entries") < 100
     assert await grid.list("cases", state="open") == []
 
 

@@ -10,7 +10,7 @@ from gateway.market import Parties
 from gateway.pipeline.runtime.unit import Unit
 from gateway.store import cases, transactions
 from gateway.store.cases import EntryRow
-from gateway.store.database import to_json
+from gateway.store.packed import packed
 
 
 class Refusal(NamedTuple):
@@ -82,7 +82,7 @@ class CaseBook:
         """Add an entry to the timeline, and return its number."""
         number: int = case.data.get("entries", 0) + 1
         case.data["entries"] = number
-        self._entries.append(EntryRow(case.id, number, seq, at, to_json(entry)))
+        self._entries.append(EntryRow(case.id, number, seq, at, packed(entry)))
         self._changed[case.id] = case
         return number
 

@@ -1,7 +1,6 @@
 """A transaction on its way through the router, fresh from a file or loaded from the store."""
 
 import asyncio
-import json
 from dataclasses import dataclass
 
 from gateway.explanations import from_stored
@@ -65,6 +64,6 @@ def _entry(context: Context, row: transactions.Stored) -> Entry:
     parties = context.config.directory.parties(identity.direction, envelope.sender, envelope.receiver)
     # A party that has left the configuration has no role, and so no queue.
     parties = parties or Parties(identity.direction, identity.local, identity.partner)
-    facts = context.fact_reader.stored_facts(envelope, row.body, parties, json.loads(row.detail).get("check"))
-    notes = tuple(map(from_stored, json.loads(row.detail)["explanation"]))
+    facts = context.fact_reader.stored_facts(envelope, row.body, parties, row.detail.get("check"))
+    notes = tuple(map(from_stored, row.detail["explanation"]))
     return Entry(identity, envelope, parties, row.mode, facts, row.result, notes)

@@ -1,8 +1,8 @@
 """Learn from the transactions of a batch as they pass, so that the next one can already match."""
 
-import zlib
 from collections.abc import Sequence
 
+from gateway.compact import unpack
 from gateway.formats.registry import format_of
 from gateway.learning.applying import learnt_parents
 from gateway.learning.comparing import difference_of, is_stranger
@@ -91,7 +91,7 @@ class Learning:
             envelope, body = stored.envelope, stored.body
         else:
             return statement
-        asked = read_statement(format_of(envelope).restore(envelope, zlib.decompress(body)))
+        asked = read_statement(format_of(envelope).restore(envelope, unpack(body)))
         return completed(statement, asked, process)
 
     def _teach(self, entry: Entry, taught: list[Lesson]) -> None:
@@ -154,7 +154,7 @@ def _at_its_locations(entry: Entry, statement: Statement, decision: Decision) ->
     inherited = [key for earlier in decision.earlier for key in earlier.objects]
     if entry.facts.locations or not inherited or processes()[entry.identity.pid or ""][0].requests:
         return statement
-    return read_statement(entry.format.restore(entry.envelope, zlib.decompress(entry.facts.body)), inherited)
+    return read_statement(entry.format.restore(entry.envelope, unpack(entry.facts.body)), inherited)
 
 
 def _needs_its_request(entry: Entry) -> bool:

@@ -10,6 +10,7 @@ from gateway.states import Outcome
 from gateway.store import transactions
 from gateway.store.database import to_json
 from gateway.store.findings import FINDING
+from gateway.store.packed import packed
 from gateway.store.transactions import LOCATION, NO_ACK, Ack, Changed, Mark, New, Result
 
 
@@ -50,7 +51,7 @@ class Results:
         )
         explanation = [to_stored(note) for note in decision.notes]
         check = facts.check and facts.check.stored()
-        detail = to_json(
+        detail = packed(
             {"explanation": explanation, "check": check, "tuples": facts.tuples, "fields": facts.fields, "cases": cases}
         )
         if entry.before:

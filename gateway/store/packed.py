@@ -1,0 +1,24 @@
+"""JSON that the store keeps in its compact form.
+
+Each such value has two columns: `detail`, say, which holds it as text in rows from before format 16, and
+`packed_detail` for all later ones. Converting the old rows would make an upgrade take hours.
+"""
+
+import json
+from typing import Any
+
+from gateway.compact import Vocabulary, pack, unpack
+from gateway.store.database import Row, to_json
+
+#: What the text column holds beside a packed value.
+NO_TEXT = ""
+
+
+def packed(value: object) -> bytes:
+    return pack(to_json(value).encode(errors="surrogatepass"), Vocabulary.RECORDS)
+
+
+def unpacked(row: Row, name: str) -> Any:
+    """The value in the columns `name` and `packed_name`, both of which the row must have."""
+    compact = row[f"packed_{name}"]
+    return json.loads(row[name] if compact is None else unpack(compact).decode(errors="surrogatepass"))
