@@ -1,6 +1,7 @@
 """Character sets. Segments arrive read as Latin-1, which keeps every byte; here they are read as they were meant."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 
 #: The market uses UNOC. UNOA and UNOB are parts of it.
@@ -49,11 +50,19 @@ def recode(segment: str, codec: str) -> tuple[str, str]:
 
 def first_foreign(text: str, charset: str) -> str:
     """Name the first character that a character set such as UNOC lacks; empty if it has them all."""
+    text = _composed(text)
+    # These control characters are letters of another code page, such as that of DOS.
+    foreign = found[0] if (found := _C1.search(text)) else ""
     try:
         text.encode("ascii" if charset in _ONLY_ASCII else CHARSETS.get(charset, "latin-1"))
     except UnicodeEncodeError as error:
-        return f"{text[error.start]!r} in {text[:3]} is not in the character set {charset}"
-    return ""
+        foreign = text[error.start]
+    return f"{foreign!r} in {text[:3]} is not in the character set {charset}" if foreign else ""
+
+
+def _composed(text: str) -> str:
+    """A Mac may write ü as u and two dots."""
+    return unicodedata.normalize("NFC", text)
 
 
 def as_declared(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -74,5 +83,5 @@ def as_declared(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _encoded(text: str, terminator: str, codec: str) -> bytes:
-    segments = (each if each.isascii() else recode(each, codec)[0] for each in text.split(terminator))
+    segments = (each if each.isascii() else _composed(recode(each, codec)[0]) for each in text.split(terminator))
     return terminator.join(segments).encode(codec)

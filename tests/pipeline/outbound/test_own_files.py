@@ -38,13 +38,26 @@ async def test_a_file_leaves_in_the_character_set_that_it_declares(gateway, text
 
 @pytest.mark.parametrize(
     ("text", "saved_as", "named"),
-    [(own("5 €"), "utf-8", "'€' in NAD"), (own("5 €"), "cp1252", "set UNOC"), (own(charset="UNOA"), "latin-1", "'ü'")],
-    ids=range(3),
+    [
+        (own("5 €"), "utf-8", "'€' in NAD"),
+        (own("5 €"), "cp1252", "set UNOC"),
+        (own(charset="UNOA"), "latin-1", "'ü'"),
+        (own(), "cp850", "'\\x81' in NAD"),
+        (own("Śląsk", "UNOD"), "cp1250", "set UNOD"),
+    ],
+    ids=range(5),
 )
 async def test_a_file_with_a_character_that_its_set_lacks_is_kept_back(gateway, text, saved_as, named):
     grid = await gateway(objects=None)
     assert await grid.submit(text.encode(saved_as)) == [] == grid.outbox()
     assert named in (await grid.list("files", status="faulty"))[0]["error"]
+
+
+async def test_no_stray_mark_leaves_and_no_letter_in_two_parts(gateway):
+    grid, texts = await gateway(objects=None), [own("Meier"), own("Meier"), own()]
+    saved = ["\r\n\ufeff" + texts[0], texts[1] + "\ufeff", texts[2].replace("ü", "u\u0308")]
+    await grid.submit(*(text.encode() for text in saved))
+    assert sorted(grid.outbox()) == sorted(texts)
 
 
 def test_the_answer_of_the_api_is_true_for_the_whole_file(daemon):
