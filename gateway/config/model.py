@@ -102,7 +102,7 @@ class Inbox(Section):
     #: How long a file that is cut off may stay unchanged before it is called so.
     patience: Duration = 60.0
     #: How long a taken file is kept aside, in case that its writer goes on.
-    hold: Duration = 3600.0
+    hold: Duration = 7 * 86400.0
     #: How long a folder may take to answer before it is reported as hanging; also holds for the outbox.
     timeout: Interval = 30.0
     scan: Interval = 2.0

@@ -15,7 +15,7 @@ _AFTER_MEMBER = b"\0\r\n \t\x1a\x0c"
 
 
 class CutOff(InputError):
-    """A compressed stream, or a character of UTF-16, ends early."""
+    """A compressed stream, a character of UTF-16 or a table ends early."""
 
 
 def peek(chunks: Iterable[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:

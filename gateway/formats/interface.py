@@ -210,5 +210,9 @@ class Format(ABC, Generic[E, T]):
         """The bytes of one interchange alone, in the character set that it declares."""
         return chunks_of(file)
 
+    def added_since(self, file: BinaryIO, earlier: BinaryIO, limits: Limits) -> Iterator[bytes]:
+        """A file of only those transactions that an earlier version lacks. For a format without an end mark."""
+        return chunks_of(file)
+
 
 AnyFormat = Format[Any, Any]

@@ -78,6 +78,11 @@ class MsbMdl(Format[TableEnvelope, Row]):
     def leaving_name(self, envelope: TableEnvelope, message_type: str, start: bytes, instant: float) -> str:
         return writer.name_of(envelope, instant, ".xlsx" if is_workbook(start) else ".csv")
 
+    def added_since(self, file: BinaryIO, earlier: BinaryIO, limits: Limits) -> Iterator[bytes]:
+        known = {each.text for each in read_rows(earlier, limits) if isinstance(each, Row)}
+        rows = [each for each in read_rows(file, limits) if isinstance(each, Row)]
+        yield writer.write_rows([row for row in rows if row.text not in known] or rows)
+
 
 class _Refusals(Bundle[TableEnvelope]):
     """A file of category 08, with one row for each refused row."""

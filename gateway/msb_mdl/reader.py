@@ -10,6 +10,7 @@ from itertools import islice
 from typing import BinaryIO, NamedTuple
 
 from gateway.edifact.model import Limits
+from gateway.edifact.unpack import CutOff
 from gateway.errors import InputError, LimitExceeded
 from gateway.msb_mdl.cells import damage_of, party_of, shown
 from gateway.msb_mdl.model import Row, TableEnd, envelope_of
@@ -74,7 +75,7 @@ def read_rows(file: BinaryIO, limits: Limits) -> Iterator[Row | TableEnd]:
             raise LimitExceeded(f"the file has more than {limits.transactions} transactions (limits.transactions)")
         digest.update(json.dumps([head.key, cells, list(damage)]).encode())
     if head is None:
-        raise InputError("the MSB/MDL file has a head, but no transaction from row 4 on")
+        raise CutOff("the MSB/MDL file has a head, but no transaction from row 4 on")
     envelope = envelope_of(*head.key, digest.hexdigest()[:20].upper())
     for line in _lines(file):
         yield Row(envelope, line.number, head.sender_name, head.receiver_name, line.cells, line.damage)

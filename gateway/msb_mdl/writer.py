@@ -1,4 +1,4 @@
-"""Refusals, as files of category 08."""
+"""Write MSB/MDL files: refusals, which have the category 08, and rows of our own."""
 
 import csv
 import io
@@ -8,7 +8,7 @@ from typing import Any
 
 from gateway.errors import InputError
 from gateway.msb_mdl.cells import written
-from gateway.msb_mdl.model import TableEnvelope, envelope_of
+from gateway.msb_mdl.model import Row, TableEnvelope, envelope_of
 from gateway.msb_mdl.tables import ANSWER, HEAD_TITLES, UNUSED, Column, categories, refusal_codes
 from gateway.routing.facts import Facts, Finding
 from gateway.times import utc_text
@@ -31,18 +31,29 @@ def refusal(facts: Facts, findings: Sequence[Finding], number: str) -> Values:
 
 
 def write_answers(envelope: TableEnvelope, rows: Sequence[Values]) -> bytes:
-    """Write answers as a CSV file that a German Excel opens: semicolons, and UTF-8 with a byte-order mark."""
     columns = categories()[envelope.category].columns
     # The names are those of the refused file, in which we were the receiver.
     our_name, their_name = rows[0].get("receiver_name", ""), rows[0].get("sender_name", "")
+    cells = ([_inert(_cell(column, row)) for column in columns] for row in rows)
+    return _write(envelope, _inert(our_name), _inert(their_name), cells)
+
+
+def write_rows(rows: Sequence[Row]) -> bytes:
+    """Some rows of a file, as a file of their own."""
+    first = rows[0]
+    return _write(first.envelope, first.sender_name, first.receiver_name, (row.cells for row in rows))
+
+
+def _write(envelope: TableEnvelope, sender_name: str, receiver_name: str, rows: Iterable[list[str]]) -> bytes:
+    """A CSV file that a German Excel opens: semicolons, and UTF-8 with a byte-order mark."""
     table: list[Iterable[str]] = [
         HEAD_TITLES,
-        (envelope.sender, our_name, envelope.receiver, their_name, envelope.category),
-        (column.title for column in columns),
-        *([_cell(column, row) for column in columns] for row in rows),
+        (envelope.sender, sender_name, envelope.receiver, receiver_name, envelope.category),
+        (column.title for column in categories()[envelope.category].columns),
+        *rows,
     ]
     text = io.StringIO()
-    csv.writer(text, delimiter=";").writerows(map(_inert, cells) for cells in table)
+    csv.writer(text, delimiter=";").writerows(table)
     return text.getvalue().encode("utf-8-sig", "replace")
 
 

@@ -76,13 +76,13 @@ async def find_seen(session: Session, references: list[str]) -> defaultdict[tupl
     return seen
 
 
-async def last_file(session: Session, name: str, channel: str, direction: Direction) -> FileRow | None:
-    """The latest file that came under this name in this way."""
+async def last_files(session: Session, name: str, channel: str, direction: Direction, limit: int) -> list[FileRow]:
+    """The files that came under this name in this way, the latest first."""
     rows = await session.fetch(
-        "SELECT * FROM files WHERE name = ? AND channel = ? AND direction = ? ORDER BY seq DESC LIMIT 1",
-        *(name, channel, direction),
+        "SELECT * FROM files WHERE name = ? AND channel = ? AND direction = ? ORDER BY seq DESC LIMIT ?",
+        *(name, channel, direction, limit),
     )
-    return FileRow(**{name: rows[0][name] for name in FileRow._fields}) if rows else None
+    return [FileRow(**{name: row[name] for name in FileRow._fields}) for row in rows]
 
 
 async def envelope_of(session: Session, seq: int) -> tuple[str, AnyEnvelope]:

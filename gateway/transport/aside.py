@@ -11,16 +11,22 @@ import hashlib
 import os
 import re
 import secrets
+import shutil
+import time
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 
 from gateway.pipeline.reading.arrivals import clean_name
 from gateway.times import Clock
+from gateway.transport.open_files import is_known_to_be_open
 
 #: Files that are set aside within so many seconds share a subfolder.
-SLICE = 10
-#: Files that were set aside more seconds ago than this are looked at in only one of so many sweeps.
-RECENT, OLD_EVERY = 120, 15
+SLICE = 60
+#: A subfolder younger than this is looked at in each sweep. An older one rests for this share of its age.
+RECENT, REST = 180, 0.05
+#: On a volume with less than this share free, files are held for no more than so many seconds.
+LOW_ROOM, SHORT_HOLD = 0.1, 3600
 #: The hidden subfolder that takes them where they cannot be moved to `var/`.
 IN_PLACE = ".taken"
 
@@ -42,7 +48,8 @@ class Aside:
         """`nearby` is where to keep them if they can be renamed to there, so that the folder itself is empty."""
         self._folder, self._hold, self._clock = folder, hold, clock
         self._places = [*([nearby] if nearby else []), folder / IN_PLACE]
-        self._sweeps = 0
+        #: For each place, when each subfolder was last looked at, on the monotonic clock.
+        self._looked: dict[Path, dict[str, float]] = {}
         #: What has kept the last sweep from looking at a file or deleting it.
         self.problems: list[str] = []
 
@@ -66,15 +73,8 @@ class Aside:
         Unless the folder `is_ours` to take from, what lies in its subfolder is left to the node that does.
         """
         places = self._places if is_ours else self._places[:-1]
-        now, returned, problems = self._clock(), 0, []
-        is_thorough = self._sweeps % OLD_EVERY == 0
-        self._sweeps += 1
-        for subfolder in [path for place in places for path in _subfolders(place)]:
-            age = now - int(subfolder.name)
-            # Far in the future, it is from before the clock was set back.
-            is_over = abs(age) >= self._hold + SLICE or not self._hold
-            if not (is_over or is_thorough or age < RECENT):
-                continue
+        returned, problems = 0, []
+        for subfolder, is_over in [each for place in places for each in self._due(place)]:
             for path in list(subfolder.iterdir()):
                 try:
                     returned += self._look_again(path, is_over)
@@ -84,6 +84,23 @@ class Aside:
                 _remove_if_empty(subfolder)
         self.problems = problems
         return returned
+
+    def _due(self, place: Path) -> list[tuple[Path, bool]]:
+        """The subfolders that it is time to look at, each with whether the time of its files is over."""
+        if not (names := _subfolders(place)):
+            return []
+        usage, now, moment = shutil.disk_usage(place), self._clock(), time.monotonic()
+        hold = min(self._hold, SHORT_HOLD) if usage.free < usage.total * LOW_ROOM else self._hold
+        before, due = self._looked.get(place, {}), []
+        looked = self._looked[place] = {name: before.get(name, -inf) for name in names}
+        for name in names:
+            # Far in the future, it is from before the clock was set back.
+            age = abs(now - int(name))
+            is_over = age >= hold + SLICE or not hold
+            if is_over or age < RECENT or moment - looked[name] >= age * REST:
+                looked[name] = moment
+                due.append((place / name, is_over))
+        return due
 
     def _make(self, subfolder: Path) -> None:
         """Make a subfolder, but never the watched folder itself, whose absence must show."""
@@ -99,6 +116,8 @@ class Aside:
         stamp = int(size), int(modified)
         is_same = _stamp(path) == stamp
         if is_same and is_over:
+            if is_known_to_be_open(path):
+                return False
             # A write into a file whose size was set first may leave its time as it is, so in the end the bytes count.
             is_same = _hash_of(path).startswith(digest) and _stamp(path) == stamp
         if not is_same:
@@ -115,9 +134,9 @@ def _remove_if_empty(subfolder: Path) -> None:
             subfolder.parent.rmdir()
 
 
-def _subfolders(place: Path) -> list[Path]:
+def _subfolders(place: Path) -> list[str]:
     try:
-        return sorted(path for path in place.iterdir() if path.name.isascii() and path.name.isdigit())
+        return sorted(name for name in os.listdir(place) if name.isascii() and name.isdigit())
     except (FileNotFoundError, NotADirectoryError):
         return []
 

@@ -50,7 +50,7 @@ def test_archive_inbox_and_partners_folders_on_volumes_of_their_own(mounts, rig,
     assert grid.stop() == 0 and not grid.logs("task_failed")
     assert [len(os.listdir(grid.home.outbox / partner)) for partner in (LF, MSB)] == [3, 1]
     assert os.listdir(grid.home.inbox) == [".taken"]
-    grid.jump(3700)
+    grid.jump(8 * 86400)
     grid.succeed("run", "--once")
     grid.succeed("store", "verify")
     assert os.listdir(grid.home.inbox) == []

@@ -1,7 +1,9 @@
 """Nothing is deleted under its writer, however a file is written into a folder."""
 
+import gzip
 import mmap
 import os
+import shutil
 
 import pytest
 
@@ -10,9 +12,11 @@ from gateway.pipeline.reading.arrivals import Arrival, Maturity
 from gateway.transport import aside
 from tests.msb_mdl.files import file, row
 from tests.support.gateways import until
-from tests.support.messages import LF, NB, interchange, registration, utilmd, vorgang
+from tests.support.messages import LF, MSB, NB, interchange, registration, utilmd, vorgang
 
 pytestmark = pytest.mark.sqlite
+
+WEEK = 7 * 86400
 
 
 def long_registration():
@@ -95,7 +99,78 @@ async def test_a_write_that_changes_neither_size_nor_time_is_found_before_the_fi
         mapped[:] = content
         os.utime(writer.fileno(), ns=(status.st_atime_ns, status.st_mtime_ns))
     for routed, kept in ((1, 1), (1, 0)):
-        clock.now += 3600 + aside.SLICE
+        clock.now += WEEK + aside.SLICE
         await grid.run()
         assert (len(await grid.list("transactions")), len(set_aside(grid))) == (routed, kept)
     assert os.listdir(grid.home.inbox) == []
+
+
+async def settled(gateway, content):
+    """What becomes of a file that has stayed unchanged for `settle`, but not for `patience`."""
+    path, now = gateway.drop(content, folder="var"), gateway.context.clock()
+    arrival = Arrival(path, "a", "in", "test", now, Maturity.SETTLED, may_grow=True)
+    return (await take_one(gateway.context, arrival)).status
+
+
+async def test_what_lacks_a_sector_its_last_bytes_or_its_rows_waits_and_gets_no_answer(gateway):
+    grid, content = await gateway(), long_registration()
+    packed = gzip.compress(content)
+    unfinished = [content[:4096] + bytes(512) + content[4608:], file("MSB02")]
+    unfinished += [packed[:-missing] + bytes(missing) for missing in range(4, 26)]
+    assert {await settled(grid, each) for each in unfinished} == {"waiting"}
+
+
+async def test_a_rest_that_ends_within_a_row_waits_too(gateway):
+    grid = await gateway()
+    *start, second = file("MSB02", row(), row()).splitlines(keepends=True)
+    assert [await settled(grid, each) for each in (b"".join(start), second[:30], second)] == [
+        "accepted",
+        "waiting",
+        "accepted",
+    ]
+    assert [each["outcome"] for each in await grid.list("transactions")] == ["routed"] * 2
+
+
+async def test_a_file_may_be_appended_in_many_pieces(gateway):
+    grid, content = await gateway(), registration()
+    files = {
+        "a.txt": [content[:120], content[120:160], content[160:]],
+        "a.csv": file("MSB02", row(), row()).splitlines(keepends=True),
+    }
+    for name, pieces in files.items():
+        for piece in pieces:
+            grid.drop(piece, name)
+            await grid.run()
+    assert [each["outcome"] for each in await grid.list("transactions")] == ["routed"] * 3
+
+
+async def test_each_row_of_our_own_growing_table_leaves_once(gateway):
+    grid = await gateway()
+    *start, second = file("MSB02", row(A="771"), row(A="772"), sender=NB, receiver=MSB).splitlines(keepends=True)
+    with (grid.home.submit / "own.csv").open("wb", buffering=0) as writer:
+        for piece in (b"".join(start), second):
+            writer.write(piece)
+            await grid.run()
+    assert sorted([line[:3] for line in text.splitlines()[3:]] for text in grid.outbox()) == [["771"], ["772"]]
+
+
+async def test_a_file_that_is_known_to_be_open_outlasts_its_hold(gateway, clock):
+    grid = await gateway()
+    with (grid.home.inbox / "open.txt").open("wb", buffering=0) as writer:
+        for number in "AB":
+            writer.write(registration(number))
+            for _ in range(2):
+                await grid.run()
+                clock.now += 2 * WEEK
+    await grid.run()
+    assert [each["transaction"] for each in await grid.list("transactions")] == ["A", "B"] and not set_aside(grid)
+
+
+async def test_a_taken_file_is_held_for_days_unless_its_volume_is_nearly_full(gateway, clock, monkeypatch):
+    grid, usage = await gateway(), shutil.disk_usage(".")
+    await grid.receive(registration())
+    clock.now += WEEK - aside.SLICE
+    for free, kept in ((usage.total // 2, 1), (usage.total // 20, 0)):
+        monkeypatch.setattr(shutil, "disk_usage", lambda _, free=free: usage._replace(free=free))
+        await grid.run()
+        assert len(set_aside(grid)) == kept

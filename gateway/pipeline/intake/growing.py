@@ -6,24 +6,28 @@ that has gained rows, and a file that is only the rest, as its writer opened the
 
 import asyncio
 import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
 from gateway.chunks import chunks_of
 from gateway.errors import NotFound
 from gateway.formats.registry import format_of
-from gateway.pipeline.reading.arrivals import Maturity
 from gateway.pipeline.reading.prepared import Prepared
 from gateway.pipeline.runtime.context import Context
 from gateway.states import FileStatus
 from gateway.store import intake
-from gateway.store.archive import Archived
+from gateway.store.intake import FileRow
 
 #: How many seconds after a file its rest may come.
 REST_WITHIN = 3600
+#: The most earlier pieces that a rest is joined to.
+MOST_PIECES = 20
 
 
 async def continued(context: Context, file: Prepared) -> Prepared:
-    """The file, read anew together with the last one of its name if it goes on from that."""
+    """The file, read anew together with the last ones of its name if it goes on from those."""
     archived, arrival = file.archived, file.arrival
     envelopes = [part.report.envelope for part in file.parts if part.report.envelope]
     is_headless = not (file.parts and file.parts[0].report.envelope)
@@ -31,35 +35,51 @@ async def continued(context: Context, file: Prepared) -> Prepared:
     if not (archived and archived.size and arrival.may_grow and (is_headless or is_table)) or arrival.set_aside:
         return file
     async with context.database.read() as session:
-        last = await intake.last_file(session, arrival.name, arrival.channel, arrival.direction)
-    if last is None or last.sha256 == archived.sha256:
+        rows = await intake.last_files(session, arrival.name, arrival.channel, arrival.direction, MOST_PIECES)
+    if not rows or rows[0].sha256 == archived.sha256:
         return file
-    try:
-        before = await context.original(last.path)
-    except NotFound:
-        return file
-    own, earlier = context.archive.root / archived.path, None if last.status == FileStatus.FAULTY else before
-    if is_table and earlier and await asyncio.to_thread(_holds, own, earlier, 0):
-        return await _read_anew(context, file, own, earlier)
-    if is_headless and arrival.received_at - last.received_at < REST_WITHIN:
-        joined = context.archive.scratch_file()
-        try:
-            await asyncio.to_thread(_join, before, own, archived, joined)
-            return await _read_anew(context, file, joined, earlier)
-        finally:
-            joined.unlink(missing_ok=True)
+    own, last = context.archive.root / archived.path, rows[0]
+    with suppress(NotFound):
+        if is_table and last.status != FileStatus.FAULTY:
+            before = await context.original(last.path)
+            if await asyncio.to_thread(_holds, own, before, 0):
+                return await _read_anew(context, file, own, before) or file
+        if is_headless and (recent := [row for row in rows if arrival.received_at - row.received_at < REST_WITHIN]):
+            for pieces in _beginnings(recent):
+                if whole := await _read_joined(context, file, pieces, own):
+                    return whole
     return file
 
 
-async def _read_anew(context: Context, file: Prepared, path: Path, earlier: Path | None) -> Prepared:
-    """Read `path` in place of the file, if that is faultless."""
-    arrival = file.arrival._replace(path=path, earlier=earlier, maturity=Maturity.FINAL)
+def _beginnings(rows: list[FileRow]) -> Iterator[list[FileRow]]:
+    """What a rest may go on from: the last file, or all since the last one that had a beginning. Oldest first."""
+    yield rows[:1]
+    loose = list(takewhile(lambda row: row.status == FileStatus.FAULTY and not row.local, rows))
+    if loose and len(rows) > len(loose):
+        yield rows[len(loose) :: -1]
+    if len(loose) > 1:
+        yield loose[::-1]
+
+
+async def _read_joined(context: Context, file: Prepared, pieces: list[FileRow], rest: Path) -> Prepared | None:
+    paths, joined = [await context.original(piece.path) for piece in pieces], context.archive.scratch_file()
+    try:
+        await asyncio.to_thread(_join, paths, rest, joined)
+        return await _read_anew(context, file, joined, None if pieces[0].status == FileStatus.FAULTY else paths[0])
+    finally:
+        joined.unlink(missing_ok=True)
+
+
+async def _read_anew(context: Context, file: Prepared, path: Path, earlier: Path | None) -> Prepared | None:
+    """Read `path` in place of the file. None if that is faulty; while it is cut off, the file waits for more."""
+    arrival = file.arrival._replace(path=path, earlier=earlier)
     (whole,) = await context.workers.prepare([arrival], max(file.weight, path.stat().st_size))
-    if not whole.parts or any(part.report.faults for part in whole.parts):
+    if whole.error or any(part.report.faults for part in whole.parts):
         whole.discard()
-        return file
+        return None
     file.discard()
-    whole.arrival, whole.source_sha256 = file.arrival._replace(earlier=earlier), file.source_sha256
+    whole.arrival = file.arrival._replace(earlier=earlier)
+    whole.source_sha256 = file.source_sha256
     return whole
 
 
@@ -70,11 +90,11 @@ def _holds(whole: Path, part: Path, offset: int) -> bool:
         return all(larger.read(len(chunk)) == chunk for chunk in chunks_of(smaller))
 
 
-def _join(before: Path, rest: Path, archived: Archived, joined: Path) -> None:
-    """Write a file and its rest as one. After a crash, the file may have this rest already."""
-    offset = before.stat().st_size - archived.size
-    has_it = offset > 0 and _holds(before, rest, offset)
+def _join(pieces: Sequence[Path], rest: Path, joined: Path) -> None:
+    """Write pieces and their rest as one file. After a crash, the last piece may have this rest already."""
+    offset = pieces[-1].stat().st_size - rest.stat().st_size
+    has_it = offset > 0 and _holds(pieces[-1], rest, offset)
     with joined.open("xb") as target:
-        for path in [before] if has_it else [before, rest]:
+        for path in pieces if has_it else [*pieces, rest]:
             with path.open("rb") as source:
                 shutil.copyfileobj(source, target)

@@ -6,9 +6,12 @@ from pathlib import Path
 from gateway.chunks import chunks_of
 from gateway.formats.strays import OLE
 
-#: No sound text has so many zeros in a row, and no sound file so many at its end.
-_HOLE, _EMPTY_END = bytes(1024), bytes(24)
-_COMPRESSED = (b"\x1f\x8b", b"PK")
+#: No sound text has a disk's sector of zeros, and no sound file so many at its end.
+_HOLE, _EMPTY_END = bytes(512), bytes(24)
+_GZIP = b"\x1f\x8b"
+_COMPRESSED = (_GZIP, b"PK")
+#: gzip ends with the size of its content.
+_NO_SIZE = bytes(4)
 _DELIMITERS = (b";", b",", b"\t")
 #: Holds a table's last two rows.
 _TAIL = 16 << 10
@@ -27,7 +30,7 @@ def has_hole(path: Path) -> bool:
             if is_text and _HOLE in end + chunk:
                 return True
             end = (end + chunk)[-len(_HOLE) :]
-    return end.endswith(_EMPTY_END)
+    return end.endswith(_NO_SIZE if start.startswith(_GZIP) else _EMPTY_END)
 
 
 def ends_within_row(path: Path, is_faulty: bool) -> bool:

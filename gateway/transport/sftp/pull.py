@@ -8,7 +8,7 @@ open goes on writing there, and the file is then fetched again. One that stays a
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -32,8 +32,10 @@ from gateway.transport.sftp.protocol import Entry, Refusal, join, text_of
 from gateway.transport.sftp.remote import Copy
 
 SETTLE = 5.0
-#: By default, a taken file is held for so many times `settle`.
-HOLD_SETTLES = 120
+#: By default a taken file is held for an hour; where writers are said to settle within a second, for 120 times that.
+HOLD, HOLD_SETTLES = 3600.0, 120
+#: A file whose writer has shown that it pauses is held so many times longer.
+SLOW_WRITERS_HOLDS = 24
 #: After so many broken downloads a file lets the others go first.
 PATIENT_FAILURES = 2
 #: A server that refuses to remove files is asked again after so many intervals.
@@ -56,6 +58,8 @@ class _File:
     #: Its hash, once it is taken.
     sha256: str | None = None
     problem: str = ""
+    #: Whether it was cut off when it was taken, or has changed since.
+    has_slow_writer: bool = False
 
 
 class Puller:
@@ -66,7 +70,8 @@ class Puller:
         self.link = Link(channel.sftp, context.home.root)
         self._folder = channel.sftp.pull_dir or "."
         self._settle = min(SETTLE, channel.sftp.interval) if channel.sftp.settle is None else channel.sftp.settle
-        self._hold = HOLD_SETTLES * self._settle if channel.sftp.hold is None else channel.sftp.hold
+        usual_hold = HOLD if self._settle >= 1 else HOLD_SETTLES * self._settle
+        self._hold = usual_hold if channel.sftp.hold is None else channel.sftp.hold
         # In shadow mode the files are still another system's to fetch.
         self._removes = channel.sftp.after_fetch != "keep" and not context.config.replies.shadow
         self._files: dict[bytes, _File] = {}
@@ -114,7 +119,7 @@ class Puller:
         if file and (file.size, file.modified) == stamp:
             file.quiet = now - file.since
         else:
-            file = _File(name, *stamp, now)
+            file = _File(name, *stamp, now, has_slow_writer=bool(file and (file.sha256 or file.has_slow_writer)))
         file.sha256 = known.sha256 if known and (known.size, known.modified) == stamp else None
         return file
 
@@ -148,7 +153,7 @@ class Puller:
         with suppress(Refusal):
             old, new = join(self._folder, file.name), join(self._folder, hidden.name)
             await self.link.call(lambda client: client.rename(old, new))
-            del self._files[file.name]
+            self._files[hidden.name] = replace(self._files.pop(file.name), name=hidden.name)
             # Its name is free now, and a new file that has it must not pass for this one.
             async with self._context.database.write(partners=()) as session:
                 await fetched.forget(session, self._channel.name, [file.name])
@@ -182,6 +187,7 @@ class Puller:
         if receipt.status == "unreadable":
             raise GatewayError(f"our copy of {arrival.name} {receipt.error}")
         file.tried, file.sha256, file.problem = maturity, copy.sha256 if receipt.taken else None, ""
+        file.has_slow_writer |= receipt.taken and maturity == Maturity.FINAL and receipt.error is not None
         return receipt.taken
 
     async def _remove(self, file: _File, copy: Copy) -> bool:
@@ -202,7 +208,7 @@ class Puller:
         """Remove the taken files whose `hold` is over, or that a crash, a cut or a refusal has left on the server."""
         if not self._removes or time.monotonic() < self._next_removal:
             return
-        over = [file for file in self._files.values() if file.sha256 and (file.quiet or 0) >= self._hold]
+        over = [file for file in self._files.values() if file.sha256 and (file.quiet or 0) >= self._hold_of(file)]
         for file in sorted(over, key=lambda file: file.failures):
             # Name, size and time may be those of a new file. Only the content shows that we have this one.
             if not (copy := await self._download(file, len)):
@@ -213,6 +219,9 @@ class Puller:
                 self._files[file.name] = _File(file.name, file.size, file.modified, time.monotonic())
             elif not await self._remove(file, copy):
                 return
+
+    def _hold_of(self, file: _File) -> float:
+        return self._hold * SLOW_WRITERS_HOLDS if file.has_slow_writer else self._hold
 
     def _note(self, file: _File, problem: str) -> None:
         if problem != file.problem:

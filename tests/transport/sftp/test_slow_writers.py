@@ -1,12 +1,15 @@
 """Nothing is deleted under its writer on a server."""
 
 import os
+import time
+from types import SimpleNamespace
 
 import pytest
 
+from gateway.transport.sftp import pull
 from tests.support.gateways import until
 from tests.support.messages import registration
-from tests.transport.sftp.channels import column, config, poll
+from tests.transport.sftp.channels import column, config, poll, puller_of
 from tests.transport.test_slow_writers import long_registration, numbers
 
 pytestmark = pytest.mark.sqlite
@@ -49,3 +52,20 @@ async def test_a_held_file_goes_only_if_it_has_the_bytes_that_were_taken(gateway
         assert await column(grid, "transactions", "transaction") == ["A", "B"]
     assert os.listdir(server.pull) == []
     assert [path.name for path in server.root.glob("done/*")] == left
+
+
+async def test_a_file_whose_writer_has_paused_is_held_longer(gateway, sshd, monkeypatch):
+    server = sshd()
+    grid = await gateway(config(server, hold="1h", patience="0s"))
+    server.offer(registration(), "whole.txt")
+    server.offer(registration()[:-20], "cut off.txt")
+    with server.offer(registration(), "grown.txt").open("ab", buffering=0) as writer:
+        puller = await poll(grid, 3, puller_of(grid))
+        writer.write(registration())
+        await poll(grid, 3, puller)
+    monkeypatch.setattr(pull, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + 7200))
+    await poll(grid, 2, puller)
+    assert sorted(name.partition("-")[2] for name in os.listdir(server.pull)) == [
+        "cut off.txt.taken",
+        "grown.txt.taken",
+    ]
