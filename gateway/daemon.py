@@ -26,7 +26,7 @@ from gateway.pipeline.intake.own_parties import send_to_own_parties
 from gateway.pipeline.intake.taking import take
 from gateway.pipeline.outbound.folders import send_to_folders
 from gateway.pipeline.runtime.context import Context
-from gateway.pipeline.runtime.supervisor import Health, Step, Supervisor
+from gateway.pipeline.runtime.supervisor import GATHER, Health, Step, Supervisor
 from gateway.threads import Shares
 from gateway.transport.folder import Folder
 from gateway.transport.sftp.service import push_once, sftp_channels
@@ -153,6 +153,7 @@ async def run_daemon(
             TICK,
             Health(transport=True, vital=True, trouble=context.outbox_shares.trouble),
             "outbound",
+            rest=GATHER,
         )
         supervisor.start("own parties", supervisor.leading(partial(_send_within, context)), TICK, topic="outbound own")
         for name, step in _timers(context, partial(_read_until, folders.values())).items():

@@ -177,13 +177,13 @@ class Queue:
     async def still_wants(self, lease: str) -> bool:
         """Whether an item that was leased ahead is still to go: the queue is not paused, purged or moved."""
         seq, _, token = lease.partition(".")
-        async with self.context.database.read() as session:
+        async with self.context.database.glance() as session:
             is_held = await queues.token_of(session, int(seq)) == token
             return is_held and not await records.get_setting(session, f"paused {self.name}")
 
     async def has_work(self) -> bool:
         due = self._due(self.context.clock())
-        async with self.context.database.read() as session:
+        async with self.context.database.glance() as session:
             found = await queues.any_due(session, self.name, due, self.parties)
             return found and not await records.get_setting(session, f"paused {self.name}")
 

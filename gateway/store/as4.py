@@ -33,10 +33,23 @@ def _first(rows: Sequence[Row]) -> MessageRow | None:
     return MessageRow(*(rows[0][name] for name in MessageRow._fields)) if rows else None
 
 
-async def add(session: Session, row: MessageRow) -> None:
-    await session.insert(
-        "as4_messages", ("seq", *MessageRow._fields), [(*await session.allocate("as4_messages"), *row)]
-    )
+async def add(session: Session, *rows: MessageRow) -> None:
+    seqs = await session.allocate("as4_messages", len(rows))
+    numbered = [(seq, *row) for seq, row in zip(seqs, rows, strict=True)]
+    await session.insert("as4_messages", ("seq", *MessageRow._fields), numbered)
+
+
+async def are_new(session: Session, rows: Sequence[MessageRow]) -> bool:
+    """Whether none of these received messages is stored, and none is among them twice."""
+    for partner in {row.partner for row in rows}:
+        ids = [row.message_id for row in rows if row.partner == partner]
+        sql = (
+            "SELECT 1 FROM as4_messages WHERE direction = ? AND partner = ?"
+            " AND message_id IN (SELECT value FROM {texts})"
+        )
+        if len(set(ids)) < len(ids) or await session.value(sql, Direction.IN, partner, ids):
+            return False
+    return True
 
 
 async def received(session: Session, partner: str, message_id: str) -> MessageRow | None:

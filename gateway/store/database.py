@@ -118,6 +118,10 @@ class Database(ABC):
         """Open a transaction for reading: a consistent view that waits for no writer."""
 
     @abstractmethod
+    def glance(self) -> AbstractAsyncContextManager[Session]:
+        """As `read`, for queries that need not agree with each other. It saves the two calls of a transaction."""
+
+    @abstractmethod
     async def maintain(self) -> None: ...
 
     @abstractmethod

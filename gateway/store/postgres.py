@@ -172,6 +172,11 @@ class Postgres(Database):
     def read(self) -> AbstractAsyncContextManager[Session]:
         return self._transaction("read", "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
 
+    @asynccontextmanager
+    async def glance(self) -> AsyncIterator[Session]:
+        async with self._connection("read") as connection:
+            yield _Session(connection, self)
+
     async def allocate(self, name: str, count: int) -> range:
         """Take numbers from a counter, on a connection of its own.
 

@@ -104,6 +104,9 @@ class SQLite(Database):
     def read(self) -> AbstractAsyncContextManager[Session]:
         return self._transaction(self._readers, "BEGIN")
 
+    def glance(self) -> AbstractAsyncContextManager[Session]:
+        return self._borrowed(self._readers)
+
     async def maintain(self) -> None:
         async with self._borrowed(self._writer) as session:
             await session.execute("PRAGMA wal_checkpoint(PASSIVE)")

@@ -119,8 +119,9 @@ async def _send_all(context: Context, partner: str, parties: list[str]) -> str |
 
 
 async def _send_batch(context: Context, partner: str, parties: list[str]) -> bool:
-    """Write one batch of a partner's waiting files to its folder. Returns whether there may be more."""
-    rows = await _with_content(context, partner, parties)
+    """Write one batch of a partner's waiting files to its folder. Returns whether more were waiting."""
+    waiting = await folder_files(context, partner, parties, BATCH)
+    rows = await _with_content(context, waiting)
     if not rows:
         return False
     folder = folder_of(context.home.outbox, partner)
@@ -144,13 +145,13 @@ async def _send_batch(context: Context, partner: str, parties: list[str]) -> boo
         raise FileNotFoundError(f"{left[0].name} has vanished from {staging}")
     elif folder in staging.parents:
         await context.outbox_shares.call(folder, lambda: shutil.rmtree(staging.parent, ignore_errors=True))
-    return True
+    return len(waiting) == BATCH or len(sent) < len(waiting)
 
 
-async def _with_content(context: Context, partner: str, parties: list[str]) -> list[OutboundRow]:
-    """A partner's next files, up to one that the archive has lost. When that is the first, it counts as refused."""
+async def _with_content(context: Context, waiting: list[OutboundRow]) -> list[OutboundRow]:
+    """These files, up to one that the archive has lost. When that is the first, it counts as refused."""
     rows: list[OutboundRow] = []
-    for row in await folder_files(context, partner, parties, BATCH):
+    for row in waiting:
         try:
             await require_content(context, row)
         except FileRefused as refusal:

@@ -45,7 +45,7 @@ class Ways:
 
 async def waiting_lines(context: Context, way: Way) -> list[Line]:
     """The lines in which files wait to leave this way."""
-    async with context.database.read() as session:
+    async with context.database.glance() as session:
         lines, users = await outbound.lines(session), set[str]()
         if lines and context.config.as4:
             users = await as4_partners.users_among(session, [line.partner for line in lines])

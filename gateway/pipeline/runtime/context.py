@@ -63,7 +63,7 @@ class Context:
     async def refresh_rules(self) -> None:
         """Pick up an overview that another process has imported."""
         settings = self.workers.reader.settings
-        async with self.database.read() as session:
+        async with self.database.glance() as session:
             if await objects.count_editions(session) != len(settings.editions):
                 self.workers.use(settings._replace(editions=tuple(await objects.load_editions(session))))
 

@@ -14,6 +14,8 @@ from gateway.times import rfc3339
 MAX_PAUSE = 10.0
 #: How often a node that does not lead looks whether it does now.
 STANDBY = 1.0
+#: The rest of a sender. Under a stream of single messages, their replies gather meanwhile and share one pass.
+GATHER = 0.1
 
 #: One pass of a task. It may return how soon it wants the next.
 Step = Callable[[], Awaitable[float | None]]
@@ -70,11 +72,13 @@ class Supervisor:
         health: Health | None = None,
         topic: str = "",
         pause: Pause | None = None,
+        rest: float = 0.0,
     ) -> None:
+        """Run `step` every `interval` seconds, and sooner on a signal, but with at least `rest` between two passes."""
         health = self.health[name] = health or Health(transport=False, vital=True)
         pause = pause or _doubling(MAX_PAUSE if health.vital else max(interval, MAX_PAUSE))
         self._tasks.append(
-            asyncio.create_task(self._run(name, step, interval, health, topic or name, pause), name=name)
+            asyncio.create_task(self._run(name, step, interval, health, topic or name, pause, rest), name=name)
         )
 
     def leading(self, step: Step) -> Step:
@@ -110,7 +114,9 @@ class Supervisor:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _run(self, name: str, step: Step, interval: float, health: Health, topic: str, pause: Pause) -> None:
+    async def _run(
+        self, name: str, step: Step, interval: float, health: Health, topic: str, pause: Pause, rest: float
+    ) -> None:
         failures = 0
         while True:
             woken = self._context.signals.watch(topic)
@@ -127,4 +133,6 @@ class Supervisor:
             if health.error:
                 log.info("task_recovered", task=name)
             health.error, health.last_pass, failures = None, self._context.clock(), 0
+            if rest:
+                await asyncio.sleep(rest)
             await wait(woken, interval if sooner is None else min(sooner, interval))

@@ -79,7 +79,7 @@ class Lines:
         if self._context.config.replies.shadow:
             return
         lines = await waiting_lines(self._context, Way.AS4)
-        async with self._context.database.read() as session:
+        async with self._context.database.glance() as session:
             owed = await as4.owed_signals(session)
         backoff, now = Backoff(self._station.settings.max_backoff), self._context.clock()
         self._held_up = [line for line in lines if line.error and (_lacks_certificate(line) or not line.refusals)]

@@ -26,9 +26,12 @@ from gateway.pipeline.reading.arrivals import Arrival
 from gateway.pipeline.reading.weights import weight_of
 from gateway.pipeline.runtime.unit import Unit, unit_of_work
 from gateway.store import as4, as4_partners
-from gateway.store.archive import CHUNK, chunks_of
+from gateway.store.archive import CHUNK
 from gateway.transport.as4.client import Client
 from gateway.transport.as4.station import Station, compute
+
+#: Enough for a usual UNA and UNB, so that the rest of a file is not split for their sake.
+_UNB_SIZE = 256
 
 log = structlog.get_logger()
 
@@ -42,6 +45,19 @@ class Request:
     client: x509.Certificate | None
     #: Known once the header is read.
     message: UserMessage | None = None
+
+
+class _Messages:
+    """The received messages of one commit. If one of them is stored already, the commit fails with a Conflict."""
+
+    def __init__(self, unit: Unit) -> None:
+        self._session = unit.session
+        self.rows: list[as4.MessageRow] = []
+
+    async def flush(self) -> None:
+        if not await as4.are_new(self._session, self.rows):
+            raise Conflict("the message is stored already")
+        await as4.add(self._session, *self.rows)
 
 
 class Receiver:
@@ -81,10 +97,8 @@ class Receiver:
         return await self._station.with_keys(party, 0, lambda: seal(header, signer))
 
     async def _take(self, request: Request) -> bytes:
-        size, now = len(request.body), self._context.clock()
-        received = await compute(size, lambda: Received.read(request.content_type, request.body))
-        message = request.message = ebms.read_user_message(received.messaging)
-        signed = await compute(size, received.verify)
+        now = self._context.clock()
+        received, message, signed = await compute(len(request.body), lambda: _open(request))
         await self._admit(message, signed, request.client)
         ebms.check_profile(received.messaging, message)
         if stored := await self._receipt_for_repeat(received, message, signed):
@@ -129,7 +143,7 @@ class Receiver:
 
     async def _receipt_for_repeat(self, received: Received, message: UserMessage, signed: Signature) -> bytes | None:
         """The receipt for a MessageId that we have already, or None if it is new."""
-        async with self._context.database.read() as session:
+        async with self._context.database.glance() as session:
             row = await as4.received(session, message.sender, message.id)
         if row is None or row.receipt is None:
             return None
@@ -158,15 +172,14 @@ class Receiver:
 
     async def _commit(self, row: as4.MessageRow, message: UserMessage, payloads: list[bytes]) -> None:
         async def note(unit: Unit, receipts: list[Receipt]) -> None:
-            if await as4.received(unit.session, row.partner, row.message_id):
-                raise Conflict("the message is stored already")
-            await as4.add(unit.session, row._replace(file=receipts[0].file if receipts else None))
+            unit.collector(_Messages).rows.append(row._replace(file=receipts[0].file if receipts else None))
             unit.log("info", "as4_received", partner=row.partner, message=row.message_id, purpose=row.purpose)
 
         if message.purpose != ebms.EDIFACT:
             confirmation = self._client.confirmation(message) if message.purpose == ebms.REQUEST_SWITCH else None
             async with unit_of_work(self._context) as unit:
                 await note(unit, [])
+                await unit.flush_collectors()
                 if confirmation:
                     await as4.add(unit.session, confirmation)
                     unit.wake_sender(row.partner)
@@ -202,6 +215,13 @@ class Receiver:
         return name, weight_of(path, path.stat().st_size)
 
 
+def _open(request: Request) -> tuple[Received, UserMessage, Signature]:
+    """Read a request and check its signature, but not yet whose that is."""
+    received = Received.read(request.content_type, request.body)
+    message = request.message = ebms.read_user_message(received.messaging)
+    return received, message, received.verify()
+
+
 def _chunks(payload: bytes) -> Iterator[bytes]:
     return (payload[start : start + CHUNK] for start in range(0, len(payload), CHUNK))
 
@@ -227,7 +247,7 @@ def _check_parties(message: UserMessage, path: Path) -> None:
     """
     try:
         with path.open("rb") as file:
-            envelope = first_envelope(chunks_of(file))
+            envelope = first_envelope(iter(lambda: file.read(_UNB_SIZE), b""))
     except InputError:
         return
     if envelope and (envelope.sender, envelope.receiver) != (message.sender, message.receiver):

@@ -11,7 +11,7 @@ from gateway.errors import GatewayError
 from gateway.pipeline.outbound.unknown import Settler
 from gateway.pipeline.outbound.ways import Way, waiting_lines
 from gateway.pipeline.runtime.context import Context
-from gateway.pipeline.runtime.supervisor import Health, Supervisor
+from gateway.pipeline.runtime.supervisor import GATHER, Health, Supervisor
 from gateway.store import as4
 from gateway.transport.as4.checking import Result, check_all
 from gateway.transport.as4.client import Client
@@ -67,7 +67,7 @@ async def running(context: Context, supervisor: Supervisor) -> AsyncIterator[Non
                 trial = partial(try_party, station, party)
                 start(f"as4 party {party}", trial, UPKEEP, health(), "as4 keys", pause=lambda *_: 5 * TICK)
             start("as4 directories", leading(client.certificates.renew), UPKEEP, health())
-            start("as4 sending", leading(lines.step), TICK, health(details=lines.details), "outbound")
+            start("as4 sending", leading(lines.step), TICK, health(details=lines.details), "outbound", rest=GATHER)
             start("as4 unknown outcomes", leading(Settler(context).step), TICK, Health(transport=False, vital=False))
             log.info("as4_started", address=address)
             yield
