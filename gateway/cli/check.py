@@ -131,9 +131,11 @@ async def _mail(context: "Context") -> list[Result]:
 
 
 async def _warnings(context: "Context") -> list[Result]:
+    from gateway.transport.sftp.service import channel_warnings
     from gateway.views.notices import notices_of
 
     warnings: list[Result] = [(each.key.removeprefix("notice."), each) for each in await notices_of(context)]
+    warnings += await channel_warnings(context)
     return warnings + [("http", text) for text in container_warnings(context.config.http)]
 
 

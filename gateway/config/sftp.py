@@ -50,7 +50,8 @@ class Sftp(Section):
     pull_dir: Text | None = None
     push_dir: Text | None = None
     #: "direct" writes a file under its final name, for a server that forbids renaming or collects a file on closing.
-    upload: Literal["rename", "direct"] = "rename"
+    #: "auto" is "rename" until the server turns out to be such a one.
+    upload: Literal["auto", "rename", "direct"] = "auto"
     after_fetch: Literal["delete", "move", "keep"] = "delete"
     move_dir: Text | None = None
     #: Further MP-IDs whose interchanges may come this way.

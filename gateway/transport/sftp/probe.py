@@ -4,10 +4,11 @@ import secrets
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 from gateway.config.sftp import Channel, Sftp
 from gateway.errors import GatewayError
+from gateway.pipeline.runtime.context import Context
+from gateway.transport.sftp import remote, uploads
 from gateway.transport.sftp.link import Link
 from gateway.transport.sftp.protocol import MISSING, Client, Refusal, join
 from gateway.transport.sftp.push import DIRECT_ADVICE
@@ -16,14 +17,22 @@ from gateway.transport.sftp.push import DIRECT_ADVICE
 Trial = tuple[str, Callable[[Client], object], str]
 
 
-async def probe(channel: Channel, home: Path, shadow: bool) -> list[tuple[str, str | None]]:
+class _NotRenamed(Refusal):
+    """The server has taken a test file in `push_dir`, and has not let it be renamed."""
+
+
+async def probe(context: Context, channel: Channel) -> list[tuple[str, str | None]]:
     results: list[tuple[str, str | None]] = []
-    link = Link(channel.sftp, home)
+    link, is_direct = Link(channel.sftp, context.home.root), await uploads.is_direct(context, channel.sftp)
     try:
-        for subject, work, advice in _trials(channel.sftp, shadow):
+        for subject, work, advice in _trials(channel.sftp, context.config.replies.shadow, is_direct):
             try:
                 await link.call(work)
                 results.append((f"{channel.name} {subject}", None))
+            except _NotRenamed as refusal:
+                if is_auto := channel.sftp.upload == "auto":
+                    await uploads.switch_to_direct(context, channel.name, channel.sftp)
+                results.append((f"{channel.name} {subject}", None if is_auto else f"{refusal}. {DIRECT_ADVICE}"))
             except Refusal as refusal:
                 results.append((f"{channel.name} {subject}", f"{refusal}. {advice}"))
             except GatewayError as error:
@@ -33,7 +42,7 @@ async def probe(channel: Channel, home: Path, shadow: bool) -> list[tuple[str, s
     return results
 
 
-def _trials(settings: Sftp, shadow: bool) -> Iterator[Trial]:
+def _trials(settings: Sftp, shadow: bool, is_direct: bool) -> Iterator[Trial]:
     yield "login", lambda client: None, ""
     if folder := settings.pull_dir:
         advice = f"{folder} cannot be listed; correct pull_dir, or ask for the right to read it"
@@ -42,12 +51,12 @@ def _trials(settings: Sftp, shadow: bool) -> Iterator[Trial]:
             advice = f'Ask for the right to remove files from {folder}, or set after_fetch = "keep"'
             yield "after_fetch", partial(_try_removing, folder=folder, move_to=settings.move_dir), advice
     if (folder := settings.push_dir) and not shadow:
-        if settings.upload == "direct":
+        if is_direct:
             # A server that collects whatever is written must not get a test file.
             yield "push_dir", partial(_try_finding, folder=folder), "Correct push_dir"
         else:
-            advice = f"Files cannot be written and renamed in {folder}; correct push_dir, or ask for these rights"
-            yield "push_dir", partial(_try_sending, folder=folder), f"{advice}. {DIRECT_ADVICE}"
+            advice = f"Files cannot be written in {folder}; correct push_dir, or ask for that right"
+            yield "push_dir", partial(_try_sending, folder=folder), advice
 
 
 def _try_finding(client: Client, folder: str) -> None:
@@ -63,7 +72,12 @@ def _test_name() -> bytes:
 def _try_sending(client: Client, folder: str) -> None:
     path = join(folder, _test_name())
     client.upload(path, [b"\n"])
-    _discard(client, path, join(folder, _test_name()))
+    try:
+        _discard(client, path, join(folder, _test_name()))
+    except Refusal as refusal:
+        if remote.is_down(client, folder, refusal) and refusal.code != MISSING:
+            raise
+        raise _NotRenamed(refusal.code, f"a test file in {folder} cannot be renamed: {refusal}") from None
 
 
 def _try_removing(client: Client, folder: str, move_to: str | None) -> None:

@@ -11,6 +11,7 @@ from gateway.errors import GatewayError
 from gateway.pipeline.outbound.sending import Backoff
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.supervisor import Health, Supervisor
+from gateway.transport.sftp import uploads
 from gateway.transport.sftp.probe import probe
 from gateway.transport.sftp.pull import Puller
 from gateway.transport.sftp.push import Pusher
@@ -62,6 +63,13 @@ async def _push(context: Context, channel: Channel) -> None:
 
 
 async def check_channels(context: Context) -> list[tuple[str, str | None]]:
-    home, config = context.home.root, context.config
-    probed = await asyncio.gather(*(probe(channel, home, config.replies.shadow) for channel in config.channels))
+    probed = await asyncio.gather(*(probe(context, channel) for channel in context.config.channels))
     return [result for results in probed for result in results]
+
+
+async def channel_warnings(context: Context) -> list[tuple[str, str | None]]:
+    text = (
+        "the server does not let files be renamed, so they are uploaded directly, and the partner may see a part of one"
+    )
+    automatic = [channel for channel in context.config.channels if channel.sftp.upload == "auto"]
+    return [(f"{each.name} upload", text) for each in automatic if await uploads.is_direct(context, each.sftp)]

@@ -3,7 +3,7 @@ import os
 from tests.support.gateways import GRID, Folders, json_lines, partner
 from tests.support.messages import LF, LF2, MSB, registration
 from tests.support.sshd import fingerprint_of
-from tests.transport.sftp.channels import config
+from tests.transport.sftp.channels import config, own
 
 
 def problems(home):
@@ -53,3 +53,16 @@ def test_the_listeners_certificate_is_tried(tmp_path):
     assert list(problems(Folders(tmp_path / "a", GRID + '[http]\ncertificate = "absent.pem"\n'))) == [
         "http certificate"
     ]
+
+
+def test_a_server_that_collects_on_closing_is_found_out_before_a_file_comes_twice(tmp_path, sshd):
+    server = sshd(quirks=True)
+    (collected := server.root / "collected").mkdir()
+    server.quirk("collects on closing")
+    (problem,) = problems(Folders(tmp_path / "strict", config(server, pull_dir=None, upload="rename"))).values()
+    assert 'upload = "direct"' in problem
+    home = Folders(tmp_path / "home", config(server, pull_dir=None))
+    assert "uploaded directly" in home.command("check").stdout
+    home.drop(content := own(), folder="outbox/submit")
+    home.command("run", "--once")
+    assert [path.read_bytes() for path in collected.iterdir()].count(content) == 1

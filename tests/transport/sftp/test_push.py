@@ -4,6 +4,7 @@ import pytest
 
 from gateway.errors import GatewayError
 from gateway.pipeline.outbound.sending import Backoff, Denied
+from gateway.transport.sftp import uploads
 from tests.faults import disks
 from tests.support.messages import LF, MSB, NB, registration
 from tests.transport.sftp.channels import bulky, column, config, own, provider, push
@@ -92,7 +93,7 @@ async def test_an_upload_that_the_server_does_not_confirm_is_not_published(gatew
 
 async def test_a_refused_rename_is_not_taken_for_a_delivery_when_the_server_tidies_up(gateway, sshd):
     server = sshd(options="-P rename")
-    grid = await gateway(config(server))
+    grid = await gateway(config(server, upload="rename"))
     await grid.submit(own())
     (temporary,) = server.push.iterdir()
     temporary.unlink()
@@ -175,7 +176,17 @@ async def test_a_server_that_forbids_renaming_gets_files_directly(gateway, sshd,
         assert contents(server) == [content] and await column(grid, "outbound", "state") == ["sent"]
 
 
-@pytest.mark.parametrize(("upload", "state", "copies"), [("direct", "sent", 1), ("rename", "parked", 2)])
+async def test_by_default_the_gateway_finds_out_that_it_may_not_rename(gateway, sshd):
+    server = sshd(options="-P rename,posix-rename")
+    grid, files = await gateway(config(server)), [own(), own()]
+    await grid.submit(*files)
+    assert arrived_in_order(server, files) and len(os.listdir(server.push)) == 2
+    assert await uploads.is_direct(grid.context, grid.context.config.channels[0].sftp)
+
+
+@pytest.mark.parametrize(
+    ("upload", "state", "copies"), [("direct", "sent", 1), ("rename", "parked", 2), ("auto", "sent", 2)]
+)
 async def test_a_server_that_collects_on_closing(gateway, sshd, upload, state, copies):
     server = sshd(quirks=True)
     (collected := server.root / "collected").mkdir()
