@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -13,34 +13,57 @@ if TYPE_CHECKING:
     from gateway.pipeline.runtime.context import Context
 
 
+_NUMBER = click.IntRange(1, 1 << 62)
+
+
 class Actions(NamedTuple):
     """What the actions of one list have in common."""
 
     group: click.Group
     #: Takes the rows, the action's name and the reason, and returns what has become of each row.
-    act: Callable[["Context", Sequence[int], str, str], Awaitable[Mapping[int, object]]]
+    act: Callable[["Context", Sequence[Any], str, str], Awaitable[Mapping[Any, object]]]
     #: The heading of that result.
     column: str
     #: The error for a call with both IDs and filters, or with neither.
     usage: str
+    id_type: "click.ParamType[Any]" = _NUMBER
+    #: If set, filters choose only among the rows in this state, and --all chooses all of those.
+    state: str | None = None
+    #: Words the result for people, in place of a table.
+    sentence: Callable[[list[Any]], str] | None = None
 
     def add(self, name: str, summary: str) -> None:
-        listed = str(self.group.name)
+        listed, fixed = str(self.group.name), {"state": self.state} if self.state else {}
 
         @self.group.command(name, help=summary)
-        @click.argument("ids", nargs=-1, type=click.IntRange(1, 1 << 62), metavar="[ID]...")
+        @click.argument("ids", nargs=-1, type=self.id_type, metavar="[ID]...")
         @click.option("--reason", required=True, help="For the audit list.")
-        @filter_options(listed, without=("id",))
+        @filter_options(listed, without=("id", *fixed))
         @home_option
         @json_option
-        def command(ids: tuple[int, ...], reason: str, home: Path, as_json: bool, **filters: str | None) -> None:
+        def command(
+            ids: tuple[Any, ...],
+            reason: str,
+            home: Path,
+            as_json: bool,
+            everything: bool = False,
+            **filters: str | None,
+        ) -> None:
             from gateway.views.lists import ids_of
 
-            if bool(ids) == any(filters.values()):
+            if bool(ids) == (everything or any(filters.values())):
                 raise click.UsageError(self.usage)
 
-            async def work(context: "Context") -> Mapping[int, object]:
-                return await self.act(context, ids or await ids_of(context.database, listed, filters), name, reason)
+            async def work(context: "Context") -> Mapping[Any, object]:
+                chosen = ids or await ids_of(context.database, listed, filters | fixed)
+                return await self.act(context, chosen, name, reason)
 
-            rows = [{"id": seq, self.column: result} for seq, result in in_context(home, work).items()]
-            show(rows, ("id", self.column), as_json)
+            results = in_context(home, work)
+            if self.sentence and not as_json:
+                click.echo(self.sentence(list(results)))
+            else:
+                show(({"id": key, self.column: each} for key, each in results.items()), ("id", self.column), as_json)
+
+        if self.state:
+            text = f"All {self.state} {listed}."
+            command.params.insert(1, click.Option(["--all", "everything"], is_flag=True, help=text))

@@ -33,7 +33,7 @@ def _action(name: "ActionName", summary: str, *options: Callable[[Any], Any]) ->
     def command(ids: tuple[str, ...], everything: bool, reason: str, home: Path, as_json: bool, **rest: Any) -> None:
         from gateway.pipeline.correlation.clearing import Action, act
         from gateway.routing.facts import Finding
-        from gateway.views.lists import list_all
+        from gateway.views.lists import ids_of
 
         code, stated = rest.pop("as_code", None), {key: rest.pop(key, None) or "" for key in _REJECTION}
         finding = Finding.stated(code, **stated) if code else None
@@ -43,9 +43,7 @@ def _action(name: "ActionName", summary: str, *options: Callable[[Any], Any]) ->
             raise click.UsageError("name transactions, or choose them with filters or --all")
 
         async def work(context: "Context") -> dict[str, str]:
-            return await act(
-                context, ids or [r["id"] async for r in list_all(context.database, "clearing", rest)], action
-            )
+            return await act(context, ids or await ids_of(context.database, "clearing", rest), action)
 
         show(({"id": key, "outcome": to} for key, to in in_context(home, work).items()), ("id", "outcome"), as_json)
 

@@ -1,12 +1,13 @@
 """The processes and their deadlines, and closing a case by hand."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from gateway.cli.common import home_option, in_context, json_option, operator, show
-from gateway.cli.filters import filter_options
+from gateway.cli.actions import Actions
+from gateway.cli.common import home_option, json_option, operator, show
 from gateway.cli.lists import cases
 
 if TYPE_CHECKING:
@@ -46,32 +47,21 @@ def processes(markdown: bool, home: Path, as_json: bool) -> None:
     show(rows, ("process", "step", "next", "silence", "confidence", "deadline"), as_json)
 
 
-@cases.command("close")
-@click.argument("numbers", metavar="[ID]...", nargs=-1, type=click.IntRange(1, 1 << 62))
-@click.option("--all", "everything", is_flag=True, help="All open cases.")
-@click.option("--reason", required=True, help="For the audit list.")
-@filter_options("cases", without=("id", "state"))
-@home_option
-@json_option
-def close(numbers: tuple[int, ...], everything: bool, reason: str, home: Path, as_json: bool, **filters: str) -> None:
-    """Close cases that were settled outside of EDIFACT: all of those named or none, or the open ones that fit."""
+async def _close(context: "Context", ids: Sequence[int], _name: str, reason: str) -> dict[int, str]:
     from gateway.pipeline.correlation.deadlines import close_cases
-    from gateway.views.lists import list_all
 
-    if bool(numbers) == (everything or any(filters.values())):
-        raise click.UsageError("name cases, or choose them with filters or --all")
+    return dict.fromkeys(await close_cases(context, ids, operator(), reason), "closed")
 
-    async def work(context: "Context") -> list[int]:
-        chosen = numbers or [
-            row["id"] async for row in list_all(context.database, "cases", filters | {"state": "open"})
-        ]
-        return await close_cases(context, chosen, operator(), reason)
 
-    closed = in_context(home, work)
-    if as_json:
-        show(({"id": number, "state": "closed"} for number in closed), ("id", "state"), as_json)
-    else:
-        click.echo(f"The case {closed[0]} is closed." if len(closed) == 1 else f"{len(closed)} cases are closed.")
+def _closed(ids: list[int]) -> str:
+    return f"The case {ids[0]} is closed." if len(ids) == 1 else f"{len(ids)} cases are closed."
 
+
+_actions = Actions(
+    cases, _close, "state", "name cases, or choose them with filters or --all", state="open", sentence=_closed
+)
+_actions.add(
+    "close", "Close cases that were settled outside of EDIFACT: all of those named or none, or the open ones that fit."
+)
 
 COMMANDS = (processes,)

@@ -1,13 +1,15 @@
 """The work list, partners' refusals, the monthly report, and a test of the e-mail."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from gateway.cli.actions import Actions
 from gateway.cli.common import Printer, home_option, in_context, json_option, operator, show
-from gateway.cli.filters import filter_option, filter_options
+from gateway.cli.filters import filter_option
 from gateway.cli.lists import limit_option, listing
 from gateway.errors import ConfigError
 
@@ -80,28 +82,17 @@ refusals = listing(
 )
 
 
-@refusals.command()
-@click.argument("ids", nargs=-1, metavar="[ID]...")
-@click.option("--all", "everything", is_flag=True, help="All open refusals.")
-@click.option("--reason", required=True, help="What was done, for the audit list.")
-@filter_options("refusals", without=("id", "state"))
-@home_option
-@json_option
-def settle(ids: tuple[str, ...], everything: bool, reason: str, home: Path, as_json: bool, **filters: str) -> None:
-    """Say that refusals are dealt with."""
-    from gateway.views.lists import list_all
+async def _settle(context: "Context", ids: Sequence[str], _name: str, reason: str) -> dict[str, str]:
     from gateway.work.settling import settle_refusals
 
-    if bool(ids) == (everything or any(filters.values())):
-        raise click.UsageError("name transactions, or choose them with filters or --all")
+    await settle_refusals(context, ids, operator(), reason)
+    return dict.fromkeys(ids, "settled")
 
-    async def settle_chosen(context: "Context") -> list[dict[str, str]]:
-        still_open = filters | {"state": "open"}
-        chosen = ids or [row["id"] async for row in list_all(context.database, "refusals", still_open)]
-        await settle_refusals(context, chosen, operator(), reason)
-        return [{"id": name, "state": "settled"} for name in chosen]
 
-    show(in_context(home, settle_chosen), ("id", "state"), as_json)
+_actions = Actions(
+    refusals, _settle, "state", "name transactions, or choose them with filters or --all", click.STRING, state="open"
+)
+_actions.add("settle", "Say that refusals are dealt with.")
 
 
 @click.command()
