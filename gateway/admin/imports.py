@@ -47,20 +47,14 @@ class Replacing(NamedTuple):
     force: bool = False
 
 
+class Imported(NamedTuple):
+    """How many rows an import had, and what they have changed."""
+
+    rows: int
+    summary: Summary
+
+
 async def import_objects(
-    context: Context,
-    rows: Iterable[ObjectRow],
-    who: str,
-    source: str,
-    checked: Progress = _unseen,
-    stored: Progress = _unseen,
-) -> int:
-    """Add or update master data, all rows or none, and return their number."""
-    count, _ = await take_objects(context, rows, who, source, checked, stored)
-    return count
-
-
-async def take_objects(
     context: Context,
     rows: Iterable[ObjectRow],
     who: str,
@@ -69,8 +63,8 @@ async def take_objects(
     stored: Progress = _unseen,
     replacing: Replacing | None = None,
     dry_run: bool = False,
-) -> tuple[int, Summary]:
-    """Store master data, all rows or none. Returns their number, and what they have changed.
+) -> Imported:
+    """Store master data, all rows or none.
 
     They are checked in full first, so that the daemon waits only for the writing.
     """
@@ -97,7 +91,7 @@ async def take_objects(
                     before = await objects.find_objects(change.unit.session, list(set(map(root_of, batch))))
                     await change.write(before, merged_by_root(before, batch))
                 await change.unit.audit(who, action, [(source, "")], f"{count} rows")
-    return count, change.summary
+    return Imported(count, change.summary)
 
 
 async def end_object(context: Context, key: str, instant: float, who: str, owners: Sequence[str] = ()) -> None:

@@ -44,11 +44,11 @@ def objects() -> None:
 @_dry_run_option
 @home_option
 @json_option
-def import_objects(
+def import_file(
     file: Path, replace: bool, owner: str | None, force: bool, dry_run: bool, home: Path, as_json: bool
 ) -> None:
     """Add or update objects from CSV or XLSX: all rows or none."""
-    from gateway.admin.imports import Replacing, take_objects
+    from gateway.admin.imports import Replacing, import_objects
     from gateway.objects.file import read_objects
     from gateway.sheets.counting import count_rows
 
@@ -68,7 +68,7 @@ def import_objects(
                     bar.begin("Rows stored", bar.done)
                 bar(steps)
 
-            return await take_objects(context, rows, operator(), file.name, bar, stored, replacing, dry_run)
+            return await import_objects(context, rows, operator(), file.name, bar, stored, replacing, dry_run)
 
     count, summary = in_context(home, work)
     done = f"Imported {counted(count, 'row')}" + (f": {summary}." if replace else ".")

@@ -57,7 +57,7 @@ async def put_objects(call: Call) -> View:
             rows.append(own(call, parse_object(cells, call.context.config.directory.own)))
         except InputError as error:
             raise InputError(f"rows[{number}]: {error}") from None
-    return {"rows": await import_objects(call.context, rows, call.token.name, "API")}
+    return {"rows": (await import_objects(call.context, rows, call.token.name, "API")).rows}
 
 
 @routes.add(

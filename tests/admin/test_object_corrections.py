@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from gateway.admin.imports import Replacing, end_object, take_objects
+from gateway.admin.imports import Replacing, end_object, import_objects
 from gateway.admin.object_corrections import remove_objects, undo_last_change
 from gateway.errors import Conflict, InputError, NotFound
 from gateway.objects.file import read_objects
@@ -27,7 +27,7 @@ async def stock(gateway):
 async def take(gateway, text, replacing=None, dry_run=False):
     (path := gateway.root / "new.csv").write_text(text)
     rows = read_objects(path)
-    return (await take_objects(gateway.context, rows, "test", path.name, replacing=replacing, dry_run=dry_run))[1]
+    return (await import_objects(gateway.context, rows, "test", path.name, replacing=replacing, dry_run=dry_run))[1]
 
 
 @pytest.mark.parametrize(
