@@ -20,7 +20,7 @@ DAY = 86400
 _FURTHEST = 730 * DAY
 
 #: Two of the steps that a thread is left in when it is ended from outside.
-_CANCELLED, _REFUSED = "storniert", "abgewiesen"
+_CANCELLED, _REFUSED, _GIVEN_UP = "storniert", "abgewiesen", "nicht versendet"
 _ENDED = Step("beendet", closed=True)
 
 
@@ -96,9 +96,11 @@ class Engine:
 
     def refuse(self, case: Case, seq: int) -> None:
         """Our first request was refused. Other threads of the case are other business, and go on."""
-        own = [thread for thread in case.threads if seq in thread["members"]]
-        self._end(own, _REFUSED)
-        self.summarise(case)
+        self._end_request(case, seq, _REFUSED)
+
+    def give_up(self, case: Case, seq: int) -> None:
+        """Our first request will not leave."""
+        self._end_request(case, seq, _GIVEN_UP)
 
     def tick(self, case: Case, now: float, only: str | None = None) -> list[Event]:
         """Let the time pass, for all steps or `only` those with this label.
@@ -125,8 +127,8 @@ class Engine:
             case.step = self._label(case.threads[-1])
 
     def is_void(self, case: Case) -> bool:
-        """Whether the case's first request was cancelled or refused."""
-        return any(thread["step"] in (_CANCELLED, _REFUSED) for thread in case.threads[:1])
+        """Whether the case's first request was cancelled, refused or given up."""
+        return any(thread["step"] in (_CANCELLED, _REFUSED, _GIVEN_UP) for thread in case.threads[:1])
 
     def step_of(self, thread: Thread) -> Step:
         return self._steps(thread).get(thread["step"], _ENDED)
@@ -269,6 +271,10 @@ class Engine:
             since = min(max([at, *named]), at + _FURTHEST)
             thread["expires"] = expires = since + (self._lapse if step.silence else self._expiry)
             thread["raised"] = 2 if expires <= quiet_until else 0
+
+    def _end_request(self, case: Case, seq: int, why: str) -> None:
+        self._end([thread for thread in case.threads if seq in thread["members"]], why)
+        self.summarise(case)
 
     def _end(self, threads: list[Thread], why: str) -> None:
         for thread in threads:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gateway.cases.engine import Engine
 from gateway.cases.model import Case, CaseMessage
-from gateway.cases.timeline import Line, replaying
+from gateway.cases.timeline import GIVEN_UP, Line, replaying
 from gateway.market import Direction
 
 
@@ -29,13 +29,14 @@ class _Deadline(NamedTuple):
 def results_of(engine: Engine, case: Case, timeline: Sequence[Line], now: float) -> Iterator[Result]:
     """Play the case again, and see how each deadline ends. This changes `case`.
 
-    One that becomes moot before its time counts as neither, and so does one to which silence is an answer.
+    One that becomes moot before its time counts as neither. So does one to which silence is an answer, and one for a
+    request that never left.
     """
     running: set[_Deadline] = set()
     for line in replaying(engine, case, timeline):
         before, running = running, _running(engine, case)
         for deadline in before - running:
-            if line.entry.get("event") == "settled_by_silence":
+            if line.entry.get("event") in ("settled_by_silence", GIVEN_UP):
                 continue
             if line.at > deadline.due:
                 yield Result(deadline.side, False, deadline.due)

@@ -12,6 +12,8 @@ REVISION = 1
 
 #: The events that are no deadline's.
 REFUSED, CLOSED, REFERRED, LINKED = "refused", "closed", "referred", "linked"
+#: Its line bears a transaction of ours whose file will not leave.
+GIVEN_UP = "given_up"
 
 
 class Line(NamedTuple):
@@ -29,9 +31,11 @@ def replay(engine: Engine, case: Case, timeline: Sequence[Line]) -> None:
 def replaying(engine: Engine, case: Case, timeline: Sequence[Line]) -> Iterator[Line]:
     """Yields each line once it has moved the case.
 
-    A message that the partner has refused is left out. Only a refused first request counts, and ends its process.
+    A message that was refused or given up is left out. Only such a first request counts, and ends its process.
     """
-    left_out = {line.entry["refused"] for line in timeline if line.entry.get("event") == REFUSED} - {case.id}
+    left_out = {line.entry["refused"] for line in timeline if line.entry.get("event") == REFUSED}
+    left_out |= {line.tx for line in timeline if line.entry.get("event") == GIVEN_UP}
+    left_out -= {case.id}
     had_threads = bool(case.threads)
     case.threads.clear()
     case.changed_at, case.data["revision"] = case.opened_at, REVISION
@@ -42,6 +46,9 @@ def replaying(engine: Engine, case: Case, timeline: Sequence[Line]) -> Iterator[
         elif entry["event"] == REFUSED:
             if entry["refused"] == case.id:
                 engine.refuse(case, case.id)
+        elif entry["event"] == GIVEN_UP:
+            if tx == case.id:
+                engine.give_up(case, case.id)
         elif entry["event"] == CLOSED:
             engine.end(case, "geschlossen")
         elif entry["event"] != REFERRED:

@@ -16,7 +16,7 @@ outbound = listing(
 
 
 async def _act(context: "Context", ids: Sequence[int], name: str, reason: str) -> Mapping[int, object]:
-    from gateway.pipeline.outbound.actions import Action, act
+    from gateway.work.outbound import Action, act
 
     return await act(context, ids, Action(name), operator(), reason)
 

@@ -100,7 +100,8 @@ async def _add_traffic(context: Context, session: Session, day: Extent, table: T
     for row in await reporting.volumes(session, day):
         counts = table[row["partner"], row["process"]]
         counts.update({name: row[name] for name in ("received", "sent", "rejected_by_us", "refused_by_partner")})
-        counts["aperaks_in_time"] += row["answered"]
+        counts["aperaks_in_time"] += row["answered"] - row["answers_given_up"]
+        counts["aperaks_late"] += row["answers_given_up"]
     for row in await reporting.slow_answers(session, day, URGENT_SECONDS):
         _, sector = context.config.directory.own.get(row["local"], ("", "strom"))
         if row["answered_at"] > aperak_due(row["message_type"], sector, row["received_at"], context.calendar):

@@ -86,9 +86,13 @@ async def by_interchange(
     )
     if seq is None:
         return None
+    return await sent_in(session, seq)
+
+
+async def sent_in(session: Session, interchange: int) -> list[Sent]:
     sql = f"SELECT {_COLUMNS} FROM transactions t JOIN interchanges i ON i.seq = t.interchange WHERE i.seq = ?"
-    sql += " AND t.outcome IN ('routed', 'recorded')"
-    return [_sent(row) for row in await session.fetch(sql, seq)]
+    sql += " AND t.outcome IN ('routed', 'recorded') ORDER BY t.seq"
+    return [_sent(row) for row in await session.fetch(sql, interchange)]
 
 
 async def set_acks(session: Session, rows: Sequence[tuple[Acknowledgement, int | None, int]]) -> None:

@@ -65,6 +65,14 @@ async def remove_entries(session: Session, case_ids: Sequence[int], tx: int) -> 
     await session.execute_many("DELETE FROM case_entries WHERE case_id = ? AND tx = ?", [(n, tx) for n in case_ids])
 
 
+async def remove_events(session: Session, case_ids: list[int], txs: set[int], event: str) -> None:
+    """Remove the entries in which this event has happened to one of these transactions."""
+    sql = "SELECT case_id, seq, tx, entry, packed_entry FROM case_entries WHERE case_id IN (SELECT value FROM {ints})"
+    rows = [row for row in await session.fetch(sql, case_ids) if row["tx"] in txs]
+    found = [(row["case_id"], row["seq"]) for row in rows if unpacked(row, "entry").get("event") == event]
+    await session.execute_many("DELETE FROM case_entries WHERE case_id = ? AND seq = ?", found)
+
+
 async def remove(session: Session, case_id: int) -> None:
     await session.execute("DELETE FROM case_entries WHERE case_id = ?", case_id)
     await session.execute("UPDATE transactions SET case_id = NULL WHERE seq = ? AND case_id = seq", case_id)

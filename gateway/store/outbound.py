@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gateway.states import OutboundState
 from gateway.store.database import Row, Session
+from gateway.store.records import put_setting
 
 
 class OutboundRow(NamedTuple):
@@ -21,6 +22,7 @@ class OutboundRow(NamedTuple):
     content: bytes | None = None
     attempts: int = 0
     next_at: float = 0.0
+    #: When it last left. That stays while it waits to be sent again.
     sent_at: float | None = None
     channel: str | None = None
     error: str | None = None
@@ -61,6 +63,7 @@ class Line(NamedTuple):
 
 
 _WAITING = "state IN ('pending', 'staged')"
+_LATE_LEAVER = "left though given up "
 
 
 def _outbound(row: Row) -> OutboundRow:
@@ -145,11 +148,26 @@ async def advance(session: Session, seqs: list[int], state: OutboundState, chann
 
 async def set_sent(session: Session, seqs: list[int], channel: str, now: float) -> None:
     """Note that files have left, whatever an operator has decided about them meanwhile."""
+    sql = "SELECT seq, state, sent_at FROM outbound WHERE seq IN (SELECT value FROM {ints}) ORDER BY seq {locked}"
+    for row in await session.fetch(sql, seqs):
+        if row["state"] == OutboundState.GIVEN_UP and row["sent_at"] is None:
+            await put_setting(session, f"{_LATE_LEAVER}{row['seq']}", str(row["seq"]))
     await session.execute(
         "UPDATE outbound SET state = 'sent', sent_at = ?, channel = ?, error = NULL"
         " WHERE seq IN (SELECT value FROM {ints})",
         *(now, channel, seqs),
     )
+
+
+async def late_leavers(session: Session) -> list[int]:
+    """The files that have left though they were given up, and whose transactions do not count again yet."""
+    return [
+        int(row[0]) for row in await session.fetch("SELECT value FROM settings WHERE name LIKE ?", f"{_LATE_LEAVER}%")
+    ]
+
+
+async def forget_late_leaver(session: Session, seq: int) -> None:
+    await session.execute("DELETE FROM settings WHERE name = ?", f"{_LATE_LEAVER}{seq}")
 
 
 async def is_our_reply(session: Session, seq: int) -> bool:

@@ -32,14 +32,20 @@ def _count(condition: str, name: str) -> str:
     return f"SUM(CASE WHEN {condition} THEN 1 ELSE 0 END) AS {name}"
 
 
+def _given_up(interchange: str) -> str:
+    never_left = "o.state = 'given_up' AND o.sent_at IS NULL"
+    return f"EXISTS (SELECT 1 FROM outbound o WHERE o.seq = {interchange} AND {never_left})"
+
+
 async def volumes(session: Session, extent: Extent) -> Sequence[Row]:
     where, arguments = extent.interchanges()
     columns = (
         _count("t.direction = 'in'", "received"),
-        _count("t.direction = 'out'", "sent"),
+        _count(f"t.direction = 'out' AND NOT {_given_up('i.seq')}", "sent"),
         _count("t.direction = 'in' AND t.ack = 'refused'", "rejected_by_us"),
         _count("t.direction = 'out' AND t.ack = 'refused'", "refused_by_partner"),
         _count("t.direction = 'in' AND t.reply IS NOT NULL", "answered"),
+        _count(f"t.direction = 'in' AND {_given_up('t.reply')}", "answers_given_up"),
     )
     return await session.fetch(
         f"SELECT t.partner, t.process, {', '.join(columns)} FROM {_TRAFFIC}"
@@ -54,7 +60,8 @@ async def slow_answers(session: Session, extent: Extent, seconds: float) -> Sequ
     return await session.fetch(
         "SELECT t.partner, t.process, t.local, t.message_type, t.received_at, r.received_at AS answered_at"
         f" FROM {_TRAFFIC} JOIN interchanges r ON r.seq = t.reply WHERE {where} AND {_BUSINESS}"
-        " AND t.direction = 'in' AND r.message_type = 'APERAK' AND r.received_at - t.received_at > ?",
+        " AND t.direction = 'in' AND r.message_type = 'APERAK' AND r.received_at - t.received_at > ?"
+        f" AND NOT {_given_up('r.seq')}",
         *(*arguments, seconds),
     )
 

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gateway.pipeline.outbound.actions import Action, act
 from gateway.states import OutboundState
 from gateway.views.lists import View
 from gateway.web.api_lists import chosen_ids
 from gateway.web.routes import Body, Call, Routes
+from gateway.work.outbound import Action, act
 
 routes = Routes()
 

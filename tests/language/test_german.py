@@ -19,7 +19,7 @@ ROOT = Path(gateway.__file__).parent
 #: Whose errors a page of the console can show.
 SHOWN = (
     *("views", "work", "reports", "replies", "web/console", "web/downloads.py", "web/export.py", "web/api_lists.py"),
-    *("pipeline/correlation", "pipeline/outbound/actions.py", "pipeline/intake/held.py", "dispatch/upkeep.py"),
+    *("pipeline/correlation", "pipeline/intake/held.py", "dispatch/upkeep.py"),
     *("edifact/envelope.py", "edifact/reader.py", "edifact/unpack.py", "formats/strays.py"),
 )
 RAISED = ("InputError", "NotFound", "Conflict", "LimitExceeded", "Fault")

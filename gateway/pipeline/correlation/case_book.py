@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from gateway.cases.model import Case, CaseMessage
-from gateway.cases.timeline import REFUSED, REVISION, replay
+from gateway.cases.timeline import GIVEN_UP, REFUSED, REVISION, replay
 from gateway.explanations import joined, to_stored
 from gateway.market import Parties
 from gateway.pipeline.runtime.unit import Unit
@@ -59,6 +59,25 @@ class CaseBook:
             for case in touched[refusal.seq]:
                 self.note(case, refusal.reply, refusal.at, {"event": REFUSED, "refused": refusal.seq})
         await self._replay([case.id for found in touched.values() for case in found])
+
+    async def give_up(self, seqs: Sequence[int], at: float) -> None:
+        """As `refuse`, for transactions of ours that will not leave."""
+        touched = await self._cases_with(seqs)
+        for seq in seqs:
+            for case in touched[seq]:
+                self.note(case, seq, at, {"event": GIVEN_UP})
+        await self._replay([case.id for found in touched.values() for case in found])
+
+    async def reinstate(self, seqs: Sequence[int]) -> None:
+        """Take `give_up` back."""
+        touched = await self._cases_with(seqs)
+        ids = list({case.id for found in touched.values() for case in found})
+        await cases.remove_events(self._session, ids, set(seqs), GIVEN_UP)
+        await self._replay(ids)
+
+    def is_void(self, numbers: list[int]) -> bool:
+        """Whether one of these cases was cancelled, refused or given up."""
+        return any(self._engine.is_void(self.cases[number]) for number in numbers if number in self.cases)
 
     async def withdraw(self, seq: int) -> None:
         """Make the cases what they would be had a transaction never come. Their timelines lose it too."""

@@ -80,8 +80,7 @@ class Casework:
         return await self.place(entry, decision)
 
     def is_void(self, numbers: list[int]) -> bool:
-        """Whether one of these cases was cancelled or refused."""
-        return any(self._engine.is_void(self._book.cases[number]) for number in numbers if number in self._book.cases)
+        return self._book.is_void(numbers)
 
     async def flush(self) -> None:
         await self._book.flush()

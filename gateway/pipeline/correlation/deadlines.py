@@ -6,6 +6,7 @@ from gateway.cases.model import Case, Event
 from gateway.cases.timeline import CLOSED
 from gateway.errors import Conflict, InputError, NotFound
 from gateway.pipeline.correlation.case_book import CaseBook
+from gateway.pipeline.correlation.giving_up import count_late_leavers
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import BATCH, Unit, unit_of_work
 from gateway.store import cases, transactions
@@ -19,6 +20,8 @@ async def raise_deadlines(context: Context, now: float) -> None:
 
     `now` must be a time up to which the inbox has been read, or an answer that came in time might be missed.
     """
+    # First, as an answer that has left after all is not overdue.
+    await count_late_leavers(context)
     while True:
         async with context.database.read() as session:
             if not await cases.alarmed(session, now, 1):

@@ -3,10 +3,12 @@
 import pytest
 
 from gateway.errors import Conflict, NotFound
-from gateway.pipeline.outbound.actions import Action, act
+from gateway.reports.monthly import Month, monthly_report, totals_of
+from gateway.store import outbound
+from gateway.work.outbound import Action, act
 from tests.support.demo import client_of
 from tests.support.gateways import GRID, json_lines, until
-from tests.support.messages import LF, NB, confirmation
+from tests.support.messages import LF, MALO2, NB, confirmation, dtm, interchange, registration, utilmd, vorgang
 
 NAME = f"UTILMD__{NB}_{LF}_20261221_X.txt"
 
@@ -41,6 +43,38 @@ async def test_what_is_given_up_is_not_awaited_until_it_is_retried(parked):
     await parked.run()
     assert await states(parked) == ["sent", "sent"] and len(parked.outbox()) == 2
     assert [row["ack"] for row in await parked.list("transactions")] == ["awaited", "awaited"]
+
+
+async def test_what_is_given_up_counts_as_never_sent_until_it_leaves(gateway):
+    grid = await gateway(GRID + "[outbound]\nrefusals = 1\n")
+    block(grid)
+    await grid.receive(registration("V2", MALO2))
+    request = utilmd(vorgang(55010, before=[dtm(93, "202701312300")]))
+    answer = utilmd(vorgang(55002, refers="V2", location=MALO2, before=[dtm(92, "202701312300")]))
+    await grid.submit(interchange(NB, LF, request, answer, reference="X"))
+    (file,) = await grid.list("outbound", state="parked")
+
+    async def standing():
+        cases = [(case["state"], case["waiting_for"]) for case in await grid.list("cases", partner=LF)]
+        sent = totals_of(await monthly_report(grid.context, Month(2026, 12)))["sent"]
+        return cases, sent, len(await grid.list("lessons"))
+
+    before = await standing()
+    assert before[0][0][1] != "us" and before[0][1] == ("open", "partner") and before[1] == 2 and before[2]
+    await act(grid.context, [file["id"]], Action.GIVE_UP, "clerk", "wrong")
+    assert await standing() == ([("open", "us"), ("closed", None)], 0, 0)
+    await act(grid.context, [file["id"]], Action.RETRY, "clerk", "right after all")
+    assert await standing() == before
+
+    # It is on its way already.
+    await act(grid.context, [file["id"]], Action.GIVE_UP, "clerk", "too late")
+    async with grid.context.database.write() as session:
+        await outbound.set_sent(session, [file["id"]], "folder", grid.context.clock())
+    await grid.run()
+    assert await standing() == before
+    for action in (Action.RESEND, Action.GIVE_UP):
+        await act(grid.context, [file["id"]], action, "clerk", "the first copy is there")
+    assert await standing() == before
 
 
 @pytest.mark.sqlite

@@ -5,7 +5,7 @@ import pytest
 from gateway.as4 import ebms, messages
 from gateway.as4.errors import As4Error, Ebms
 from gateway.errors import Conflict
-from gateway.pipeline.outbound.actions import Action, act
+from gateway.work.outbound import Action, act
 from tests.support.messages import LF, MSB, NB, fresh, interchange, registration
 from tests.transport.as4.stations import KEYS, REVOKED, signer
 from tests.transport.as4.test_sending import partner, supplier  # noqa: F401

@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.as4.errors import Ebms
-from gateway.pipeline.outbound.actions import Action, act
+from gateway.work.outbound import Action, act
 from tests.support.messages import registration
 from tests.transport.as4.test_sending import partner, supplier  # noqa: F401
 

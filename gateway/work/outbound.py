@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from enum import StrEnum
 
 from gateway.errors import Conflict, InputError, NotFound
+from gateway.pipeline.correlation.giving_up import count_as_sent, undo_sending
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import Unit, unit_of_work
 from gateway.states import OutboundState
@@ -43,7 +44,7 @@ async def act(
     if not reason.strip():
         raise InputError("give a reason, for the audit list")
     states, subjects = {}, []
-    async with unit_of_work(context, partners=()) as unit:
+    async with unit_of_work(context) as unit:
         for seq in sorted(set(seqs)):
             row = await outbound.lock(unit.session, seq)
             if row is None or (parties and row.local not in parties):
@@ -61,11 +62,14 @@ async def act(
 
 
 async def _apply(unit: Unit, row: OutboundRow, action: Action) -> OutboundRow:
+    # The partner has a file that has left before, whatever becomes of its second copy.
+    has_left = row.sent_at is not None
     if action == Action.GIVE_UP:
-        await outbound.stop_awaiting(unit.session, row.seq)
+        if not has_left:
+            await undo_sending(unit, row)
         return row._replace(state=OutboundState.GIVEN_UP)
-    if row.state == OutboundState.GIVEN_UP:
-        await outbound.await_again(unit.session, row.seq)
+    if row.state == OutboundState.GIVEN_UP and not has_left:
+        await count_as_sent(unit, row)
     if action == Action.MARK_SENT:
         return row._replace(state=OutboundState.SENT, sent_at=unit.now, channel=BY_HAND, error=None)
     if row.refusals or not row.is_waiting:
@@ -74,4 +78,4 @@ async def _apply(unit: Unit, row: OutboundRow, action: Action) -> OutboundRow:
     row = row._replace(attempts=0, refusals=0, next_at=0.0, error=None)
     if row.is_waiting:
         return row
-    return row._replace(state=OutboundState.PENDING, requeued_at=unit.now, sent_at=None, channel=None)
+    return row._replace(state=OutboundState.PENDING, requeued_at=unit.now, channel=None)
