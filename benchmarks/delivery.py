@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import os
+import re
 import shutil
 import threading
 import time
@@ -14,11 +15,12 @@ from pathlib import Path
 from aiohttp import web
 
 from benchmarks import traffic
-from benchmarks.harness import Installation, call, daemon_on, table
+from benchmarks.harness import Installation, call, daemon_on, raw_call, table
 from benchmarks.throughput import HANDLER, TO_FOLDER, TO_HANDLER
 from tests.support import rabbitmq
 
 FILES, EACH = 30, 200
+_LEASE = re.compile(rb'"lease": ?"([^"]+)"')
 
 
 @contextmanager
@@ -53,8 +55,9 @@ def _cpu_seconds(pid: str) -> float:
 
 
 def _pull(connection: HTTPConnection, token: str) -> None:
-    while items := call(connection, token, "/api/v1/queues/NB/lease", {"max": 200})["items"]:
-        call(connection, token, "/api/v1/queues/NB/ack", {"leases": [item["lease"] for item in items]})
+    """Like the webhook's receiver, it decodes no item. That would be the handler's time, on the daemon's cores."""
+    while leases := _LEASE.findall(raw_call(connection, token, "/api/v1/queues/NB/lease", {"max": 200})):
+        call(connection, token, "/api/v1/queues/NB/ack", {"leases": [lease.decode() for lease in leases]})
 
 
 def _row(backlog: Installation, name: str, queue: str) -> list[object]:

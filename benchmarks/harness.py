@@ -100,13 +100,17 @@ def daemon_on(root: Path) -> Iterator[HTTPConnection]:
 
 
 def call(connection: HTTPConnection, token: str, path: str, body: object = None) -> Any:
+    return json.loads(raw_call(connection, token, path, body) or "null")
+
+
+def raw_call(connection: HTTPConnection, token: str, path: str, body: object = None) -> bytes:
     method, content = ("GET", None) if body is None else ("POST", json.dumps(body))
     connection.request(method, path, content, {"Authorization": f"Bearer {token}"})
     response = connection.getresponse()
     answer = response.read()
     if response.status >= 300:
         raise SystemExit(f"{path} answered {response.status}: {answer[:300]!r}")
-    return json.loads(answer or "null")
+    return answer
 
 
 def percentile(values: Iterable[float], percent: int) -> float:

@@ -81,19 +81,18 @@ class Message:
 
     def take(self, stream: Iterator[str]) -> Generator[Transaction, None, str | None]:
         """Consume body segments. Returns the service segment that ends the message, or None if the stream ran dry."""
-        place = self._place
-        add_segment, add_place = self._segments.append, self._places.append
+        place, segments, places = self._place, self._segments, self._places
         for segment in stream:
-            following = place.follows.get(segment[:4])
-            if following is None:
+            try:
+                place = place.follows[segment[:4]]
+            except KeyError:
                 if service_tag(segment):
                     return segment
-                following = self._improvise(segment, place)
-            if following.number and (finished := self._open_transaction(segment)):
+                place = self._improvise(segment, place)
+            if place.number and (finished := self._open_transaction(segment)):
                 yield finished
-            place = following
-            add_segment(segment)
-            add_place(place)
+            segments.append(segment)
+            places.append(place)
         self._place = place
         self._measure()
         return None

@@ -191,7 +191,9 @@ def _stray_release(text: str, separators: Separators) -> str:
     if release == " " or release not in text:
         return ""
     service = re.escape(release + separators.component + separators.element + separators.terminator)
-    found = re.search(f"{re.escape(release)}[^{service}]", text.replace(release * 2, ""))
+    stray = re.compile(f"{re.escape(release)}[^{service}]")
+    # What is found at first may be a released release character.
+    found = stray.search(text) and stray.search(text.replace(release * 2, ""))
     return found[0] if found else ""
 
 

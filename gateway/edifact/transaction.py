@@ -19,6 +19,9 @@ Index = dict[str, list[int]]
 
 #: A month of quarter hours has some 9,000 segments.
 _LARGEST_SHARED = 10_000
+#: Most short segments that are looked into, such as dates and parties, stand in the transaction before as well.
+_LONGEST_SHARED = 80
+_shared_split = lru_cache(maxsize=256)(split)
 _UTC_DECLARED = parse_path("top DTM+Z05")
 
 
@@ -51,8 +54,12 @@ class Transaction:
     skipped: int = 0
 
     def elements(self, position: int) -> list[list[str]]:
+        """A segment's elements and their components. Transactions may share them, so they must not be changed."""
         if (elements := self._split.get(position)) is None:
-            elements = self._split[position] = split(self.segments[position])
+            segment = self.segments[position]
+            elements = self._split[position] = (
+                _shared_split(segment) if len(segment) <= _LONGEST_SHARED else split(segment)
+            )
         return elements
 
     def find(self, path: Path) -> list[int]:
