@@ -30,6 +30,7 @@ from gateway.pipeline.outbound.sending import (
 from gateway.pipeline.outbound.ways import Way, folder_files, waiting_lines
 from gateway.pipeline.runtime.context import Context
 from gateway.states import OutboundState
+from gateway.store import outbound
 from gateway.store.archive import Archive, make_folder, sync
 from gateway.store.outbound import OutboundRow
 
@@ -114,8 +115,18 @@ async def _send_all(context: Context, partner: str, parties: list[str]) -> str |
         while await _send_batch(context, partner, parties):
             pass
     except (OSError, FileRefused) as error:
+        await _note_error(context, partner, parties, str(error))
         return str(error)
     return None
+
+
+async def _note_error(context: Context, partner: str, parties: list[str], error: str) -> None:
+    """Have the first of a partner's files say why they wait."""
+    async with context.database.read() as session:
+        heads = [head for head in await outbound.heads(session, [partner], parties) if head.error != error]
+    if heads:
+        async with context.database.write(partners=()) as session:
+            await outbound.postpone(session, [head._replace(error=error) for head in heads])
 
 
 async def _send_batch(context: Context, partner: str, parties: list[str]) -> bool:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.errors import Conflict, NotFound
+from gateway.errors import Conflict, GatewayError, NotFound
 from gateway.reports.monthly import Month, monthly_report, totals_of
 from gateway.store import outbound
 from gateway.work.outbound import Action, act
@@ -94,6 +94,18 @@ async def test_a_file_that_the_archive_has_lost_is_parked(gateway):
     await act(grid.context, [row["id"] for row in await grid.list("outbound")], Action.RESEND, "clerk", "lost")
     await grid.run()
     assert await states(grid) == ["parked", "sent"] and "archive" in (await grid.list("outbound"))[0]["error"]
+
+
+@pytest.mark.sqlite
+async def test_a_file_whose_folder_is_down_says_why_it_waits(gateway):
+    grid = await gateway(GRID + "[outbound]\nrefusals = 1\n")
+    (grid.home.outbox / LF).touch()
+    with pytest.raises(GatewayError, match="cannot be written"):
+        await grid.submit(confirmation("V1"))
+    assert await states(grid) == ["pending"] and LF in (await grid.list("outbound"))[0]["error"]
+    (grid.home.outbox / LF).unlink()
+    await grid.run()
+    assert [(row["state"], row["error"]) for row in await grid.list("outbound")] == [("sent", None)]
 
 
 @pytest.mark.sqlite
