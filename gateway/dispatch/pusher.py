@@ -98,8 +98,8 @@ class Pusher:
         leased = await self.queue.lease_ahead(max(room, idle), idle, weight, seconds, lineup.held.keys())
         parcels: dict[int, Parcel] = {}
         now = time.monotonic()
-        for item, after in leased:
-            parcels[item.row.seq] = Parcel(item, [parcels[seq] for seq in after], now)
+        for item in leased:
+            parcels[item.row.seq] = Parcel(item, [parcels[seq] for seq in item.after or ()], now)
         lineup.add(list(parcels.values()))
         self._start_runs()
         if not leased:

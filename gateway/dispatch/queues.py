@@ -4,9 +4,10 @@ import asyncio
 import secrets
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable, Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 
 from gateway.config import Queue as QueueSettings
+from gateway.dispatch import chains
 from gateway.dispatch.dropping import drop_items
 from gateway.errors import Conflict, InputError, NotFound
 from gateway.pipeline.correlation.acknowledging import confirm
@@ -51,16 +52,23 @@ class Queue:
         patience: float = 0,
         seconds: float | None = None,
         admit: Callable[[], Awaitable[object]] | None = None,
+        with_chains: bool = False,
     ) -> list[View]:
         """As `lease_stored`, with each item as a handler sees it."""
-        items = await self.lease_stored(limit, patience, seconds, admit)
+        items = await self.lease_stored(limit, patience, seconds, admit, with_chains)
         return await asyncio.to_thread(lambda: [item.unpack(with_lease=True).view() for item in items])
 
     async def lease_stored(
-        self, limit: int, patience: float, seconds: float | None, admit: Callable[[], Awaitable[object]] | None
+        self,
+        limit: int,
+        patience: float,
+        seconds: float | None,
+        admit: Callable[[], Awaitable[object]] | None,
+        with_chains: bool,
     ) -> list[LeasedItem]:
-        """Lease up to `limit` items, no two of the same object or case. Waits for the first for `patience` seconds.
+        """Lease up to `limit` items. Waits for the first for `patience` seconds.
 
+        No two are of the same object or case, unless with chains: then each names those that it must follow.
         `admit` is called after any wait, and raises if the caller has lost its right to the items meanwhile.
         """
         deadline, has_waited = time.monotonic() + patience, False
@@ -72,11 +80,11 @@ class Queue:
             has_waited = True
             if has_work:
                 async with unit_of_work(self.context, partners=()) as unit:
-                    free, _ = await self._next_in_line(unit, limit)
-                    until = unit.now + (seconds or self.settings.lease)
-                    items = await queues.lease(unit.session, free, secrets.token_hex(8), until)
+                    free, before = await self._next_in_line(unit, limit, with_chains)
+                    token = chains.new_token() if with_chains else secrets.token_hex(8)
+                    items = await queues.lease(unit.session, free, token, unit.now + (seconds or self.settings.lease))
                 if items:
-                    return await self._fetch(items)
+                    return await self._fetch(items, before if with_chains else None)
                 # They were all blocked, or another node is just taking them.
                 await asyncio.sleep(0.001)
                 continue
@@ -86,7 +94,7 @@ class Queue:
 
     async def lease_ahead(
         self, limit: int, at_once: int, most_weight: int, seconds: float, held: Collection[int]
-    ) -> list[tuple[LeasedItem, list[int]]]:
+    ) -> list[LeasedItem]:
         """Lease for a pusher, which keeps the order itself: each item comes with the numbers of those it must follow.
 
         The pusher has room for `at_once` items now, and for more up to `limit` and `most_weight`. It still has those
@@ -101,7 +109,7 @@ class Queue:
             items = await queues.lease(unit.session, [item for item in free if item.seq in first], token, until)
             ahead = [item for item in free if item.seq not in first]
             items += await queues.lease(unit.session, ahead, _AHEAD + token, until)
-        return [(item, before.get(item.row.seq, [])) for item in await self._fetch(sorted(items))]
+        return await self._fetch(sorted(items), before)
 
     async def settle(self, done: Sequence[str], untried: Sequence[str], wake: int) -> bool:
         """For a pusher: acknowledge some leases and give others back, in one commit. Returns whether all were held.
@@ -120,7 +128,8 @@ class Queue:
             await self.acknowledge_in(unit, leases)
 
     async def acknowledge_in(self, unit: Unit, leases: Sequence[str]) -> None:
-        await self._deliver(unit, await self._leased(unit, leases))
+        items = await self._leased(unit, leases)
+        await self._deliver(unit, items, wake=2 * sum(map(chains.is_chained, items)))
 
     async def release(self, leases: Sequence[str]) -> None:
         """Give items back as if they had not been leased."""
@@ -220,9 +229,9 @@ class Queue:
         if begun := [item for item in expired if item.seq not in ahead]:
             await self._fail(unit, begun, "the lease ran out", 0)
 
-    async def _fetch(self, items: Sequence[ItemRow]) -> list[LeasedItem]:
+    async def _fetch(self, items: Sequence[ItemRow], before: Mapping[int, list[int]] | None) -> list[LeasedItem]:
         async with self.context.database.read() as session:
-            return await leased_items(self.context, session, items)
+            return await leased_items(self.context, session, items, before)
 
     async def _held(self, unit: Unit, leases: Sequence[str]) -> dict[str, ItemRow]:
         """The items of those leases that are held. One that has run out counts, until its item is taken back."""
@@ -263,8 +272,13 @@ class Queue:
     async def _fail(
         self, unit: Unit, items: list[ItemRow], error: str, retry_after: float | None, patient: bool = False
     ) -> None:
+        # What stands behind a failed item was not its handler's to begin, so it loses no attempt.
+        untried = await chains.behind(unit.session, self.name, items)
+        await queues.release(unit.session, list(untried.values()))
         failed, settings = [], self.settings
         for item in items:
+            if item.seq in untried:
+                continue
             delay = settings.pause_after(item.attempts) if retry_after is None else min(retry_after, _LONGEST_ASKED)
             state = "dead" if item.attempts >= settings.attempts and not patient else "ready"
             until = unit.now + delay

@@ -99,6 +99,15 @@ async def expired(session: Session, queue: str, due: Due) -> list[ItemRow]:
     return _items(await session.fetch(sql, queue, *due))
 
 
+async def leased_under(session: Session, queue: str, tokens: list[str]) -> list[ItemRow]:
+    rows = await session.fetch(
+        f"SELECT {_COLUMNS} FROM items WHERE queue = ? AND state = 'leased' AND lease IN (SELECT value FROM {{texts}})"
+        " ORDER BY seq {skip locked}",
+        *(queue, tokens),
+    )
+    return _items(rows)
+
+
 async def dead(session: Session, queue: str) -> list[int]:
     return [row[0] for row in await session.fetch("SELECT seq FROM items WHERE queue = ? AND state = 'dead'", queue)]
 
@@ -172,7 +181,7 @@ async def save(session: Session, items: Sequence[ItemRow]) -> None:
 async def remove(session: Session, items: Sequence[ItemRow], wake: int = 0) -> None:
     """Delete items, and let the next under each of their keys try again.
 
-    With `wake`, about so many more from those lines try again, for a pusher that takes them as chains.
+    With `wake`, about so many more from those lines try again, for whoever takes them as chains.
     """
     seqs, keys = [item.seq for item in items], list({key for item in items for key in orjson.loads(item.keys)})
     await session.execute("DELETE FROM items WHERE seq IN (SELECT value FROM {ints})", seqs)

@@ -1,7 +1,7 @@
 """Queue items: the decision and the segments, so that a handler needs no EDIFACT parser."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import orjson
@@ -20,8 +20,12 @@ from gateway.views.lists import View, transaction_view
 class LeasedItem:
     """A leased item as it is stored. It is unpacked only when, and as far as, its way of delivery needs it."""
 
-    def __init__(self, item: ItemRow, transaction: Row | None, checking: Checking | None) -> None:
+    def __init__(
+        self, item: ItemRow, transaction: Row | None, checking: Checking | None, after: list[int] | None = None
+    ) -> None:
         self.row, self._transaction = item, transaction
+        #: The numbers of the items in its lease that it must follow. None if chains were not asked for.
+        self.after = after
         #: Set if the item is to have the field `content`.
         self._checking = checking
 
@@ -47,6 +51,8 @@ class LeasedItem:
         delivery: View = {"queue": self.row.queue, "lease": self.lease, "attempt": self.row.attempts}
         if not with_lease:
             del delivery["lease"]
+        elif self.after is not None:
+            delivery["after"] = [f"{seq}.{self.row.lease}" for seq in sorted(set(self.after))]
         if (row := self._transaction) is None:
             return Unpacked({"kind": "event", **json.loads(self.row.event or "{}"), **delivery})
         its_format, envelope, envelope_view = _envelope(row["format"], row["envelope"])
@@ -88,13 +94,18 @@ def json_bytes(value: object) -> bytes:
         return json.dumps(value, separators=(",", ":")).encode()
 
 
-async def leased_items(context: Context, session: Session, items: Sequence[ItemRow]) -> list[LeasedItem]:
-    """Fetch what is stored about items of one queue."""
+async def leased_items(
+    context: Context, session: Session, items: Sequence[ItemRow], before: Mapping[int, list[int]] | None = None
+) -> list[LeasedItem]:
+    """Fetch what is stored about items of one queue. With chains, `before` has the predecessors of those with any."""
     if not items:
         return []
     rows = {row["seq"]: row for row in await transactions_by_seq(session, [item.tx for item in items if item.tx])}
     checking = context.checking if _has_content(context, items[0].queue) else None
-    return [LeasedItem(item, rows.get(item.tx), checking) for item in items]
+    return [
+        LeasedItem(item, rows.get(item.tx), checking, None if before is None else before.get(item.seq, []))
+        for item in items
+    ]
 
 
 def with_segments(row: Row) -> View:

@@ -19,6 +19,7 @@ class LeaseRequest(Body):
     max: int = Field(10, ge=1, le=1000, description="the most items to return")
     wait: float = Field(0, ge=0, le=300, description="seconds to wait for the first item")
     seconds: float | None = Field(None, gt=0, le=86400, description="the lease's length; default: the queue's")
+    chains: bool = Field(False, description="also items that follow others of this answer, which their `after` names")
 
 
 class Leases(Body):
@@ -79,7 +80,9 @@ def _queue(call: Call) -> Queue:
 @routes.add("POST", "/api/v1/queues/{queue}/lease", "handler", "Lease items, with long polling", LeaseRequest)
 async def lease(call: Call) -> web.Response:
     body = await call.body(LeaseRequest)
-    items = await _queue(call).lease_stored(body.max, body.wait, body.seconds, lambda: by_header(call.request))
+    items = await _queue(call).lease_stored(
+        body.max, body.wait, body.seconds, lambda: by_header(call.request), body.chains
+    )
 
     def render() -> bytes:
         return b'{"items":[%b]}' % b",".join(item.unpack(with_lease=True).json() for item in items)

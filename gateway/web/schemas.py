@@ -235,7 +235,8 @@ _DETAILS = {
         "oneOf": [
             _extended("Transaction", kind=choice("transaction"), **_CONTENT, **_DELIVERY),
             record(kind=choice("event"), id=TEXT, event=TEXT, **_DELIVERY),
-        ]
+        ],
+        "properties": {"after": many(TEXT) | {"description": "With `chains`: the leases that it must follow."}},
     },
 }
 
