@@ -44,6 +44,8 @@ class Breach(NamedTuple):
     element: int = 0
     component: int = 0
     value: str = ""
+    #: Where `segment` is the end of a period: the segment with its start.
+    start: str = ""
 
     def view(self) -> dict[str, Any]:
         return {

@@ -51,8 +51,6 @@ def corrected_use_case(edition: str, pid: str, rows: list[tsv.Row]) -> list[tsv.
 
 
 def _for(edition: str, pid: str) -> list[tsv.Row]:
-    return [
-        row
-        for row in corrections()
-        if fnmatchcase(edition, row["editions"]) and any(fnmatchcase(pid, each) for each in row["pids"].split())
-    ]
+    """`*` stands for all PIDs, and not for the MIG."""
+    wanted = {pid} if pid == _MIG else {pid, "*"}
+    return [row for row in corrections() if fnmatchcase(edition, row["editions"]) and wanted & {*row["pids"].split()}]

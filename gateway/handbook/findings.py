@@ -35,7 +35,7 @@ def path_text(member: Member) -> str:
 def as_finding(breach: Breach) -> Finding:
     """What an APERAK says of a breach of the AHB (APERAK AHB 2.1.2.2)."""
     if breach.code in _WITHOUT_PLACE:
-        return Finding(breach.code, breach.text, (breach.segment,))
+        return Finding(breach.code, breach.text, (*filter(None, [breach.start]), breach.segment))
     location = (breach.name,) if breach.is_missing else (breach.name, breach.segment)
     return Finding(breach.code, breach.text, (breach.value,) if breach.value else (), location)
 

@@ -51,7 +51,8 @@ class PeriodChecks:
     def _backwards(self, start: int, end: int, may_be_equal: bool, reading: Reading) -> Iterator[Breach]:
         first, last = _span(reading, start), _span(reading, end)
         if first and last and (last.end < first.start or (last.end == first.start and not may_be_equal)):
-            yield self._breach("Z34", end, Sentence("handbook.ends_too_early", start=start + 1), reading)
+            breach = self._breach("Z34", end, Sentence("handbook.ends_too_early", start=start + 1), reading)
+            yield breach._replace(start=reading.segment(start)[:LONGEST_TEXT])
 
     def _incomplete(self, line: Instance, reading: Reading) -> Iterator[Breach]:
         """The values must fill the month or the period that their location names (APERAK AHB 4.3, Z30)."""

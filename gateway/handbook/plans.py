@@ -81,7 +81,7 @@ class Plan:
 def checks_of(edition: Edition, use_case: UseCase | None, tree: Tree) -> Iterator[Check]:
     """All checks of a tree. Without a use case, only those of the MIG."""
     if edition.checks_syntax:
-        yield from SyntaxChecks(edition.message_type, tree)
+        yield from SyntaxChecks(edition, use_case, tree)
     if use_case:
         yield from _HandbookChecks(edition, use_case, tree).within(tree.root)
 

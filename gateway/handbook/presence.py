@@ -9,7 +9,7 @@ from gateway.explanations import Sentence
 from gateway.handbook.conditions.book import Conditions
 from gateway.handbook.conditions.parser import Rule
 from gateway.handbook.conditions.scope import Reading, Scope
-from gateway.handbook.expressions import NEUTRAL, Neutral, Status, Truth
+from gateway.handbook.expressions import NEUTRAL, Atom, Neutral, Status, Truth
 from gateway.handbook.findings import LONGEST_TEXT, Check, path_text, rule_name
 from gateway.handbook.groups import Instance, Tree
 from gateway.handbook.judging import Judge
@@ -36,10 +36,15 @@ class PresenceChecks:
     def of_packages(self, place: Segment, demand: Demand, instance: Instance) -> Iterator[Check]:
         """`instance` holds the repeats of the segment: those of a group's first segment are the group's."""
         packages = [atom for status in demand.codes.values() for atom in status.atoms if atom.is_package]
-        if packages and len(self._tree.occurrences(place, instance)) > 1:
-            yield partial(self._too_many_codes, place, demand, instance)
-        if any(package.fewest for package in packages):
-            yield partial(self._too_few_codes, place, demand, instance)
+        if not packages:
+            return
+        own, widely = (self._tree.occurrences(place, each) for each in (instance, _with_repeats(place, instance)))
+        # What is counted across instances is checked in the first of them.
+        across = widely if widely[0] >= instance.start else []
+        if len(counted := across if _needs_repeats(packages) else own) > 1:
+            yield partial(self._too_many_codes, place, demand, counted)
+        if across and any(package.fewest for package in packages):
+            yield partial(self._too_few_codes, place, demand, across)
 
     def _missing(self, member: Member, status: Status, instance: Instance, reading: Reading) -> Iterator[Breach]:
         judge = Judge(self._conditions, Scope(reading, instance))
@@ -100,9 +105,9 @@ class PresenceChecks:
         most = judge.number(rule.most)
         return self._count(member, judge, rule, up_to) <= most if most else None
 
-    def _too_many_codes(self, place: Segment, demand: Demand, instance: Instance, reading: Reading) -> Iterator[Breach]:
+    def _too_many_codes(self, place: Segment, demand: Demand, found: list[int], reading: Reading) -> Iterator[Breach]:
         counts: Counter[tuple[str, str]] = Counter()
-        for position in self._tree.occurrences(place, instance):
+        for position in found:
             code = reading.value(position, demand.element)
             key = (code, self._period_of(place, position, reading))
             counts[key] += 1
@@ -115,14 +120,8 @@ class PresenceChecks:
                     breach = self._surplus(place, "Z38", text, position, reading)
                     yield breach._replace(rule=rule_name(self._prefix, place, "Z38", demand.element), value=code)
 
-    def _too_few_codes(self, place: Segment, demand: Demand, instance: Instance, reading: Reading) -> Iterator[Breach]:
-        """A code that a package demands may stand in any repeat of the segment, or else of the group around it."""
-        member: Member = place.parent if place.is_trigger and place.parent else place
-        widest = instance
-        while member.most == 1 and widest.parent and not widest.group.is_transaction:
-            member, widest = widest.group, widest.parent
-        found = self._tree.occurrences(place, widest)
-        if place.tag in self._tree.doubtful or found[0] < instance.start:
+    def _too_few_codes(self, place: Segment, demand: Demand, found: list[int], reading: Reading) -> Iterator[Breach]:
+        if place.tag in self._tree.doubtful:
             return
         values = [reading.value(position, demand.element) for position in found]
         for code, status in demand.codes.items():
@@ -150,6 +149,20 @@ class PresenceChecks:
     def _surplus(self, member: Member, code: str, text: str, position: int, reading: Reading) -> Breach:
         rule, segment = rule_name(self._prefix, member, code), reading.segment(position)[:LONGEST_TEXT]
         return Breach(Level.HANDBOOK, code, rule, text, position + 1, segment, member.first.name)
+
+
+def _with_repeats(place: Segment, instance: Instance) -> Instance:
+    """The instance that holds a segment's repeats, or if it can have none, those of the nearest group that can."""
+    member: Member = place.parent if place.is_trigger and place.parent else place
+    while member.most == 1 and instance.parent and not instance.group.is_transaction:
+        member, instance = instance.group, instance.parent
+    return instance
+
+
+def _needs_repeats(packages: list[Atom]) -> bool:
+    """Whether a package speaks of more than one segment: it allows a code twice, or demands two codes."""
+    demanded = Counter(package.name for package in packages if package.fewest)
+    return any((package.most or 0) > 1 or demanded[package.name] > 1 for package in packages)
 
 
 def _is_repeated(rule: Rule) -> Truth | Neutral:

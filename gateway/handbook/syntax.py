@@ -8,18 +8,25 @@ from gateway.edifact.model import Code
 from gateway.edifact.syntax import pick
 from gateway.explanations import Sentence
 from gateway.handbook.binding import Bound, Fit
-from gateway.handbook.conditions.scope import Reading
+from gateway.handbook.conditions.scope import Reading, Scope
+from gateway.handbook.editions import Edition
 from gateway.handbook.elements import Flaw
 from gateway.handbook.findings import LONGEST_TEXT, Check, path_text, rule_name
 from gateway.handbook.groups import Instance, Tree
+from gateway.handbook.judging import Judge
 from gateway.handbook.mig import Element, Group, Member, Segment
+from gateway.handbook.table import UseCase
 
 
 class SyntaxChecks:
-    """Lists what is wrong with a tree. The checks only word it, with the segments of a transaction."""
+    """Lists what is wrong with a tree. The checks only word it, with the segments of a transaction.
 
-    def __init__(self, message_type: str, tree: Tree) -> None:
-        self._prefix, self._tree = f"{message_type}/MIG", tree
+    In a few places the MIG requires what a PID's AHB leaves out or leaves open. Who follows that AHB gets no finding.
+    """
+
+    def __init__(self, edition: Edition, use_case: UseCase | None, tree: Tree) -> None:
+        self._prefix, self._tree = f"{edition.message_type}/MIG", tree
+        self._edition, self._use_case = edition, use_case or UseCase("")
 
     def __iter__(self) -> Iterator[Check]:
         for position, bound in enumerate(self._tree.bounds):
@@ -31,13 +38,14 @@ class SyntaxChecks:
                 if len(found) > member.most:
                     yield partial(self._too_often, member, found[member.most])
                 elif not found and member.is_required and member.first.tag not in self._tree.doubtful:
-                    yield partial(self._missing, member, self._tree.due_after(member, instance))
+                    yield partial(self._absent, member, instance)
         if opener := _transaction_in(self._tree):
             yield partial(self._too_many_transactions, opener)
 
     def _segment(self, position: int, bound: Bound, reading: Reading) -> Iterator[Breach]:
         if bound.place:
-            yield from (self._flaw(position, bound.place, flaw, reading) for flaw in bound.flaws)
+            flaws = (flaw for flaw in bound.flaws if not self._is_left_out(bound.place, flaw))
+            yield from (self._flaw(position, bound.place, flaw, reading) for flaw in flaws)
         elif bound.near and bound.fit is Fit.HEADLESS:
             yield from self._missing(bound.near, position - 1, reading, is_certain=False)
         elif bound.near and (qualifier := bound.near.qualifier):
@@ -52,6 +60,21 @@ class SyntaxChecks:
             code = str(Code.NOT_ALLOWED_HERE.value)
             segment = reading.segment(position)[:LONGEST_TEXT]
             yield Breach(Level.SYNTAX, code, f"{self._prefix}/{bound.tag}/{code}", text, position + 1, segment)
+
+    def _is_left_out(self, place: Segment, flaw: Flaw) -> bool:
+        """Whether a missing component is one that the use case omits from a composite that it has."""
+        if flaw.code is not Code.MISSING or not flaw.component:
+            return False
+        demands = (
+            each for each in self._use_case.demands.get(place, ()) if each.element.position[0] == flaw.element - 1
+        )
+        used = [element.position[1] + 1 for each in demands for element in each.covered]
+        return bool(used) and flaw.component not in used
+
+    def _absent(self, member: Member, instance: Instance, reading: Reading) -> Iterator[Breach]:
+        statuses, judge = self._use_case.statuses, Judge(self._edition.conditions, Scope(reading, instance))
+        if instance.group not in statuses or (member in statuses and judge.requires(statuses[member]) is not False):
+            yield from self._missing(member, self._tree.due_after(member, instance), reading)
 
     def _flaw(self, position: int, place: Segment, flaw: Flaw, reading: Reading, name: str = "") -> Breach:
         element = place.elements.get((flaw.element - 1, max(flaw.component - 1, 0)))

@@ -46,12 +46,13 @@ def _of_part(generator, block, part, lines, segments):
     status, count = generator.use_case.statuses.get(member), sum(member_of(each) is member for each in block.parts)
     if getattr(member, "is_transaction", False) or count > 1 or member.first.tag in ("BGM", "UCI", "UNS"):
         return
+    is_required = member.is_required and (not block.group.id or generator.is_unconditional(status))
     if any(line.place.label == "RFF+Z13" for line in own) or member.first.tag == "UCM":
         # Without these it is of no use case, or of another.
         status = None
     is_due, without = generator.is_unconditional(status), segments[:start] + segments[end:]
-    if member.is_required or is_due:
-        yield Mutant("left out", without, "13" if member.is_required else "Z29", start, missing=member.first.tag)
+    if is_required or is_due:
+        yield Mutant("left out", without, "13" if is_required else "Z29", start, missing=member.first.tag)
     repeated = segments[:end] + segments[start:end] * member.most + segments[end:] if member.most < 10 else None
     if repeated:
         yield Mutant(
@@ -103,7 +104,8 @@ def _of_element(generator, line, element, demand):
             yield "too short", "1", "40"
     others = any(line.values.get(each.position) for each in composite.components if each is not element)
     statuses = ([demand.status] if demand.status else demand.codes.values()) if demand else ()
-    if element is not line.place.qualifier:
+    is_used = any(element in each.covered for each in generator.use_case.demands.get(line.place, ()))
+    if is_used and element is not line.place.qualifier:
         if (element.is_required and others) or (composite.is_required and not others):
             yield "emptied", "", "13"
         elif any(map(generator.is_unconditional, statuses)) and not any(

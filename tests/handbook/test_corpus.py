@@ -19,6 +19,7 @@ TRUE = {
     "SEQ+Z27/CCI+++ZA9/CAV+Z85/7111/Z29": ("the same", "55043_1"),
     "SEQ+Z57/CCI+++ZA7/CAV+Z47/7111/Z29": ("the same", "55168_1 55649_1 55659_1"),
     "SEQ+ZH0/CCI+Z65/4051/Z29": ("the same", "55014_1"),
+    "SEQ+ZH0/CCI+Z65/4051/Z38": ("Z02 is in a package 1..1, and occurs twice", "55608_1"),
     "LOC+Z21/Z29": ("[2001] wants at least two tranches, and there is one", "55670_2"),
     "NAD+DP/Z29": ("the address is a Muss, and absent", "55616_2"),
     "SEQ+Z01/CCI+15/Z29": ("[2183] wants the group twice", "55126_3"),
@@ -59,11 +60,11 @@ NOT_OURS = {
     "STS-9013-CODE": (LOST, 1),
     "SG29-MISSING": (f"{LOST} Or it decides [396], which the message does not tell.", 2),
     "NAD-3035-PAKET-MAX": ("The code occurs once for each period, as the use case provides.", 2),
-    "CCI-4051-PAKET-MAX": ("True by the letter. We count within one group, and miss it.", 1),
 }
 #: Its errors that are findings of ours, by the end of our rule's name.
 AGREED = {
     "PAKET-MIN": ("7111/Z29", "4051/Z29"),
+    "CCI-4051-PAKET-MAX": "4051/Z38",
     "SG12-MISSING": "NAD+DP/Z29",
     "STS-9013-MISSING": "9013/Z29",
     "STS-9013-CODE": "9013/Z39",
@@ -96,7 +97,7 @@ def test_each_finding_is_true(corpus):
                 rule = re.sub(r"^\w+/\w+/(IDE\+24/)?", "", row["rule"] or row["text"])
                 found[rule].append(path.stem.partition("_")[2])
     assert found == {rule: files.split() for rule, (_, files) in TRUE.items()}
-    assert (len(corpus), sum(map(bool, corpus.values())), check_digits) == (369, 145, 227)
+    assert (len(corpus), sum(map(bool, corpus.values())), check_digits) == (369, 146, 227)
 
 
 def test_each_disagreement_with_makotest_is_judged(corpus):

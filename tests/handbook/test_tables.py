@@ -48,6 +48,16 @@ def test_each_correction_has_its_place():
         editions = [each for each in LIBRARY.editions if fnmatchcase(each.name, row["editions"])]
         assert editions and all(row["segment"] in each.segments or not row["segment"] for each in editions), row
         assert all(set(row["pids"].split()) <= {"*", "MIG", *each.pids} for each in editions), row
+        use_cases = (each.use_case(pid) for each in editions for pid in row["pids"].split() if pid in each.pids)
+        numbers = ({"", *(place.number for place in each.demands)} for each in use_cases)
+        assert all(row["segment"] in each for each in numbers), row
+
+
+def test_each_code_of_an_ahb_passes_its_mig():
+    use_cases = (edition.use_case(pid) for edition in LIBRARY.editions for pid in edition.pids)
+    demands = ((each.pid, demand) for each in use_cases for demands in each.demands.values() for demand in demands)
+    coded = ((pid, demand) for pid, demand in demands if demand.element.is_coded)
+    assert {(pid, code) for pid, demand in coded for code in demand.codes if code not in demand.element.codes} == set()
 
 
 def test_each_segment_has_an_english_name():

@@ -13,7 +13,7 @@ from gateway.times import german
 
 Kind = Callable[[Scope, Cell], Truth]
 
-_METERING_POINT = re.compile("DE[0-9]{11}[A-Z0-9]{20}|(?!DE)[A-Z]{2}[A-Z0-9]{31}")
+_METERING_POINT = re.compile("DE[0-9]{6}[A-Z0-9]{25}|(?!DE)[A-Z]{2}[A-Z0-9]{31}")
 #: The form of each list's codes. One that has the form and is not listed may be newer than our copy of the list.
 _FORMS = {
     "product": re.compile("9991[0-9]{9}"),

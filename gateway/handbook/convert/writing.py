@@ -116,14 +116,21 @@ def _element_rows(segment: Json, names: ShortNames) -> Iterator[tsv.Row]:
         codes = value.get("codes", [])
         listed = [code for code in codes if not code["name"].startswith(_EXAMPLE_CODE)]
         cells = [f"{code['code']}={names.of_code(code['code'], code['name'])}" for code in listed]
+        is_open = len(listed) < len(codes) or (bool(codes) and _names_its_list(value, composite))
         yield {
             "kind": "element",
             "id": value["id"],
             "number": position,
             "status": value["status"],
             "format": value["format"],
-            "codes": " | ".join([*cells, "*"] if len(listed) < len(codes) else cells),
+            "codes": " | ".join([*cells, "*"] if is_open else cells),
         }
+
+
+def _names_its_list(value: Json, composite: Json) -> bool:
+    """Beside the reasons that a MIG lists, those of the decision tree or code list that DE1131 names are allowed."""
+    beside = composite.get("components", ())
+    return value["id"] == "9013" and any(each["id"] == "1131" and each["status"] != "N" for each in beside)
 
 
 def _ahb_rows(source: Source, names: ShortNames) -> Iterator[tsv.Row]:
