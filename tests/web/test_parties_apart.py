@@ -187,6 +187,19 @@ def test_every_route_page_and_metric(both):
     assert all(mark in str(both.request("/status")[1]) for mark in ("SECRET", SFTP_PARTNER))
 
 
+def test_a_location_of_both_parties_does_not_show_when_the_other_has_changed_its_rows(daemon):
+    both = daemon(GRID + SUPPLIER, f"kind,id,owner\nmalo,{MALO2},{LF}\n").start()
+    visitor = Visitor(both, both.api("tokens", {"name": "sales", "scopes": ["read"], "parties": [LF]})["secret"])
+
+    def page_after(owner):
+        both.api("objects", {"rows": [{"kind": "malo", "id": MALO2, "owner": owner, "assigned": PARTNER}]})
+        return visitor.call("GET", f"/objects/{MALO2}")
+
+    before = visitor.call("GET", f"/objects/{MALO2}")
+    assert before[0] == 200 and page_after(NB) == before
+    assert page_after(LF)[1].count("<time") == before[1].count("<time") + 1
+
+
 def test_a_long_poll_ends_with_its_token(daemon):
     grid = daemon().start()
     secret = grid.api("tokens", {"name": "erp", "scopes": ["handler"], "queues": ["NB"]})["secret"]

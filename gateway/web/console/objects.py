@@ -1,5 +1,6 @@
 """An object's page, and adding an object that is missing."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from aiohttp import web
@@ -38,16 +39,27 @@ async def object_(call: Call) -> web.Response:
         changes = await object_changes.history_of(session, key)
     if not (key and (rows or traffic or learnt)):
         raise NotFound(f"there is no object {key[:80]}")
-    history = [_change(change, before, call) for change, before in changes]
+    history = list(_history(changes, rows, parties))
     shown = {"traffic": traffic, "gaps": gaps, "learnt": learnt, "cases": cases, "history": history}
     return render(call, "object", key=key, rows=rows, missing=None if rows else _proposal(call, key), **shown)
 
 
-def _change(change: object_changes.ChangeRow, before: list[ObjectRow], call: Call) -> View:
-    """A limited token is not told who made a change and from which file, as that may be another party's business."""
-    parties = call.token.parties
-    rows = [object_row_view(row) for row in before if not parties or row.owner in ("", *parties)]
-    return change._asdict() | {"before": rows} | ({"who": "", "subject": ""} if parties else {})
+def _history(
+    changes: list[tuple[object_changes.ChangeRow, list[ObjectRow]]], rows: list[View], parties: Sequence[str]
+) -> Iterator[View]:
+    """The changes that have led to these rows, newest first.
+
+    A limited token is shown only those of rows that it may see. It is not told who made them and from which file, as
+    that may be another party's business.
+    """
+    after = rows
+    for change, stored in changes:
+        before = [object_row_view(row) for row in stored if not parties or row.owner in ("", *parties)]
+        if not parties:
+            yield change._asdict() | {"before": before}
+        elif sorted(map(repr, before)) != sorted(map(repr, after)):
+            yield change._asdict() | {"before": before, "who": "", "subject": ""}
+        after = before
 
 
 def missing_object(call: Call, held: View | None) -> View | None:
