@@ -6,7 +6,6 @@ the archive has lost stops neither a backup nor a restore: all else is carried, 
 
 import asyncio
 import fcntl
-import hashlib
 import os
 import shutil
 from collections.abc import Awaitable, Callable, Iterator
@@ -15,12 +14,12 @@ from pathlib import Path
 
 from gateway.errors import Conflict, GatewayError, InputError, NotFound
 from gateway.pipeline.runtime.context import Context
-from gateway.store.archive import Archive, make_folder, sync
+from gateway.store.archive import Archive, fault_of, make_folder, sync
 from gateway.store.copying import archive_paths, copy_store, count_files, count_rows, require_empty
 from gateway.store.database import Database
 from gateway.store.engines import open_database
 from gateway.store.sharing import share
-from gateway.store.sqlite import SQLite
+from gateway.store.sqlite import SQLite, damage_of
 
 Progress = Callable[[int], None]
 #: Is told the name of each stage of the work, and how many steps it has.
@@ -112,6 +111,8 @@ def _claimed(partial: Path) -> Iterator[Path]:
 async def restore(context: Context, folder: Path, progress: Progress, begin: Begin = _unseen) -> dict[str, int]:
     if not (folder / "gateway.db").is_file():
         raise InputError(f"{folder} is no backup: it has no gateway.db")
+    if (folder / _LOCK).exists():
+        raise InputError(f"{folder} is an unfinished backup; to restore what little it may hold, remove its {_LOCK}")
 
     async def kept(path: str) -> Path:
         return Archive(folder).root / path
@@ -120,6 +121,8 @@ async def restore(context: Context, folder: Path, progress: Progress, begin: Beg
     copy = context.archive.scratch_file()
     try:
         await asyncio.to_thread(shutil.copyfile, folder / "gateway.db", copy)
+        if damage := await asyncio.to_thread(damage_of, copy):
+            raise InputError(f"{folder / 'gateway.db'} is damaged, so nothing is restored: {damage}")
         async with aclosing(await SQLite.open(copy)) as backup:
             return await _move(backup, kept, context.database, context.archive, progress, begin)
     finally:
@@ -158,12 +161,15 @@ async def _carry_files(
     gaps: dict[str, str] = {}
     async for paths in archive_paths(source):
         for path in paths:
+            # An archive on a volume of its own may have outlived its database, whole or in part.
+            if not await asyncio.to_thread(fault_of, archive.root / path):
+                continue
             try:
                 original = await files(path)
             except NotFound:
                 gaps[path] = "is missing"
                 continue
-            if fault := await asyncio.to_thread(_fault_of, original):
+            if fault := await asyncio.to_thread(fault_of, original):
                 gaps[path] = fault
             else:
                 await asyncio.to_thread(_place, original, archive.root / path)
@@ -172,21 +178,9 @@ async def _carry_files(
     return gaps
 
 
-def _fault_of(original: Path) -> str | None:
-    try:
-        with original.open("rb") as file:
-            is_sound = hashlib.file_digest(file, "sha256").hexdigest() == original.name
-    except FileNotFoundError:
-        return "is missing"
-    except OSError as error:
-        return f"cannot be read: {error.strerror}"
-    return None if is_sound else "is damaged: its content does not have this SHA-256"
-
-
 def _place(source: Path, target: Path) -> None:
-    if not target.exists():
-        make_folder(target.parent)
-        shutil.copyfile(source, temporary := target.with_suffix(".tmp"))
-        sync(temporary)
-        os.replace(temporary, target)
-        sync(target.parent)
+    make_folder(target.parent)
+    shutil.copyfile(source, temporary := target.with_suffix(".tmp"))
+    sync(temporary)
+    os.replace(temporary, target)
+    sync(target.parent)

@@ -1,11 +1,10 @@
 """Check a store and its archive, also while the daemon runs."""
 
 import asyncio
-import hashlib
 from collections.abc import AsyncIterator, Callable
-from pathlib import Path
 
 from gateway.pipeline.runtime.context import Context
+from gateway.store.archive import fault_of
 from gateway.store.copying import archive_paths
 from gateway.store.invariants import violations
 from gateway.store.sharing import shared_digest
@@ -17,18 +16,16 @@ async def verify(context: Context, progress: Callable[[int], None]) -> AsyncIter
         yield fault
     async for paths in archive_paths(context.database):
         for path in paths:
-            local = context.archive.root / path
-            # With several nodes, the database's copy is the one that counts.
-            shared = context.database.shared
-            digest = await (shared_digest(context.database, path) if shared else asyncio.to_thread(_digest, local))
-            if digest != local.name:
-                yield f"the archive's file {path} is {'damaged' if digest else 'missing'}"
+            if problem := await _problem_of(context, path):
+                yield f"the archive's file {path} {problem}"
         progress(len(paths))
 
 
-def _digest(path: Path) -> str | None:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except FileNotFoundError:
-        return None
+async def _problem_of(context: Context, path: str) -> str | None:
+    local = context.archive.root / path
+    if not context.database.shared:
+        return await asyncio.to_thread(fault_of, local)
+    # With several nodes, the database's copy is the one that counts.
+    if (digest := await shared_digest(context.database, path)) is None:
+        return "is missing"
+    return None if digest == local.name else "is damaged"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from gateway.chunks import CHUNK, chunks_of
 from gateway.times import utc_text
 
-__all__ = ["CHUNK", "Archive", "Archived", "chunks_of", "make_folder", "sync"]
+__all__ = ["CHUNK", "Archive", "Archived", "chunks_of", "fault_of", "make_folder", "sync"]
 
 
 class Archived(NamedTuple):
@@ -94,6 +94,18 @@ class Archive:
             finally:
                 copy.unlink(missing_ok=True)
             staged.unlink()
+
+
+def fault_of(path: Path) -> str | None:
+    """What is wrong with a file of an archive, if anything. Its name is its hash."""
+    try:
+        with path.open("rb") as file:
+            is_sound = hashlib.file_digest(file, "sha256").hexdigest() == path.name
+    except FileNotFoundError:
+        return "is missing"
+    except OSError as error:
+        return f"cannot be read: {error.strerror}"
+    return None if is_sound else "is damaged"
 
 
 def _is_running(pid: int) -> bool:

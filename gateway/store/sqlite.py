@@ -3,7 +3,7 @@
 import asyncio
 import sqlite3
 from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
@@ -44,6 +44,19 @@ def _translated_errors(path: Path) -> Iterator[None]:
             raise
         kind = RowRefused if isinstance(error, sqlite3.DataError) else StoreError
         raise kind(f"{path}: {error}") from error
+
+
+def damage_of(path: Path) -> str | None:
+    """What is wrong with a store's file that nobody has open, if anything. It blocks, and reads all of the file."""
+    try:
+        with closing(sqlite3.connect(path)) as connection:
+            # To SQLite, an empty file is a sound database.
+            if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'migrations'").fetchone():
+                return "it holds no store"
+            (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    except sqlite3.DatabaseError as error:
+        return str(error)
+    return None if verdict == "ok" else " ".join(verdict.split())
 
 
 class _Session(Session):

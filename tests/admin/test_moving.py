@@ -1,15 +1,23 @@
 """Backups, restores and the move to PostgreSQL."""
 
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
 
+from gateway.admin.backups import back_up, restore
+from gateway.admin.verifying import verify
+from gateway.errors import InputError
 from tests.support.gateways import GRID, json_lines, until
 from tests.support.messages import MALO, UNKNOWN_MALO, registration, values
 
 LISTS = ("transactions", "cases", "files", "items", "clearing", "outbound", "audit")
+
+
+def unseen(steps):
+    """Progress that nobody watches."""
 
 
 def fill(daemon):
@@ -106,5 +114,47 @@ def test_a_killed_backup_blocks_no_other_but_a_running_one_does(daemon, tmp_path
         finally:
             first.kill()
     kept.replace(original)
+    assert "unfinished" in daemon(objects=None).command("store", "restore", f"{target}.partial", check=False).stderr
     grid.command("store", "backup", target)
     assert sorted(os.listdir(target)) == ["archive", "gateway.db"] and not (tmp_path / "backup.partial").exists()
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda _: b"", lambda _: b"x" * 9000, lambda data: data[:-4096], lambda data: data[:-4096] + bytes(4096)],
+    ids=["empty", "junk", "short", "zeros"],
+)
+async def test_a_backup_with_a_damaged_database_is_named_and_restores_nothing(gateway, tmp_path, spoil):
+    old, new, stored = await gateway(), await gateway(objects=None), tmp_path / "backup" / "gateway.db"
+    await old.receive(values())
+    await back_up(old.context, stored.parent, unseen)
+    stored.write_bytes(spoil(stored.read_bytes()))
+    with pytest.raises(InputError, match=f"{stored} is damaged"):
+        await restore(new.context, stored.parent, unseen)
+    assert await new.list("files") == []
+
+
+@pytest.mark.sqlite
+async def test_a_backup_and_an_archive_that_has_outlived_its_database_fill_each_others_gaps(gateway, tmp_path):
+    old, new = await gateway(), await gateway(objects=None)
+    await old.receive(values(), values())
+    await back_up(old.context, tmp_path / "backup", unseen)
+    shutil.copytree(old.context.archive.root, new.context.archive.root, dirs_exist_ok=True)
+    first, second = (file["archive"] for file in await old.list("files"))
+    (new.context.archive.root / first).write_bytes(b"rot")
+    (tmp_path / "backup" / "archive" / second).unlink()
+    await restore(new.context, tmp_path / "backup", unseen)
+    assert [fault async for fault in verify(new.context, unseen)] == []
+
+
+@pytest.mark.sqlite
+async def test_verifying_goes_on_after_a_file_that_cannot_be_read(gateway):
+    grid = await gateway()
+    await grid.receive(values(), values())
+    first, second = (grid.context.archive.root / file["archive"] for file in await grid.list("files"))
+    first.unlink()
+    first.mkdir()
+    second.write_bytes(b"rot")
+    unreadable, damaged = [fault async for fault in verify(grid.context, unseen)]
+    assert f"{first.name} cannot be read" in unreadable and f"{second.name} is damaged" in damaged
