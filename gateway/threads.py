@@ -5,10 +5,14 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
+
+#: How many seconds `in_passing` waits.
+PASSING = 2.0
 
 
 async def in_own_thread(work: Callable[[], T]) -> T:
@@ -27,6 +31,20 @@ async def in_own_thread(work: Callable[[], T]) -> T:
 
     threading.Thread(target=run, daemon=True).start()
     return await asyncio.wrap_future(future)
+
+
+def in_passing(work: Callable[[], object]) -> None:
+    """Make a call on what may be a share, but let neither its hanging nor its failure hold up the caller.
+
+    Whatever really needs the folder will say what is wrong with it.
+    """
+
+    def run() -> None:
+        with suppress(OSError):
+            work()
+
+    (thread := threading.Thread(target=run, daemon=True)).start()
+    thread.join(PASSING)
 
 
 class Shares:

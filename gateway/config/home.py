@@ -1,7 +1,10 @@
 """The home folder."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
+
+from gateway.threads import in_passing
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,14 @@ class Home:
         return self.root / "var"
 
     def create(self) -> None:
-        for folder in (self.config_file.parent, self.inbox, self.submit):
-            folder.mkdir(parents=True, exist_ok=True)
+        self.config_file.parent.mkdir(parents=True, exist_ok=True)
+        # A folder that is there may be a share that hangs. Its name can be listed without touching it.
+        present = os.listdir(self.root)
+        if self.inbox.name not in present:
+            self.inbox.mkdir(exist_ok=True)
+        if self.outbox.name not in present:
+            self.submit.mkdir(parents=True, exist_ok=True)
+        in_passing(lambda: self.submit.mkdir(exist_ok=True))
         # Messages hold personal data.
         self.var.mkdir(mode=0o750, exist_ok=True)
         (self.var / "tmp").mkdir(exist_ok=True)

@@ -5,11 +5,12 @@ import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from gateway.chunks import CHUNK, chunks_of
+from gateway.threads import in_passing
 from gateway.times import utc_text
 
 __all__ = ["CHUNK", "Archive", "Archived", "chunks_of", "fault_of", "make_folder", "sync"]
@@ -44,14 +45,20 @@ class Archive:
 
         A file with our own ID can only be an earlier process's.
         """
-        for path in (*self.scratch.iterdir(), *self._incoming.glob("*")):
-            owner = path.name.partition("-")[0]
-            if owner.isdigit() and (int(owner) == os.getpid() or not _is_running(int(owner))):
-                path.unlink(missing_ok=True)
+        self._clear(lambda owner: owner == os.getpid() or not _is_running(owner))
 
     def clear_scratch_of(self, process: int | None) -> None:
-        for path in (*self.scratch.glob(f"{process}-*"), *self._incoming.glob(f"{process}-*")):
-            path.unlink(missing_ok=True)
+        self._clear(lambda owner: owner == process)
+
+    def _clear(self, is_gone: Callable[[int], bool]) -> None:
+        def clear(folder: Path) -> None:
+            for path in folder.glob("*"):
+                owner = path.name.partition("-")[0]
+                if owner.isdigit() and is_gone(int(owner)):
+                    path.unlink(missing_ok=True)
+
+        clear(self.scratch)
+        in_passing(lambda: clear(self._incoming))
 
     def stage(self, chunks: Iterable[bytes], instant: float) -> tuple[Path, Archived]:
         staged, digest, size = self.scratch_file(), hashlib.sha256(), 0

@@ -71,6 +71,18 @@ def test_an_inbox_that_hangs_stops_nothing_else(mounts, rig):
     grid.finish()
 
 
+def test_the_daemon_and_commands_start_while_shares_hang(mounts, rig):
+    grid = rig(more='timeout = "500ms"')
+    for name in ("inbox", "var/archive"):
+        mounts(disks.hanging(grid.root / name))
+    grid.succeed("status")
+    grid.start()
+    until(lambda: "has not answered" in (grid.status()["transports"]["inbox"]["error"] or ""))
+    mounts.undo()
+    grid.give("good")
+    grid.finish()
+
+
 def test_a_partners_folder_that_hangs_stops_no_other_and_not_the_end(mounts, rig):
     grid = rig(more='timeout = "500ms"').start()
     mounts(disks.hanging(grid.home.outbox / LF))
