@@ -25,7 +25,7 @@ from gateway.transport.open_files import is_known_to_be_open
 SLICE = 60
 #: A subfolder younger than this is looked at in each sweep. An older one rests for this share of its age.
 RECENT, REST = 180, 0.05
-#: On a volume with less than this share free, files are held for no more than so many seconds.
+#: On a volume with less than this share of its bytes or inodes free, files are held for no more than so many seconds.
 LOW_ROOM, SHORT_HOLD = 0.1, 3600
 #: The hidden subfolder that takes them where they cannot be moved to `var/`.
 IN_PLACE = ".taken"
@@ -89,8 +89,8 @@ class Aside:
         """The subfolders that it is time to look at, each with whether the time of its files is over."""
         if not (names := _subfolders(place)):
             return []
-        usage, now, moment = shutil.disk_usage(place), self._clock(), time.monotonic()
-        hold = min(self._hold, SHORT_HOLD) if usage.free < usage.total * LOW_ROOM else self._hold
+        now, moment = self._clock(), time.monotonic()
+        hold = min(self._hold, SHORT_HOLD) if _is_short_of_room(place) else self._hold
         before, due = self._looked.get(place, {}), []
         looked = self._looked[place] = {name: before.get(name, -inf) for name in names}
         for name in names:
@@ -125,6 +125,12 @@ class Aside:
         elif is_over:
             path.unlink()
         return not is_same
+
+
+def _is_short_of_room(place: Path) -> bool:
+    """Small files use up a volume's inodes before its bytes. One that does not count them says 0 of 0."""
+    usage, volume = shutil.disk_usage(place), os.statvfs(place)
+    return usage.free < usage.total * LOW_ROOM or volume.f_favail < volume.f_files * LOW_ROOM
 
 
 def _remove_if_empty(subfolder: Path) -> None:

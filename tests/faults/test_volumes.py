@@ -1,11 +1,13 @@
 """Folders on volumes of their own, and shares that hang or have another clock."""
 
+import hashlib
 import os
 import time
 from contextlib import ExitStack
 
 import pytest
 
+from gateway.transport.aside import Aside
 from gateway.views.lists import parse_time
 from tests.faults import disks
 from tests.faults.rig import KINDS
@@ -57,6 +59,22 @@ def test_archive_inbox_and_partners_folders_on_volumes_of_their_own(mounts, rig,
 
     with disks.full(grid.root / "var/archive", 0), disks.full(grid.home.outbox / LF, 0):
         assert problems(grid) == ["folder var/archive", f"folder outbox/{LF}"]
+
+
+@pytest.mark.parametrize(("option", "size"), [("nr_inodes=40", 1), ("size=144k", 4096)])
+def test_taken_files_make_room_early_on_a_volume_that_is_nearly_full(mounts, tmp_path, clock, option, size):
+    inbox = mounts(disks.mounted(tmp_path / "inbox", "-t", "tmpfs", "-o", option, "tmpfs"))
+    aside, content = Aside(inbox, None, 7 * 86400, clock), b"x" * size
+
+    def left_after(count):
+        for _ in range(count):
+            (path := inbox / "file").write_bytes(content)
+            aside.put(path.name, size, path.stat().st_mtime_ns, hashlib.sha256(content).hexdigest())
+        clock.now += 2 * 3600
+        aside.sweep()
+        return len(list(inbox.glob(".taken/*/*")))
+
+    assert [left_after(10), left_after(24)] == [10, 0]
 
 
 def test_an_inbox_that_hangs_stops_nothing_else(mounts, rig):
