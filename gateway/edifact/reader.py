@@ -12,6 +12,7 @@ from gateway.edifact.charset import first_foreign, recode
 from gateway.edifact.envelope import prepared_at, read_unb, trailer_faults, unh_faults
 from gateway.edifact.message import Message, head_of, service_tag
 from gateway.edifact.model import Code, Envelope, Fault, Interchange, Limits
+from gateway.edifact.packing import most_segments
 from gateway.edifact.syntax import split
 from gateway.edifact.tokenizer import MAX_VALUE, Block, Leftover, Separators, tokenize
 from gateway.edifact.transaction import Transaction
@@ -41,12 +42,15 @@ def read(
     transactions = interchanges = 0
     for event in _Reader(limits, marked).run(content):
         if isinstance(event, Interchange):
-            interchanges += 1
-            if interchanges > limits.interchanges:
-                raise LimitExceeded(f"the file has more than {limits.interchanges} interchanges (limits.interchanges)")
+            _check_interchanges(interchanges := interchanges + 1, limits)
         elif (transactions := transactions + 1) > limits.transactions:
             raise LimitExceeded(f"the file has more than {limits.transactions} transactions (limits.transactions)")
         yield event
+
+
+def _check_interchanges(count: int, limits: Limits) -> None:
+    if count > limits.interchanges:
+        raise LimitExceeded(f"the file has more than {limits.interchanges} interchanges (limits.interchanges)")
 
 
 def _reported(chunks: Iterable[bytes], progress: Callable[[int], None]) -> Iterator[bytes]:
@@ -67,14 +71,17 @@ class _Reader:
         self._stray = ""
         self._references: set[str] = set()
         self._messages = 0
+        #: How many segments of the file have stood outside of any message, and how many may.
+        self._outside, self._most_outside = 0, most_segments(limits.transaction_size)
         #: Where the last UNZ ended, and where the current block does.
         self._start = self._block_end = 0
         self._hash = hashlib.sha256()
 
     def run(self, chunks: Iterable[bytes]) -> Iterator[Event]:
-        complete, leftover = False, ""
+        complete, leftover, openings = False, "", 0
         for token in tokenize(chunks, self._limits.segment_size):
             if isinstance(token, Separators):
+                _check_interchanges(openings := openings + 1, self._limits)
                 yield from self._interrupt("UNA")
                 self._separators, complete = token, False
             elif isinstance(token, Leftover):
@@ -117,6 +124,8 @@ class _Reader:
         elif report.envelope is None:
             if tag == "UNZ":
                 yield self._end(report, self._block_end)
+            else:
+                self._count_outside(report)
         elif tag == "UNH":
             self._begin_message(segment, report.envelope, report)
         elif tag == "UNZ":
@@ -126,6 +135,16 @@ class _Reader:
             what = f"{segment[:20]!r} stands" if segment else "an empty segment stands"
             text = f"{what} outside of a message, after message number {self._messages}"
             report.fail(Fault(Code.TOO_MANY_PARTS, text, "UNB"))
+            self._count_outside(report)
+
+    def _count_outside(self, report: Interchange) -> None:
+        """No other limit counts such segments, and gigabytes of them would take hours."""
+        self._outside += 1
+        if self._outside > self._most_outside:
+            raise LimitExceeded(
+                f"more than {self._most_outside} segments are in no message (limits.transaction_size),"
+                f" after this fault: {report.faults[0]}"
+            )
 
     def _interrupt(self, tag: str) -> Iterator[Event]:
         """End whatever is open, as the next interchange begins."""

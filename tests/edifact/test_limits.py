@@ -119,6 +119,19 @@ def test_endless_input_is_stopped(piece, name):
         drain(endless, Limits(transaction_size=20_000, segment_size=20_000))
 
 
+@pytest.mark.parametrize(
+    ("start", "piece", "cause"),
+    [
+        (TWO[: TWO.index(b"UNH")], b"A'", "transaction_size.*'A' stands outside"),
+        (b"UNB+UNOC:3'", b"A'", "transaction_size.*sender cannot be read"),
+        (b"", b"UNA:+.? '", "limits.interchanges"),
+    ],
+)
+def test_endless_input_outside_of_messages_is_stopped(start, piece, cause):
+    with pytest.raises(LimitExceeded, match=cause):
+        drain(chain([start], iter(lambda: piece * 4096, None)), Limits(transaction_size=20_000, interchanges=5))
+
+
 def test_a_huge_header_is_not_repeated_without_bound():
     limits, body = Limits(transaction_size=20_000), vorgang(55001, "V") * 200
     assert not drain([sent(message("UTILMD", "E01", body=body))], limits).faults

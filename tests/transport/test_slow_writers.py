@@ -120,6 +120,12 @@ async def test_what_lacks_a_sector_its_last_bytes_or_its_rows_waits_and_gets_no_
     assert {await settled(grid, each) for each in unfinished} == {"waiting"}
 
 
+async def test_a_gzip_file_with_an_empty_last_member_is_whole_and_gets_its_true_error(gateway):
+    grid = await gateway()
+    assert await settled(grid, gzip.compress(b"no EDIFACT, but some other text") + gzip.compress(b"")) == "faulty"
+    assert "no EDIFACT" in (await grid.list("files"))[0]["error"]
+
+
 async def test_a_rest_that_ends_within_a_row_waits_too(gateway):
     grid = await gateway()
     *start, second = file("MSB02", row(), row()).splitlines(keepends=True)

@@ -12,6 +12,10 @@ _GZIP = b"\x1f\x8b"
 _COMPRESSED = (_GZIP, b"PK")
 #: gzip ends with the size of its content.
 _NO_SIZE = bytes(4)
+#: That is really 0 after a last member without content, which some packers add.
+_EMPTY_MEMBER = b"\x03" + bytes(9)
+#: Such a member has no more bytes than this.
+_SHORT_MEMBER = 28
 _DELIMITERS = (b";", b",", b"\t")
 #: Holds a table's last two rows.
 _TAIL = 16 << 10
@@ -30,7 +34,9 @@ def has_hole(path: Path) -> bool:
             if is_text and _HOLE in end + chunk:
                 return True
             end = (end + chunk)[-len(_HOLE) :]
-    return end.endswith(_NO_SIZE if start.startswith(_GZIP) else _EMPTY_END)
+    if start.startswith(_GZIP):
+        return end.endswith(_NO_SIZE) and not (end.endswith(_EMPTY_MEMBER) and _GZIP in end[-_SHORT_MEMBER:])
+    return end.endswith(_EMPTY_END)
 
 
 def ends_within_row(path: Path, is_faulty: bool) -> bool:
