@@ -1,6 +1,7 @@
 """One interchange of 500 MB: memory, and how `/status` and small files fare meanwhile."""
 
 import json
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from benchmarks import traffic
 from benchmarks.harness import Installation, call, daemon_on, percentile, table
+from benchmarks.throughput import TO_FOLDER
 
 OBJECTS, SIZE, BLOCK = 100_000, 500_000_000, 1000
 
@@ -50,8 +52,8 @@ class _Watch:
         self._process = int((installation.root / "var" / "daemon.lock").read_text())
         self._numbers = count(1)
 
-    def row(self, name: str, seconds: float = 0, transactions: int = 0) -> list[object]:
-        """Watch for so long, and until so many transactions besides the small ones are routed."""
+    def row(self, name: str, seconds: float = 0, transactions: int = 0, deliveries: int = 0) -> list[object]:
+        """Watch for so long, and until so many transactions besides the small ones are routed and delivered."""
         started, memory, answers, waits = time.perf_counter(), 0.0, [], []
         while True:
             number = next(self._numbers)
@@ -65,7 +67,9 @@ class _Watch:
                     break
                 time.sleep(0.02)
             waits.append(time.perf_counter() - renamed)
-            if (status["transactions"]["routed"] > transactions) and time.perf_counter() - started > seconds:
+            is_routed = status["transactions"]["routed"] >= transactions + number - 1
+            is_delivered = not deliveries or status["deliveries"]["delivered"] >= deliveries + number - 1
+            if (is_routed and is_delivered) and time.perf_counter() - started > seconds:
                 break
             if time.perf_counter() - started > 900:
                 raise SystemExit(f"the large file was not routed: {json.dumps(status)}")
@@ -77,11 +81,18 @@ class _Watch:
 
 def run(scratch: Path) -> None:
     installation = Installation(scratch / "large", OBJECTS)
+    pushing = installation.copy(scratch / "pushing")
+    with (pushing.root / "config" / "gateway.toml").open("a") as config:
+        config.write(TO_FOLDER)
     messages = _write(scratch / "large.txt")
+    shutil.copy(scratch / "large.txt", scratch / "again.txt")
     with daemon_on(installation.root) as connection:
         watch = _Watch(installation, connection)
         rows = [watch.row("Idle", seconds=5)]
         (scratch / "large.txt").rename(installation.root / "inbox" / "large.txt")
-        rows.append(watch.row(f"500 MB, {messages:,} load profiles", transactions=messages - 1))
+        rows.append(watch.row(f"500 MB, {messages:,} load profiles", transactions=messages))
+    with daemon_on(pushing.root) as connection:
+        (scratch / "again.txt").rename(pushing.root / "inbox" / "large.txt")
+        rows.append(_Watch(pushing, connection).row("… and on into a folder", deliveries=messages))
     memory = ("Largest process, MB", "All processes, MB")
     table(("", "Seconds", *memory, "`/status`, ms: median", "worst", "Small file, ms: median", "worst"), rows)

@@ -17,6 +17,8 @@ from gateway.store.database import Database, Row, Session, migrate, to_json
 OLDEST = (3, 35)
 READERS = 3
 BUSY_SECONDS = 5
+#: The caches count against the daemon's memory. A reader's is emptied by every commit, so a larger one gains little.
+_WRITER_CACHE_MIB, _READER_CACHE_MIB = 20, 2
 _DIALECT = {
     "{texts}": "json_each(?) AS j",
     "{ints}": "json_each(?) AS j",
@@ -97,9 +99,9 @@ class SQLite(Database):
             )
         database = cls(path)
         try:
-            database._writer.put_nowait(await database._connect(cache_mib=32))
+            database._writer.put_nowait(await database._connect(cache_mib=_WRITER_CACHE_MIB))
             for _ in range(READERS):
-                database._readers.put_nowait(await database._connect(cache_mib=4))
+                database._readers.put_nowait(await database._connect(cache_mib=_READER_CACHE_MIB))
             async with database.read() as session:
                 started = await session.value("SELECT 1 FROM sqlite_master WHERE name = 'migrations'")
                 version = await session.value("SELECT MAX(version) FROM migrations") if started else 0
