@@ -1,5 +1,6 @@
 """Whole messages: build one, open one, and answer it. Deciding whom to trust is the caller's part."""
 
+import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from gateway.as4.signature import Reference, Signature, Signer
 from gateway.as4.xml import Element
 
 _BODY = f'<S12:Body {xml.declare("S12", "wsu")} wsu:Id="body"/>'
+#: phase4 has a code for a repeated message since 4.5.0. Before, only the text tells, and its words have changed.
+_DUPLICATE = re.compile("duplicate|already (been )?(received|handled|processed)", re.IGNORECASE)
 
 
 class Payload(NamedTuple):
@@ -134,9 +137,8 @@ class Refused(As4Error):
         self.codes = {code for code, _ in errors}
         #: The MessageId that it names, and its signature if it has one that holds.
         self.refers_to, self.signed = refers_to, signed
-        #: phase4 has a code for this since 4.5.0. Before, only the text tells.
         self.is_duplicate = any(
-            code == "EBMS:4001" or (code == "EBMS:0004" and "duplicate" in text.lower()) for code, text in errors
+            code == "EBMS:4001" or (code == "EBMS:0004" and _DUPLICATE.search(text)) for code, text in errors
         )
 
 

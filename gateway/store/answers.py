@@ -1,13 +1,16 @@
 """What the store shows of a partner's CONTRL or APERAK for one of our interchanges."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Session
 from gateway.store.packed import unpacked
 
+_ANSWERS = "r.seq > ? AND r.direction = 'in' AND r.message_type IN ('CONTRL', 'APERAK')"
 
-class Unknown(NamedTuple):
-    """A file whose outcome is unknown."""
+
+class Unsettled(NamedTuple):
+    """A file that has been posted by AS4, and is parked or of unknown outcome."""
 
     seq: int
     partner: str
@@ -16,42 +19,52 @@ class Unknown(NamedTuple):
     since: float
 
 
-async def unknown_files(session: Session) -> list[Unknown]:
-    rows = await session.fetch(
+async def unsettled_files(session: Session) -> list[Unsettled]:
+    query = (
         "SELECT o.seq, o.partner, o.name, m.created_at FROM outbound o"
-        " JOIN as4_messages m ON m.outbound = o.seq AND m.superseded = 0 WHERE o.state = 'unknown'"
+        " JOIN as4_messages m ON m.outbound = o.seq AND m.superseded = 0"
     )
-    return [Unknown(row["seq"], row["partner"], row["name"], row["created_at"]) for row in rows]
+    # Each state has an index of its own.
+    rows = await session.fetch(f"{query} WHERE o.state = 'unknown' UNION ALL {query} WHERE o.state = 'parked'")
+    return [Unsettled(row["seq"], row["partner"], row["name"], row["created_at"]) for row in rows]
 
 
 async def last_interchange(session: Session) -> int:
     return int(await session.value("SELECT MAX(seq) FROM interchanges") or 0)
 
 
-async def is_answered(session: Session, interchange: int, after: int = 0) -> bool:
-    """Whether a CONTRL or APERAK names our interchange, or one of its transactions.
+async def answering_partners(session: Session, after: int) -> set[str]:
+    """The partners that have sent a CONTRL or APERAK after this interchange."""
+    return {row[0] for row in await session.fetch(f"SELECT r.partner FROM interchanges r WHERE {_ANSWERS}", after)}
 
-    One that refuses shows as well that the file has arrived. Interchanges up to `after` are known not to name it.
+
+async def answered(session: Session, interchanges: Sequence[int], after: int = 0) -> set[int]:
+    """Those of our interchanges that a CONTRL or APERAK names, as a whole or by one of their transactions.
+
+    One that refuses shows as well that the file has arrived. Interchanges up to `after` are known not to name them.
     """
-    (ours,) = await session.fetch(
-        "SELECT i.local, i.partner, i.reference, o.requeued_at FROM interchanges i JOIN outbound o ON o.seq = i.seq"
-        " WHERE i.seq = ?",
-        interchange,
-    )
-    # What came before an operator had the file sent again says nothing about this copy.
-    since = ours["requeued_at"] or 0.0
-    if await session.value(
+    if not interchanges:
+        return set()
+    # What came before an operator had a file sent again says nothing about this copy.
+    ours = await session.fetch(
+        "SELECT i.seq, i.local, i.partner, i.reference, COALESCE(o.requeued_at, 0) AS since, EXISTS ("
         "SELECT 1 FROM transactions t JOIN interchanges r ON r.seq = t.reply"
-        " WHERE t.interchange = ? AND r.direction = 'in' AND r.received_at >= ? LIMIT 1",
-        interchange,
-        since,
-    ):
-        return True
+        " WHERE t.interchange = i.seq AND r.direction = 'in' AND r.received_at >= COALESCE(o.requeued_at, 0)"
+        ") AS has_reply FROM interchanges i JOIN outbound o ON o.seq = i.seq WHERE i.seq IN (SELECT value FROM {ints})",
+        list(interchanges),
+    )
     # Our own replies have no transactions, and a positive CONTRL in Strom marks none.
     rows = await session.fetch(
-        "SELECT d.detail, d.packed_detail FROM interchanges r CROSS JOIN transactions t CROSS JOIN details d"
-        " WHERE r.seq > ? AND r.direction = 'in' AND r.local = ? AND r.partner = ? AND r.received_at >= ?"
-        " AND r.message_type IN ('CONTRL', 'APERAK') AND t.interchange = r.seq AND d.seq = t.seq",
-        *(max(interchange, after), ours["local"], ours["partner"], since),
+        "SELECT r.seq, r.local, r.partner, r.received_at, d.detail, d.packed_detail"
+        f" FROM interchanges r CROSS JOIN transactions t CROSS JOIN details d WHERE {_ANSWERS}"
+        " AND r.partner IN (SELECT value FROM {texts}) AND t.interchange = r.seq AND d.seq = t.seq ORDER BY r.seq",
+        max(min(interchanges), after),
+        list({row["partner"] for row in ours}),
     )
-    return any(unpacked(row, "detail")["fields"].get("interchange") == ours["reference"] for row in rows)
+    latest = {(row["local"], row["partner"], unpacked(row, "detail")["fields"].get("interchange")): row for row in rows}
+    found = {file["seq"] for file in ours if file["has_reply"]}
+    for file in ours:
+        answer = latest.get((file["local"], file["partner"], file["reference"]))
+        if answer and answer["seq"] > file["seq"] and answer["received_at"] >= file["since"]:
+            found.add(file["seq"])
+    return found

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 from gateway.errors import Conflict, InputError, NotFound
 from gateway.pipeline.correlation.giving_up import count_as_sent, undo_sending
+from gateway.pipeline.outbound.unknown import was_always_refused
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import Unit, unit_of_work
 from gateway.states import OutboundState
@@ -72,8 +73,8 @@ async def _apply(unit: Unit, row: OutboundRow, action: Action) -> OutboundRow:
         await count_as_sent(unit, row)
     if action == Action.MARK_SENT:
         return row._replace(state=OutboundState.SENT, sent_at=unit.now, channel=BY_HAND, error=None)
-    if row.refusals or not row.is_waiting:
-        # A message that merely got no answer is repeated as it is, so that the partner can tell a duplicate.
+    # A message that the partner may have keeps its ID, so that the partner can tell a duplicate.
+    if action == Action.RESEND or was_always_refused(row):
         await as4.supersede(unit.session, row.seq)
     row = row._replace(attempts=0, refusals=0, next_at=0.0, error=None)
     if row.is_waiting:

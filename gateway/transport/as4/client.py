@@ -18,7 +18,7 @@ from gateway.market import Direction
 from gateway.pipeline.correlation.transport_receipts import count_from_receipt
 from gateway.pipeline.outbound.parking import FileRefused
 from gateway.pipeline.outbound.sending import ChannelDown, bytes_of
-from gateway.pipeline.outbound.unknown import OutcomeUnknown
+from gateway.pipeline.outbound.unknown import MAY_HAVE_IT, OutcomeUnknown
 from gateway.pipeline.outbound.ways import Way, Ways
 from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.store import answers, as4, intake
@@ -59,7 +59,7 @@ class Client:
         async with self._context.database.read() as session:
             earlier = await as4.carrying(session, row.seq)
             # If only its receipt was lost, the partner may have forgotten the MessageId by now.
-            if earlier and (earlier.receipt or await answers.is_answered(session, row.seq)):
+            if earlier and (earlier.receipt or await answers.answered(session, [row.seq])):
                 return
             properties = _properties(*await intake.envelope_of(session, row.seq))
         destination = await self.destination(row.partner, in_doubt=row.attempts > 0)
@@ -77,8 +77,9 @@ class Client:
             await self._deliver(message, destination)
         except As4Error as error:
             # The partner has answered, with an error or with a receipt that does not hold.
-            if isinstance(error, Refused):
-                await self._prepare_rebuild(message, error, is_first_attempt=earlier is None)
+            if not isinstance(error, Refused):
+                raise FileRefused(f"{MAY_HAVE_IT}, but its receipt does not hold: {error}") from error
+            await self._prepare_rebuild(message, error, is_first_attempt=earlier is None)
             raise FileRefused(str(error)) from error
 
     async def send_signals(self, partner: str, last_try: bool = False) -> None:

@@ -5,6 +5,8 @@ import pytest
 from gateway.as4 import ebms, messages
 from gateway.as4.errors import As4Error, Ebms
 from gateway.errors import Conflict
+from gateway.pipeline.outbound.unknown import Settler
+from gateway.transport.as4 import service
 from gateway.work.outbound import Action, act
 from tests.support.messages import LF, MSB, NB, fresh, interchange, registration
 from tests.transport.as4.stations import KEYS, REVOKED, signer
@@ -45,7 +47,10 @@ async def lose_receipt(supplier, partner, code="EBMS:4001", text="no"):
     return sent
 
 
-@pytest.mark.parametrize(("code", "text"), [("EBMS:4001", "no"), ("EBMS:0004", "Duplicate message ID")])
+@pytest.mark.parametrize(
+    ("code", "text"),
+    [("EBMS:4001", "no"), ("EBMS:0004", "Duplicate message ID"), ("EBMS:0004", "This ID was already received")],
+)
 async def test_after_a_duplicate_error_later_files_go_on_and_this_one_stays(supplier, partner, clock, code, text):
     await lose_receipt(supplier, partner, code, text)
     clock.now += 3600
@@ -67,6 +72,38 @@ async def test_the_partners_answer_settles_it(supplier, partner, reply):
     await supplier.receive(replies[reply])
     row = (await supplier.list("outbound"))[0]
     assert (row["state"], row["channel"], row["error"]) == ("sent", "as4", None) and len(partner.requests) == 2
+
+
+async def test_the_partners_answer_settles_a_parked_file(supplier, partner, monkeypatch):
+    partner.answer = lambda *message: partner.receipt(*message, by=REVOKED)
+    await supplier.submit(registration(reference="R1"))
+    while await states(supplier) != ["parked"]:
+        await supplier.run()
+    # A daemon keeps its settler, which then looks only at new answers.
+    settler = Settler(supplier.context)
+    monkeypatch.setattr(service, "Settler", lambda _: settler)
+    await supplier.run()
+    await supplier.receive(contrl("R2"))
+    assert await states(supplier) == ["parked"]
+    await supplier.receive(contrl("R1"))
+    assert await states(supplier) == ["sent"]
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize("doubt", ["no answer", "a receipt that does not hold"])
+async def test_a_retry_keeps_the_message_id_if_an_attempt_may_have_arrived(supplier, partner, doubt):
+    if doubt == "no answer":
+        answers = [lambda *_: None, *[error(partner, "EBMS:0003")] * 3]
+    else:
+        answers = [lambda *message: partner.receipt(*message, by=REVOKED)] * 3
+    partner.answer = lambda *message: (answers.pop(0) if answers else partner.receipt)(*message)
+    await supplier.submit(registration())
+    while answers:
+        await supplier.run()
+    (parked,) = await supplier.list("outbound", state="parked")
+    await act(supplier.context, [parked["id"]], Action.RETRY, "clerk", "mended")
+    await supplier.run()
+    assert await states(supplier) == ["sent"] and len(set(partner.requests)) == 1
 
 
 @pytest.mark.sqlite
