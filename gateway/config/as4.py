@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 from urllib.parse import unquote, unquote_to_bytes, urlsplit
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from gateway.config.kinds import Duration, Interval, MpId, Section, Size
 
@@ -16,12 +16,30 @@ Several = Annotated[list[T], BeforeValidator(lambda value: value if isinstance(v
 HttpUrl = Annotated[str, Field(pattern=r"^https?://[^/@\s]+(/\S*)?$")]
 #: What stands for the partner's MP-ID in a directory's filter.
 MP_ID_MARK = "{mp_id}"
+LDAP_PORTS = {"ldap": 389, "ldaps": 636}
+
+
+def ldap_server_of(url: str) -> tuple[str, int]:
+    """The host and the port of an LDAP address. The host is empty if it names none."""
+    parts = urlsplit(url)
+    return parts.hostname or "", parts.port or LDAP_PORTS[parts.scheme]
+
+
+def _only_a_server(url: str) -> str:
+    parts = urlsplit(url)
+    more = parts.path.strip("/") or parts.query or parts.username
+    if parts.scheme not in LDAP_PORTS or not parts.hostname or parts.port == 0 or more:
+        raise ValueError("the url is like ldaps://ldap.example:636 and ends there; a base has a key of its own")
+    return url
+
+
+LdapUrl = Annotated[str, AfterValidator(_only_a_server)]
 
 
 class LdapDirectory(Section):
     """A sub-CA's directory of certificates."""
 
-    url: str
+    url: LdapUrl
     base: str
     filter: str = f"(ou={MP_ID_MARK})"
     attribute: str = "userCertificate;binary"
@@ -34,10 +52,6 @@ class LdapDirectory(Section):
     def _complete(self) -> Self:
         from sansldap import LDAPFilter
 
-        parts = urlsplit(self.url)
-        more = parts.path.strip("/") or parts.query or parts.username
-        if parts.scheme not in ("ldap", "ldaps") or not parts.hostname or parts.port == 0 or more:
-            raise ValueError("url is like ldaps://ldap.example:636, and base has a key of its own")
         if MP_ID_MARK not in self.filter:
             raise ValueError(f"filter needs {MP_ID_MARK} where the partner's MP-ID is to stand")
         try:
@@ -57,12 +71,16 @@ class As4(Section):
     intermediates: Several[Path] = []
     #: CRLs that are kept up to date by other means, beside those fetched from the distribution points.
     crl_files: Several[Path] = []
+    #: The LDAP servers that may be asked for a CRL, beside those of `directory`.
+    crl_directories: Several[LdapUrl] = []
     revocation: Literal["required", "off"] = "required"
     #: A folder of partners' certificates.
     certificates: Path | None = None
     directory: Several[LdapDirectory] = []
     #: The way to a partner that has no transport and has never used AS4 with us.
     default_transport: Literal["as4", "folder"] | None = None
+    #: Whose TLS certificate a partner's server must show.
+    tls_server: Literal["any", "addressee"] = "any"
     message_size: Size = 256 << 20
     timeout: Interval = 100.0
     max_backoff: Duration = 600.0
@@ -75,6 +93,19 @@ class As4(Section):
         if self.default_transport:
             return self.default_transport == "as4"
         return bool(self.certificates or self.directory)
+
+    def names_directory(self, url: str) -> bool:
+        """Whether the operator has configured the server of an LDAP address.
+
+        A sub-CA gives certificates by LDAPS and CRLs by plain LDAP, so a directory's host counts on both usual ports.
+        """
+        servers = {ldap_server_of(each) for each in self.crl_directories}
+        for host, port in (ldap_server_of(each.url) for each in self.directory):
+            servers |= {(host, each) for each in (port, *LDAP_PORTS.values())}
+        try:
+            return ldap_server_of(url) in servers
+        except ValueError:
+            return False
 
 
 class TokenUri(NamedTuple):

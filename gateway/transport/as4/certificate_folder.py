@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from cryptography import x509
 
-from gateway.as4.certificates import is_ca, mp_id_of
+from gateway.as4.certificates import is_ca, is_valid, mp_id_of
+from gateway.as4.trust import is_meant_for
 from gateway.errors import ConfigError
 from gateway.text import printable
 from gateway.transport.as4.key_files import Stamp, parse_certificates, read_file, stamp_of
 
-SUFFIXES = (".pem", ".crt", ".cer", ".der")
+SUFFIXES = (".pem", ".crt", ".cer", ".cert", ".der", ".p7b", ".p7c")
 FILE_SIZE = 16 << 20
 
 
@@ -33,6 +34,11 @@ class CertificateFolder:
 
     def certificates_of(self, partner: str) -> list[x509.Certificate]:
         return self._leaves.get(partner, [])
+
+    def samples(self, now: float) -> list[x509.Certificate]:
+        """One valid certificate from each CA that has issued some of those in the folder."""
+        valid = (each for found in self._leaves.values() for each in found if is_valid(each, now))
+        return list({each.issuer: each for each in valid if is_meant_for(each, "encryption", mp_id_of(each))}.values())
 
     def scan(self, folder: Path | None) -> bool:
         """Read the files that have changed, and return whether there were any. This blocks.

@@ -2,6 +2,7 @@
 
 import ssl
 from collections.abc import Callable
+from urllib.parse import urlsplit
 
 import aiohttp
 
@@ -13,19 +14,33 @@ SCHEMES = ("http://", "https://", "ldap://", "ldaps://")
 
 
 class CrlDownloader:
-    """Fetches CRLs, through the proxy if there is one, and follows no redirect."""
+    """Fetches CRLs, through the proxy if there is one, and follows no redirect.
 
-    def __init__(self, network: Network, ldaps: Callable[[], ssl.SSLContext] = ssl.create_default_context) -> None:
-        self._network, self._ldaps = network, ldaps
+    It asks an LDAP server only if `is_configured` says so of its address. `ldaps` gives the context for LDAPS.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        is_configured: Callable[[str], bool],
+        ldaps: Callable[[], ssl.SSLContext] = ssl.create_default_context,
+    ) -> None:
+        self._network, self._is_configured, self._ldaps = network, is_configured, ldaps
         self._session: aiohttp.ClientSession | None = None
+
+    def may_ask(self, url: str) -> bool:
+        return url.lower().startswith("http") or self._is_configured(url)
 
     async def download(self, url: str, limit: int) -> list[bytes]:
         """What the address holds, up to `limit` bytes. An LDAP entry may hold several CRLs."""
         if url.lower().startswith("http"):
             return [await self._get(url, limit)]
         query = ldap.Search.for_crl(url)
-        found = await ldap.search(self._network, query, self._ldaps() if query.is_secure else None, limit)
-        if not found:
+        if not self.may_ask(url):
+            server = f"{urlsplit(url).scheme}://{urlsplit(url).netloc}"
+            raise GatewayError(f'its directory is not configured; add "{server}" to crl_directories in [as4]')
+        entries = await ldap.search(self._network, query, self._ldaps() if query.is_secure else None, limit)
+        if not (found := [value for values in entries.values() for value in values]):
             raise GatewayError("the entry holds no CRL")
         return found
 

@@ -18,6 +18,8 @@ from gateway.transport.as4.station import Station
 
 TIMEOUT = 15.0
 ANSWER_SIZE = 4 << 20
+#: Below how many entries without a certificate the search goes on.
+BRANCHES = 4
 #: How many searches one directory gets at a time.
 AT_ONCE = 4
 #: How long a directory that has not answered is left alone, so that not every partner waits for its time-out.
@@ -57,6 +59,8 @@ class Directories:
                 cause = str(error) or type(error).__name__
                 if isinstance(error, TimeoutError):
                     state.silent_at, cause = time.monotonic(), f"no answer within {TIMEOUT:g} s"
+                elif directory.url.lower().startswith("ldaps") and self._station.party_with_tls_key() is None:
+                    cause += "; we have no client certificate for it, as each has expired or has its key in a token"
                 state.error = printable(f"the directory {directory.url} cannot be searched: {cause}")
                 raise GatewayError(state.error) from None
             state.error = ""
@@ -87,4 +91,9 @@ class Directories:
         query = ldap.Search(directory.url, directory.base, SearchScope.SUBTREE, condition, [directory.attribute])
         tls = self._station.directory_tls(directory) if query.is_secure else None
         async with asyncio.timeout(TIMEOUT):
-            return await ldap.search(self._station.network, query, tls, ANSWER_SIZE)
+            entries = await ldap.search(self._station.network, query, tls, ANSWER_SIZE)
+            # Where entries are named like a certificate's subject, the one for the MP-ID only has those below it.
+            for name in [name for name, values in entries.items() if not values][:BRANCHES]:
+                below = query._replace(base=name, filter="(objectClass=*)")
+                entries |= await ldap.search(self._station.network, below, tls, ANSWER_SIZE)
+        return [value for values in entries.values() for value in values]

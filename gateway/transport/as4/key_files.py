@@ -1,5 +1,6 @@
 """Read certificates and keys from files."""
 
+import base64
 import codecs
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,12 +8,12 @@ from pathlib import Path
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
-from cryptography.hazmat.primitives.serialization import load_der_private_key, load_pem_private_key
+from cryptography.hazmat.primitives.serialization import load_der_private_key, load_pem_private_key, pkcs7
 
 from gateway.as4.certificates import MALFORMED, mp_id_of
 from gateway.errors import ConfigError
 
-_PEM = b"-----BEGIN "
+_PEM, _DER_SEQUENCE = b"-----BEGIN ", b"\x30"
 
 #: What changes when a file is written or replaced; None if it is not there.
 Stamp = tuple[int, int, int, int] | None
@@ -34,17 +35,29 @@ def read_file(home: Path, file: Path) -> bytes:
 
 
 def parse_certificates(data: bytes, source: object) -> list[x509.Certificate]:
-    """Parse one certificate in DER, or any number in PEM, however an editor has saved that."""
+    """Parse one certificate in DER or Base64, or any number in PEM or PKCS#7, however an editor has saved that."""
     try:
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            data = data.decode("utf-16").encode()
-        found = x509.load_pem_x509_certificates(data) if _PEM in data else [x509.load_der_x509_certificate(data)]
+        found = _load_certificates(data)
         for each in found:
             # These are parsed at their first use, which would be too late to name the source.
             _ = each.subject, each.issuer, each.extensions, each.public_key()
     except MALFORMED:
         raise ConfigError(f"{source} holds no readable certificate in PEM or DER") from None
     return found
+
+
+def _load_certificates(data: bytes) -> list[x509.Certificate]:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16").encode()
+    if _PEM + b"PKCS7" in data:
+        return pkcs7.load_pem_pkcs7_certificates(data)
+    if _PEM in data:
+        return x509.load_pem_x509_certificates(data)
+    der = data if data.startswith(_DER_SEQUENCE) else base64.b64decode(data)
+    try:
+        return [x509.load_der_x509_certificate(der)]
+    except ValueError:
+        return pkcs7.load_der_pkcs7_certificates(der)
 
 
 def read_certificates(home: Path, files: Iterable[Path]) -> list[x509.Certificate]:

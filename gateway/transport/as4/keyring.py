@@ -127,6 +127,12 @@ class Keyring:
         """Those of a partner's chains whose leaf is within its dates."""
         return [chain for chain in self.partner_chains(partner) if is_valid(chain[0], now)]
 
+    def bundled_issuers(self) -> list[x509.Certificate]:
+        """The CAs' certificates that stand after a leaf in our own or a partner's file."""
+        chains = [each.chain for credentials in self._own.values() for each in credentials]
+        chains += [chain for found in self._chains.values() for chain in found]
+        return list(dict.fromkeys(issuer for chain in chains for issuer in chain[1:]))
+
     def expiries(
         self, now: float, found: Callable[[str], list[x509.Certificate]] = lambda _: []
     ) -> list[dict[str, Any]]:
@@ -176,8 +182,8 @@ class Keyring:
             peers = leaves if self.has(owner) else leaves + found(owner)
             yield from ((owner, purpose, leaf, peers) for leaf in leaves if (purpose, leaf) not in listed)
             listed |= {(purpose, leaf) for leaf in leaves}
-        bundled = [issuer for _, group in groups for chain in group for issuer in chain[1:]]
-        issuers = [each for each in dict.fromkeys([*self.intermediates, *bundled]) if each not in self.roots]
+        known = dict.fromkeys([*self.intermediates, *self.bundled_issuers()])
+        issuers = [each for each in known if each not in self.roots]
         for purpose, authorities in (("intermediate", issuers), ("root", self.roots)):
             for each in authorities:
                 yield "ca", purpose, each, [peer for peer in authorities if _lineage(peer) == _lineage(each)]

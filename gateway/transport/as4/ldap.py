@@ -7,11 +7,11 @@ from urllib.parse import unquote, urlsplit
 import sansldap
 from sansldap import LDAPResultCode, SearchScope
 
+from gateway.config.as4 import ldap_server_of
 from gateway.errors import GatewayError
 from gateway.network import Network, Streams
 from gateway.text import printable
 
-_PORTS = {"ldap": 389, "ldaps": 636}
 _SCOPES = {"": SearchScope.BASE, "base": SearchScope.BASE, "one": SearchScope.ONE_LEVEL, "sub": SearchScope.SUBTREE}
 _CRL_ATTRIBUTES = ["certificateRevocationList;binary", "authorityRevocationList;binary"]
 
@@ -34,6 +34,8 @@ class Search(NamedTuple):
     def for_crl(cls, url: str) -> "Search":
         """Read a CRL's distribution point, an LDAP URL after RFC 4516."""
         parts = urlsplit(url)
+        if not parts.hostname:
+            raise GatewayError("the address names no server")
         names, scope, condition, *_ = (unquote(each) for each in f"{parts.query}??".split("?"))
         if scope.lower() not in _SCOPES:
             raise GatewayError("the address has an unknown scope")
@@ -43,15 +45,12 @@ class Search(NamedTuple):
         return cls(url, base, _SCOPES[scope.lower()], condition or "(objectClass=*)", attributes or _CRL_ATTRIBUTES)
 
 
-async def search(network: Network, query: Search, tls: ssl.SSLContext | None, limit: int) -> list[bytes]:
-    """The values of the attributes in all entries that fit. The answer may have `limit` bytes.
+async def search(network: Network, query: Search, tls: ssl.SSLContext | None, limit: int) -> dict[str, list[bytes]]:
+    """The values of the attributes, by the name of each entry that fits. The answer may have `limit` bytes.
 
     The caller bounds the time.
     """
-    parts = urlsplit(query.url)
-    if not parts.hostname:
-        raise GatewayError("the address names no server")
-    streams = await network.connect(parts.hostname, parts.port or _PORTS[parts.scheme], tls)
+    streams = await network.connect(*ldap_server_of(query.url), tls)
     client = sansldap.LDAPClient()
     try:
         client.bind_simple()
@@ -65,7 +64,7 @@ async def search(network: Network, query: Search, tls: ssl.SSLContext | None, li
         raise GatewayError(f"LDAP has failed: {printable(str(error)[:200])}") from None
     finally:
         streams[1].close()
-    return [value for entry in entries for attribute in entry.attributes for value in attribute.values]
+    return {entry.object_name: [value for each in entry.attributes for value in each.values] for entry in entries}
 
 
 async def _answers(client: sansldap.LDAPClient, streams: Streams, limit: int) -> list[sansldap.SearchResultEntry]:

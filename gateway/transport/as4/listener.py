@@ -5,21 +5,41 @@ import base64
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import cached_property
 from urllib.parse import unquote, urlsplit
 
+import structlog
 from aiohttp import web
 from cryptography import x509
 
-from gateway.as4.certificates import endpoint_of
+from gateway.as4.certificates import MALFORMED, endpoint_of
 from gateway.as4.errors import As4Error, Ebms
 from gateway.as4.mime import SOAP
 from gateway.errors import ConfigError, GatewayError
 from gateway.transport.as4.receiver import Receiver, Request
 from gateway.transport.as4.station import Station
-from gateway.transport.as4.tls import bare_context
+from gateway.transport.as4.tls import bare_context, peer_chain
 
 #: A message is in memory about three times over, so only a few large ones are taken at once.
 LARGE, LARGE_AT_ONCE = 4 << 20, 2
+
+log = structlog.get_logger()
+
+
+class _Connection(ssl.SSLObject):
+    """A client's TLS connection. A refused handshake is logged, as asyncio would drop it without a word."""
+
+    def do_handshake(self) -> None:
+        try:
+            super().do_handshake()
+        except ssl.SSLError as error:
+            if error.errno == ssl.SSL_ERROR_SSL:
+                log.warning("as4_handshake_failed", error=getattr(error, "verify_message", error.reason))
+            raise
+
+    @cached_property
+    def chain(self) -> list[x509.Certificate]:
+        return peer_chain(self)
 
 
 class Listener:
@@ -54,7 +74,7 @@ class Listener:
             return None
         # It has no certificate itself, so that the port opens whichever of them has expired.
         context = bare_context(server=True)
-        context.sni_callback = self._choose_certificate
+        context.sni_callback, context.sslobject_class = self._choose_certificate, _Connection
         return context
 
     def _choose_certificate(self, connection: ssl.SSLObject | ssl.SSLSocket, name: str | None, _: object) -> None:
@@ -75,15 +95,14 @@ class Listener:
             return web.Response(status=405, headers={"Allow": "POST"})
         async with AsyncExitStack() as stack:
             try:
-                client, body = self._client(request), await self._read(request, stack)
+                chain, body = self._client_chain(request), await self._read(request, stack)
             except As4Error as error:
                 status, signal = 413, await self._receiver.refuse(None, error)
             except (TimeoutError, ConnectionError):
                 return web.Response(status=408)
             else:
-                status, signal = await self._receiver.answer(
-                    Request(request.headers.get("Content-Type", ""), body, client)
-                )
+                content_type, client = request.headers.get("Content-Type", ""), chain[0] if chain else None
+                status, signal = await self._receiver.answer(Request(content_type, body, client, issuers=chain[1:]))
         return web.Response(status=status, body=signal, content_type=SOAP, charset="utf-8")
 
     async def _read(self, request: web.BaseRequest, stack: AsyncExitStack) -> bytes:
@@ -103,18 +122,17 @@ class Listener:
             chunks.append(chunk)
         raise As4Error(Ebms.Other, f"the message is larger than {limit} bytes")
 
-    def _client(self, request: web.BaseRequest) -> x509.Certificate | None:
-        """The client's TLS certificate, from the connection or from the proxy's header.
+    def _client_chain(self, request: web.BaseRequest) -> list[x509.Certificate]:
+        """The client's TLS certificate and its issuers from the connection, or the certificate from a proxy's header.
 
         A proxy sends PEM, URL-encoded or not, or DER in Base64. Without a proxy, the header counts for nothing.
         """
         try:
-            if self._settings.proxy:
-                text = unquote(request.headers.get(self._settings.client_certificate_header, ""))
-                der = base64.b64decode(text.split("-----")[2] if "-----" in text else text)
-            else:
-                connection = request.get_extra_info("ssl_object")
-                der = connection.getpeercert(binary_form=True) if connection else b""
-            return x509.load_der_x509_certificate(der)
-        except (ValueError, IndexError, x509.InvalidVersion):
-            return None
+            if not self._settings.proxy:
+                connection: _Connection | None = request.get_extra_info("ssl_object")
+                return connection.chain if connection else []
+            text = unquote(request.headers.get(self._settings.client_certificate_header, ""))
+            der = base64.b64decode(text.split("-----")[2] if "-----" in text else text)
+            return [x509.load_der_x509_certificate(der)]
+        except (IndexError, *MALFORMED):
+            return []

@@ -16,9 +16,7 @@ from gateway.as4.trust import is_meant_for
 from gateway.errors import GatewayError
 from gateway.store import as4_partners
 from gateway.store.as4_partners import KeptCertificate
-from gateway.threads import in_own_thread
 from gateway.times import rfc3339
-from gateway.transport.as4.certificate_folder import CertificateFolder
 from gateway.transport.as4.directories import Directories
 from gateway.transport.as4.keyring import expiry_row
 from gateway.transport.as4.station import Station
@@ -40,10 +38,10 @@ class Candidate(NamedTuple):
     """A certificate that claims to be a partner's for encryption."""
 
     certificate: x509.Certificate
-    #: What came with it, and may link it to a root.
-    issuers: list[x509.Certificate]
     #: "configuration", "folder", or a directory's address.
     source: str
+    #: What came with it in a configured file, and may link it to a root.
+    issuers: Sequence[x509.Certificate] = ()
 
     @property
     def is_configured(self) -> bool:
@@ -55,19 +53,13 @@ class PartnerCertificates:
 
     def __init__(self, station: Station) -> None:
         self._station, self._context = station, station.context
-        self.folder, self.directories = CertificateFolder(), Directories(station)
+        self.directories = Directories(station)
         #: When the directories were last asked for each partner that we send to.
         self._asked: dict[str, float] = {}
         #: The partners for whom a directory has failed then.
         self._missed: set[str] = set()
         #: As of the last renewal, the certificates of the partners in use that the configuration does not name.
         self._found: dict[str, list[x509.Certificate]] = {}
-
-    async def scan_folder(self) -> bool:
-        """Read what has changed in the folder, and return whether anything has."""
-        name = self._station.settings.certificates
-        path = self._context.home.root / name.expanduser() if name else None
-        return await in_own_thread(lambda: self.folder.scan(path))
 
     async def current(self, partner: str, in_doubt: bool = False) -> Candidate:
         """The newest certificate that can be trusted now.
@@ -90,12 +82,12 @@ class PartnerCertificates:
     async def candidates(self, partner: str) -> list[Candidate]:
         """All that we hold for a partner, newest first."""
         chains = self._station.keyring.partner_chains(partner)
-        found = [Candidate(chain[0], chain[1:], "configuration") for chain in chains]
-        found += [self._candidate(each, "folder") for each in self._in_folder(partner)]
+        found = [Candidate(chain[0], "configuration", chain[1:]) for chain in chains]
+        found += [Candidate(each, "folder") for each in self._in_folder(partner)]
         if self.directories.configured:
             async with self._context.database.read() as session:
                 kept = await as4_partners.certificates_of(session, partner)
-            found += [self._candidate(x509.load_der_x509_certificate(row.certificate), row.directory) for row in kept]
+            found += [Candidate(x509.load_der_x509_certificate(row.certificate), row.directory) for row in kept]
         return sorted(found, key=lambda each: validity_of(each.certificate), reverse=True)
 
     async def describe(self, partner: str) -> list[dict[str, Any]]:
@@ -134,7 +126,7 @@ class PartnerCertificates:
             if isinstance(found, BaseException):
                 raise found
             for certificate in (each for each in found if is_meant_for(each, "encryption", partner)):
-                if problem := await self.problem_of(partner, self._candidate(certificate, directory.url)):
+                if problem := await self.problem_of(partner, Candidate(certificate, directory.url)):
                     problems.append(problem)
                 else:
                     kept.append(_row(partner, certificate, directory.url, now))
@@ -199,11 +191,8 @@ class PartnerCertificates:
         return None
 
     def _in_folder(self, partner: str) -> list[x509.Certificate]:
-        return [each for each in self.folder.certificates_of(partner) if is_meant_for(each, "encryption", partner)]
-
-    def _candidate(self, certificate: x509.Certificate, source: str) -> Candidate:
-        issuers = [each for each in self.folder.authorities if each.subject == certificate.issuer]
-        return Candidate(certificate, issuers[:5], source)
+        found = self._station.folder.certificates_of(partner)
+        return [each for each in found if is_meant_for(each, "encryption", partner)]
 
 
 def _row(partner: str, certificate: x509.Certificate, directory: str, now: float) -> KeptCertificate:

@@ -38,13 +38,15 @@ log = structlog.get_logger()
 
 @dataclass
 class Request:
-    """An incoming HTTP request, with its client's TLS certificate."""
+    """An incoming HTTP request, with its client's TLS certificates."""
 
     content_type: str
     body: bytes
     client: x509.Certificate | None
     #: Known once the header is read.
     message: UserMessage | None = None
+    #: What the client has shown beside its certificate.
+    issuers: Sequence[x509.Certificate] = ()
 
 
 class _Messages:
@@ -99,7 +101,7 @@ class Receiver:
     async def _take(self, request: Request) -> bytes:
         now = self._context.clock()
         received, message, signed = await compute(len(request.body), lambda: _open(request))
-        await self._admit(message, signed, request.client)
+        await self._admit(message, signed, request)
         ebms.check_profile(received.messaging, message)
         if stored := await self._receipt_for_repeat(received, message, signed):
             return stored
@@ -120,12 +122,13 @@ class Receiver:
             raise
         return receipt
 
-    async def _admit(self, message: UserMessage, signed: Signature, client: x509.Certificate | None) -> None:
-        verifier = self._station.verifier
-        await verifier.verify(signed.chain[0], signed.chain[1:], "signing", message.sender)
-        if client is None:
+    async def _admit(self, message: UserMessage, signed: Signature, request: Request) -> None:
+        # Either certificate may come without its sub-CA, and during a rollover they may be under different ones.
+        verifier, issuers = self._station.verifier, [*signed.chain[1:], *request.issuers]
+        await verifier.verify(signed.chain[0], issuers, "signing", message.sender)
+        if request.client is None:
             raise Untrusted("there is no TLS client certificate")
-        await verifier.verify(client, signed.chain[1:], "tls", message.sender)
+        await verifier.verify(request.client, issuers, "tls", message.sender)
         if not self._station.keyring.has(message.receiver):
             raise As4Error(Ebms.ProcessingModeMismatch, f"{message.receiver} is not served here")
 

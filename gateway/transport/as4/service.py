@@ -33,7 +33,8 @@ async def connected(context: Context) -> AsyncIterator[tuple[Station, Client]]:
     station = Station(context)
     client = Client(station)
     try:
-        await client.certificates.scan_folder()
+        await station.update_authorities()
+        await station.scan_folder()
         yield station, client
     finally:
         await client.close()
@@ -61,7 +62,7 @@ async def running(context: Context, supervisor: Supervisor) -> AsyncIterator[Non
             start, leading = supervisor.start, supervisor.leading
             health = partial(Health, transport=True, vital=False)
             start("as4", station.verifier.refresh, UPKEEP, health(details=details))
-            reread = partial(_read_files_again, station, client, lines)
+            reread = partial(_read_files_again, station, lines)
             start("as4 certificate files", reread, TICK, health(), pause=lambda *_: TICK)
             for party in station.keyring.parties:
                 trial = partial(try_party, station, party)
@@ -101,12 +102,12 @@ async def check_as4(context: Context) -> list[Result]:
         return await check_all(context, station, client)
 
 
-async def _read_files_again(station: Station, client: Client, lines: Lines) -> None:
+async def _read_files_again(station: Station, lines: Lines) -> None:
     """Take up changed keys and certificates. Raises for as long as a file is faulty."""
     if await station.reload():
         station.context.signals.send("as4 keys")
         lines.hurry(every=True)
-    if await client.certificates.scan_folder():
+    if await station.scan_folder():
         lines.hurry(every=False)
-    if problems := station.problems + client.certificates.folder.problems:
+    if problems := station.problems + station.folder.problems:
         raise GatewayError("; ".join(problems[:5]))

@@ -10,12 +10,14 @@ import structlog
 from cryptography import x509
 
 from gateway.as4.signature import Signer
+from gateway.as4.trust import issued_by
 from gateway.config import load_config
 from gateway.config.as4 import LdapDirectory
 from gateway.errors import ConfigError, GatewayError
 from gateway.network import Network
 from gateway.pipeline.runtime.context import Context
 from gateway.threads import in_own_thread
+from gateway.transport.as4.certificate_folder import CertificateFolder
 from gateway.transport.as4.crl_download import CrlDownloader
 from gateway.transport.as4.key_files import Stamp, read_certificates, stamp_of
 from gateway.transport.as4.keyring import Credential, Keyring, files_of
@@ -39,8 +41,9 @@ class Station:
         self.context, self.settings, self._config = context, context.config.as4, context.config
         home = context.home.root
         self.network = Network(context.config.proxy, home)
-        self.keyring = Keyring(context.config, home)
-        self.verifier = Verifier(self.settings, home, context.clock, CrlDownloader(self.network, self.directory_tls))
+        self.keyring, self.folder = Keyring(context.config, home), CertificateFolder()
+        downloader = CrlDownloader(self.network, lambda url: self.settings.names_directory(url), self.directory_tls)
+        self.verifier = Verifier(self.settings, home, context.clock, downloader)
         #: What was wrong when the files were last read again.
         self.problems: list[str] = []
         self._stamps: list[Stamp] = []
@@ -55,11 +58,33 @@ class Station:
         if stamps == self._stamps:
             return False
         problems = await in_own_thread(self._read_files)
-        await self.verifier.reconfigure(self.keyring.roots, self.keyring.intermediates, self.settings.crl_files)
+        await self.update_authorities()
         if self._stamps:
             log.info("as4_certificates_read", problems=len(problems))
-        self.problems, self._stamps, self._contexts = problems, stamps, {}
+        self.problems, self._stamps = problems, stamps
         return True
+
+    async def scan_folder(self) -> bool:
+        """Read what has changed in the folder of certificates, and return whether anything has."""
+        name = self.settings.certificates
+        path = self.context.home.root / name.expanduser() if name else None
+        before = self.folder.authorities
+        has_changed = await in_own_thread(lambda: self.folder.scan(path))
+        if self.folder.authorities != before:
+            await self.update_authorities()
+        return has_changed
+
+    async def update_authorities(self) -> None:
+        """Give the verifier and TLS the configured CAs, and all others at hand that one of those has certified.
+
+        Partners may show a leaf alone, in TLS, in messages and in receipts.
+        """
+        roots, intermediates = self.keyring.roots, self.keyring.intermediates
+        known = [*roots, *intermediates]
+        others = dict.fromkeys([*self.keyring.bundled_issuers(), *self.folder.authorities])
+        further = [ca for ca in others if ca not in known and any(issued_by(ca, issuer) for issuer in known)]
+        await self.verifier.reconfigure(roots, [*intermediates, *further], self.settings.crl_files)
+        self._contexts = {}
 
     async def close(self) -> None:
         await self.verifier.close()

@@ -1,5 +1,6 @@
 """TLS contexts. Python's ssl does brainpool only in TLS 1.2."""
 
+import os
 import secrets
 import ssl
 from collections.abc import Sequence
@@ -30,6 +31,8 @@ def bare_context(server: bool) -> ssl.SSLContext:
     context.options |= ssl.OP_NO_RENEGOTIATION | ssl.OP_NO_TICKET
     # All that we offer is allowed, so the client may choose.
     context.options &= ~ssl.OP_CIPHER_SERVER_PREFERENCE
+    # OpenSSL's configuration file may have set this.
+    context.options &= ~ssl.OP_NO_TLSv1_2
     context.set_ciphers(CIPHERS)
     offer_groups(context)
     return context
@@ -58,7 +61,7 @@ def peer_chain(connection: ssl.SSLObject) -> list[x509.Certificate]:
     if chain_of := getattr(connection, "get_unverified_chain", None):
         return [x509.load_der_x509_certificate(each) for each in chain_of()]
     # Before Python 3.13, only the inner object has this.
-    shown = vars(connection)["_sslobj"].get_unverified_chain()
+    shown = vars(connection)["_sslobj"].get_unverified_chain() or ()
     return [x509.load_pem_x509_certificate(each.public_bytes().encode()) for each in shown]
 
 
@@ -76,6 +79,7 @@ def shake_hands(server: ssl.SSLContext, client: ssl.SSLContext) -> None:
                     side.do_handshake()
                     unfinished.remove(side)
     except ssl.SSLError as error:
-        raise GatewayError(f"a TLS handshake with ourselves fails: {error}") from None
+        hint = "; the file in OPENSSL_CONF may forbid it" if os.environ.get("OPENSSL_CONF") else ""
+        raise GatewayError(f"a TLS handshake with ourselves fails: {error}{hint}") from None
     if unfinished:
         raise GatewayError("a TLS handshake with ourselves does not end")

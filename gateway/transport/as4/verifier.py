@@ -37,6 +37,8 @@ IDLE = 7 * 86400.0
 #: A verdict is made anew after this time, which also shows that its addresses are in use.
 RECHECK = 3600.0
 CACHED = 4096
+#: How many of a certificate's distribution points are tried.
+ADDRESSES = 4
 
 
 class _Copy(NamedTuple):
@@ -90,7 +92,7 @@ class Verifier:
         self._points: dict[str, _Point] = {}
         #: From when until when a leaf is trusted. A new CRL replaces the whole dictionary.
         self._trusted: dict[tuple[x509.Certificate, str, str | None], tuple[float, float]] = {}
-        self._downloader = downloader or CrlDownloader(Network())
+        self._downloader = downloader or CrlDownloader(Network(), settings.names_directory)
 
     async def verify(
         self, leaf: x509.Certificate, presented: Sequence[x509.Certificate], purpose: Purpose, party: str | None
@@ -136,9 +138,11 @@ class Verifier:
         """Trust other CAs from now on, and read the CRL files again. `refresh` tells what is wrong with those."""
         self.roots, self.intermediates, self._trusted = roots, intermediates, {}
         self._files = {file: self._files.get(file, (b"", [])) for file in crl_files if self._required}
-        for point in self._points.values():
-            # A CRL may have failed for want of its signer.
+        for url, point in list(self._points.items()):
+            # A CRL may have failed for want of its signer or its directory, or now be in a file.
             point.tried = -math.inf
+            if point.error and point.crl is None and not point.lock.locked():
+                del self._points[url]
         for file in list(self._files):
             await self._reread(file)
 
@@ -155,7 +159,7 @@ class Verifier:
 
     def _check(self, certificate: x509.Certificate, issuer: x509.Certificate, now: float) -> tuple[float, float]:
         """Raise unless a certificate is known not to be revoked. Returns its CRL's nextUpdate, and when trust ends."""
-        points = [self._points[url] for url in _urls(certificate) if url in self._points]
+        points = [self._points[url] for url in self._urls(certificate) if url in self._points]
         copies = self._copies(certificate, issuer, points)
         crl = max((copy.crl for copy in copies), key=lambda crl: crl.edition, default=None)
         try:
@@ -170,7 +174,7 @@ class Verifier:
             if crl and crl.revoked_at(certificate) is not None:
                 raise
             causes = [point.error for point in points if point.error]
-            if not _urls(certificate):
+            if not self._urls(certificate):
                 causes.append("it names no HTTP or LDAP distribution point, so its CRL must be in crl_files")
             raise Untrusted("; ".join([fault.detail, *causes])) from None
         return due, until
@@ -194,7 +198,7 @@ class Verifier:
     async def _obtain(self, certificate: x509.Certificate, issuer: x509.Certificate) -> None:
         """Try the certificate's addresses until there is a current CRL, which may also be in crl_files."""
         points: list[_Point] = []
-        for url in _urls(certificate):
+        for url in self._urls(certificate):
             if any(copy.is_current(self._clock()) for copy in self._copies(certificate, issuer, points)):
                 return
             points.append(point := self._point(url))
@@ -203,6 +207,11 @@ class Verifier:
             serves = any(self._clock() <= copy.trusted_until for copy in self._copies(certificate, issuer, points))
             if not (serves and (point.error or point.lock.locked())):
                 await self._renew(point)
+
+    def _urls(self, certificate: x509.Certificate) -> list[str]:
+        """The addresses to try. One in a directory that is not configured counts only as the reason for a refusal."""
+        urls = [url for url in certificates.crl_urls_of(certificate) if url.lower().startswith(SCHEMES)]
+        return [url for url in urls if self._downloader.may_ask(url)][:ADDRESSES] or urls[:1]
 
     def _point(self, url: str) -> _Point:
         name = f"{hashlib.sha256(url.encode()).hexdigest()}.crl"
@@ -268,10 +277,6 @@ class Verifier:
         if content is not self._files.get(file, content):
             self._files[file], self._trusted = content, {}
         return [fault for crl in content[1] for fault in _overdue(str(file), crl, self._clock())]
-
-
-def _urls(certificate: x509.Certificate) -> list[str]:
-    return [url for url in certificates.crl_urls_of(certificate) if url.lower().startswith(SCHEMES)][:4]
 
 
 def _failing(point: _Point) -> str:

@@ -38,7 +38,7 @@ async def test_200_senders_are_answered_through_a_change_of_our_certificates_and
 ):
     usual = pki.Options(crl_urls=[slapd.crl_url("sub")])
     market, hsm = Market(tmp_path, usual), SoftHsm(tmp_path / "hsm", monkeypatch)
-    settings = f'certificates = "partners"\n{ldaps.config}{tinyproxy.config}'
+    settings = f'certificates = "partners"\ncrl_directories = "{slapd.url}"\n{ldaps.config}{tinyproxy.config}'
     grid = furnish(daemon(own() + trust(settings)))
     assert "[[partner]]" not in grid.home.config_file.read_text()
     old, new = (

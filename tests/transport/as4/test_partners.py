@@ -1,12 +1,14 @@
 """Partners' certificates from a folder, and from a real slapd."""
 
+import base64
 import codecs
 import socket
 import time
+from dataclasses import replace
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.serialization import Encoding
+from cryptography.hazmat.primitives.serialization import Encoding, pkcs7
 
 from gateway.as4 import pki
 from gateway.as4.pki import DAY, Options
@@ -19,8 +21,8 @@ from gateway.transport.as4.service import check_as4, connected
 from tests.support.gateways import json_lines
 from tests.support.messages import NB, registration
 from tests.support.servers import Ldaps
-from tests.transport.as4.market import mp_id, newer, revoke, write_keys
-from tests.transport.as4.stations import CA, ROOT
+from tests.transport.as4.market import Market, mp_id, newer, revoke, write_keys
+from tests.transport.as4.stations import CA, PURPOSES, ROOT
 
 ONE, TWO = mp_id(1), mp_id(2)
 LEAF = CA.leaf(ONE, "encryption").certificate
@@ -40,8 +42,11 @@ async def send(grid, partner=ONE):
         ("a.crt", codecs.BOM_UTF8 + PEM),
         ("a.pem", PEM.decode().encode("utf-16")),
         ("all.pem", b"Bag Attributes\n" + pki.pem(CA.certificate, CA.leaf(TWO, "tls").certificate, LEAF)),
+        ("a.cert", base64.encodebytes(LEAF.public_bytes(Encoding.DER))),
+        ("a.p7b", pkcs7.serialize_certificates([LEAF, CA.certificate], Encoding.DER)),
+        ("a.p7c", pkcs7.serialize_certificates([LEAF, CA.certificate], Encoding.PEM)),
     ],
-    ids=["DER", "CRLF", "BOM", "UTF-16", "bundle"],
+    ids=["DER", "CRLF", "BOM", "UTF-16", "bundle", "Base64", "PKCS#7", "PKCS#7 in PEM"],
 )
 def test_the_folder_takes_files_as_they_are_saved(tmp_path, name, content):
     (tmp_path / "below").mkdir()
@@ -77,6 +82,36 @@ async def test_a_sub_ca_in_the_folder_completes_a_chain_but_a_root_there_is_not_
         assert (await client.certificates.current(ONE)).certificate == good.certificate
         with pytest.raises(NoCertificate, match="does not lead to a configured root"):
             await client.certificates.current(TWO)
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize(
+    "place", ['certificates = "partners"', f'[[partner]]\nid = "{ONE}"\nas4.certificate = "partners/a.pem"']
+)
+async def test_a_sub_ca_beside_a_certificate_serves_a_partner_that_shows_only_leaves(utility, tmp_path, place):
+    grid, market, sub_ca = await utility(place), Market(tmp_path), ROOT.sub_ca("Second.CA")
+    url = f"https://127.0.0.1:{market.port}/{ONE}"
+    keys = market.keys[ONE] = {purpose: replace(sub_ca.leaf(ONE, purpose, url), issuer=None) for purpose in PURPOSES}
+    market.server_key = keys["tls"]
+    (grid.root / "all.crl").write_bytes(pki.pem(ROOT.crl(), CA.crl(), sub_ca.crl()))
+    (grid.root / "partners" / "a.pem").write_bytes(pki.pem(keys["encryption"].certificate, sub_ca.certificate))
+    async with market.serving(), grid.listening() as ours:
+        await market.send(ONE, ours)
+        await grid.run()
+    assert [row["state"] for row in await grid.list("outbound")] == ["sent"]
+
+
+@pytest.mark.sqlite
+async def test_certificates_are_found_below_the_entry_of_their_mp_id(utility, market, slapd):
+    branch, value = f"ou={ONE},{slapd.BASE}", base64.b64encode(market.join(ONE).public_bytes(Encoding.DER)).decode()
+    slapd.change(
+        f"dn: {branch}\nobjectClass: organizationalUnit\n\n"
+        f"dn: cn=Test.EMT.MAK,{branch}\nobjectClass: device\n\n"
+        f"dn: serialNumber=2,cn=Test.EMT.MAK,{branch}\nobjectClass: device\nobjectClass: pkiUser\ncn: Test\n"
+        f"userCertificate;binary:: {value}\n"
+    )
+    grid = await utility(f'[[as4.directory]]\nurl = "{slapd.url}"\nbase = "{slapd.BASE}"')
+    assert (await send(grid))["state"] == "sent"
 
 
 @pytest.mark.sqlite

@@ -3,6 +3,7 @@
 import re
 import ssl
 import subprocess
+import time
 
 import pytest
 
@@ -26,8 +27,8 @@ def introduce(grid, market):
     (grid.root / "partners" / "one.pem").write_bytes(pki.pem(market.join(ONE)))
 
 
-def openssl_identity(folder):
-    holder = CA.leaf(ONE, "tls")
+def openssl_identity(folder, holder=None):
+    holder = holder or CA.leaf(ONE, "tls")
     (folder / "peer.pem").write_bytes(holder.key_pem + pki.pem(*holder.chain))
     return ["-cert", folder / "peer.pem", "-cert_chain", folder / "peer.pem", "-tls1_2"]
 
@@ -36,6 +37,7 @@ def test_all_three_groups_are_served_and_no_other_whatever_openssl_conf_says(dae
     grid = furnish(daemon(own() + trust(), objects=None))
     (tmp_path / "openssl.cnf").write_text(
         "openssl_conf = a\n[a]\nssl_conf = b\n[b]\nsystem_default = c\n[c]\nGroups = X25519\nMinProtocol = TLSv1.3\n"
+        "Protocol = -ALL, TLSv1.3\n"
     )
     grid.start({"OPENSSL_CONF": str(tmp_path / "openssl.cnf")})
     address = grid.logs("as4_started")[0]["address"].removeprefix("https://")
@@ -50,6 +52,11 @@ def test_all_three_groups_are_served_and_no_other_whatever_openssl_conf_says(dae
 
     assert {group: chosen(group) for group in GROUPS} == GROUPS
     assert chosen("X25519") == "brainpoolP256r1"
+
+    expired = CA.leaf(ONE, "tls", options=pki.Options(not_after=time.time() - 60))
+    command = [program("openssl"), "s_client", "-connect", address, *openssl_identity(tmp_path, expired)]
+    subprocess.run([*command, "-groups", "brainpoolP256r1"], input="", capture_output=True, text=True)
+    assert [row["error"] for row in grid.logs("as4_handshake_failed")] == ["certificate has expired"]
 
 
 def test_all_three_groups_are_offered(tmp_path):
@@ -83,6 +90,24 @@ async def test_a_server_may_be_under_a_sub_ca_that_only_it_shows(utility, tmp_pa
     async with market.serving():
         await grid.submit(registration(sender=NB, receiver=ONE))
     assert len(market.taken[ONE]) == 1
+
+
+async def test_a_client_may_be_under_a_sub_ca_that_only_its_handshake_shows(utility, market):
+    grid, other_ca = await utility(), ROOT.sub_ca("Second.CA")
+    market.join(ONE)
+    market.keys[ONE]["tls"] = other_ca.leaf(ONE, "tls")
+    (grid.root / "all.crl").write_bytes(pki.pem(ROOT.crl(), CA.crl(), other_ca.crl()))
+    async with grid.listening() as url:
+        assert await market.send(ONE, url) == KEYS[NB, "signing"].certificate
+
+
+async def test_the_operator_may_demand_the_addressees_certificate_of_its_server(utility, market):
+    grid, host = await utility(f'{FOLDER}tls_server = "addressee"'), mp_id(0)
+    (grid.root / "partners" / "both.pem").write_bytes(pki.pem(market.join(host), market.join(ONE)))
+    await grid.submit(*(registration(sender=NB, receiver=partner) for partner in (host, ONE)))
+    sent, waiting = await grid.list("outbound")
+    assert sent["state"] == "sent" and f"is not issued for {ONE}" in waiting["error"]
+    assert [message.receiver for message in market.requests] == [host]
 
 
 async def test_an_expired_certificate_of_one_party_stops_no_other(utility, market, clock):

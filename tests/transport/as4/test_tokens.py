@@ -1,4 +1,4 @@
-"""Keys in a real SoftHSM token, and nginx for the TLS key there."""
+"""Keys in a real SoftHSM token, and nginx and stunnel for the TLS key there."""
 
 import asyncio
 import getpass
@@ -18,7 +18,7 @@ from tests.support.messages import NB, registration
 from tests.support.postgres import free_port
 from tests.support.servers import Server, program
 from tests.support.softhsm import SoftHsm
-from tests.transport.as4.market import mp_id, own, write_keys
+from tests.transport.as4.market import mp_id, own, revoke, write_keys
 from tests.transport.as4.stations import CA, KEYS, PURPOSES, ROOT
 
 pytestmark = pytest.mark.sqlite
@@ -149,14 +149,18 @@ def test_uris():
         PartyAs4.model_validate(dict.fromkeys(PURPOSES, pair("pkcs11:token=a;object=b?module-path=/a.so")))
 
 
-def nginx_for(folder, hsm, gateway_url, outward, revoked=()):
-    """The documented configuration, with the test's ports and files."""
+def proxy_in(folder):
     if not any(Path("/usr/lib").glob("*/engines-3/pkcs11.so")):
         pytest.skip("needs libengine-pkcs11-openssl installed")
     server = Server(folder)
     (folder / "tls.pem").write_bytes(pki.pem(*KEYS[NB, "tls"].chain))
     (folder / "authorities.pem").write_bytes(pki.pem(ROOT.certificate, CA.certificate))
-    (folder / "crls.pem").write_bytes(pki.pem(ROOT.crl(), CA.crl(revoked)))
+    return server
+
+
+def nginx_for(folder, hsm, gateway_url, outward):
+    """The documented configuration, with the test's ports and files."""
+    server = proxy_in(folder)
     temporary = "".join(f"{kind}_temp_path {folder};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     text = NGINX.read_text()
     for old, new in {
@@ -185,7 +189,28 @@ async def test_nginx_holds_the_tls_key_in_both_directions(with_token, market, hs
         with nginx_for(tmp_path / "nginx", hsm, url, outward) as nginx:
             await market.send(ONE, f"https://127.0.0.1:{nginx.port}/as4")
             await grid.run()
-        assert market.clients == [KEYS[NB, "tls"].certificate] and len(market.taken[ONE]) == 1
-        with nginx_for(tmp_path / "nginx", hsm, url, outward, [market.server_key.certificate]) as nginx:
+            assert market.clients == [KEYS[NB, "tls"].certificate] and len(market.taken[ONE]) == 1
+            revoke(grid.root, market.server_key)
             await grid.submit(registration(sender=NB, receiver=ONE))
-        assert "certificate revoked" in nginx.log() and len(market.requests) == 1
+    assert "was revoked" in (await grid.list("outbound"))[-1]["error"] and len(market.requests) == 1
+
+
+async def test_stunnel_holds_the_tls_key_for_a_directory(with_token, market, hsm, slapd, ldaps, tmp_path):
+    tunnel = proxy_in(tmp_path / "stunnel")
+    text = NGINX.with_name("as4-ldaps-stunnel.conf").read_text()
+    for old, new in {
+        "127.0.0.1:8389": f"127.0.0.1:{tunnel.port}",
+        "ldap.sub-ca.example:636": f"127.0.0.1:{ldaps.port}",
+        "/etc/mako/pin": str(hsm.pin_file),
+        "/etc/mako": str(tunnel.folder),
+    }.items():
+        assert old in text
+        text = text.replace(old, new)
+    (tunnel.folder / "stunnel.conf").write_text(f"foreground = yes\nsyslog = no\n{text}")
+    tunnel.command, url = [program("stunnel4"), "stunnel.conf"], f"ldap://127.0.0.1:{tunnel.port}"
+    settings = f"proxy = true\n{ldaps.config}{ldaps.config.replace(ldaps.url, url)}"
+    grid = await with_token(PURPOSES, f'tls_proxy = "http://127.0.0.1:{free_port()}"\n', settings)
+    with closing(tunnel.start()):
+        results = dict(await check_as4(grid.context))
+    assert results[f"as4 directory {url}"] is None and slapd.searches(f"(ou={NB})") == 1
+    assert "has its key in a token" in results[f"as4 directory {ldaps.url}"]
