@@ -56,11 +56,9 @@ class Directories:
             try:
                 values = await self._ask(directory, partner)
             except (GatewayError, OSError) as error:
-                cause = str(error) or type(error).__name__
                 if isinstance(error, TimeoutError):
-                    state.silent_at, cause = time.monotonic(), f"no answer within {TIMEOUT:g} s"
-                elif directory.url.lower().startswith("ldaps") and self._station.party_with_tls_key() is None:
-                    cause += "; we have no client certificate for it, as each has expired or has its key in a token"
+                    state.silent_at = time.monotonic()
+                cause = self._cause(directory, error)
                 state.error = printable(f"the directory {directory.url} cannot be searched: {cause}")
                 raise GatewayError(state.error) from None
             state.error = ""
@@ -85,6 +83,17 @@ class Directories:
                 except GatewayError as error:
                     problems.append(str(error))
         return problems
+
+    def _cause(self, directory: LdapDirectory, error: Exception) -> str:
+        if isinstance(error, TimeoutError):
+            return f"no answer within {TIMEOUT:g} s"
+        cause = str(error) or "the server has closed the connection"
+        if directory.url.lower().startswith("ldaps"):
+            if self._station.party_with_tls_key() is None:
+                cause += "; we have no client certificate for it, as each has expired or has its key in a token"
+            elif isinstance(error, ConnectionResetError):
+                cause += "; it may not accept our client certificate"
+        return cause
 
     async def _ask(self, directory: LdapDirectory, partner: str) -> list[bytes]:
         condition = directory.filter.replace(MP_ID_MARK, partner)

@@ -70,9 +70,9 @@ class Lines:
         waiting = {line.partner for line in self._held_up if _lacks_certificate(line)}
         return {"failing_partners": len(self._failing), "partners_without_certificate": len(waiting)}
 
-    def hurry(self, every: bool) -> None:
-        """Try lines without their pause, as certificates have changed: those that lack a partner's, or `every` one."""
-        self._hurried |= {line.key for line in self._held_up if every or _lacks_certificate(line)}
+    def hurry(self) -> None:
+        """Try the lines that are held up without their pause, as a certificate or an address has changed."""
+        self._hurried |= {line.key for line in self._held_up}
         self._context.signals.send("outbound")
 
     async def step(self) -> None:

@@ -106,8 +106,8 @@ async def _read_files_again(station: Station, lines: Lines) -> None:
     """Take up changed keys and certificates. Raises for as long as a file is faulty."""
     if await station.reload():
         station.context.signals.send("as4 keys")
-        lines.hurry(every=True)
+        lines.hurry()
     if await station.scan_folder():
-        lines.hurry(every=False)
+        lines.hurry()
     if problems := station.problems + station.folder.problems:
         raise GatewayError("; ".join(problems[:5]))
