@@ -60,8 +60,7 @@ class RabbitMqTarget(Target):
             await asyncio.wait([task for _, task in published.values()], timeout=self._timeout)
         for parcel, (name, task) in published.items():
             if not task.done():
-                silent = f"RabbitMQ at {self._host} confirms nothing; it may have a memory or disk alarm"
-                run.report(parcel, Unreachable(silent))
+                run.report(parcel, Unreachable(self._silence))
                 continue
             self._unconfirmed.pop(name, None)
             try:
@@ -72,7 +71,16 @@ class RabbitMqTarget(Target):
                 run.report(parcel, DONE)
 
     async def check(self) -> None:
+        """Publish in a transaction that is rolled back. The broker judges that as any other, and no queue gets it."""
         await self._publish(None, "")
+        try:
+            async with asyncio.timeout(self._timeout):
+                if self._connection:
+                    await _publish_nothing(self._connection, self._settings.exchange or self._name)
+        except TimeoutError:
+            raise Unreachable(self._silence) from None
+        except (AMQPError, ChannelInvalidStateError, OSError) as error:
+            raise Unreachable(f"RabbitMQ at {self._host} takes no message: {error}") from None
 
     async def close(self) -> None:
         for task in self._unconfirmed.values():
@@ -84,6 +92,10 @@ class RabbitMqTarget(Target):
     @property
     def _host(self) -> str | None:
         return urlsplit(self._settings.url).hostname
+
+    @property
+    def _silence(self) -> str:
+        return f"RabbitMQ at {self._host} confirms nothing; it may have a memory or disk alarm"
 
     async def _disconnect(self) -> None:
         connection, self._connection, self._exchange = self._connection, None, None
@@ -168,6 +180,16 @@ class RabbitMqTarget(Target):
     def _url(self, home: Path) -> URL:
         password = read_secret(home, self._settings.password_file, self._settings.password_env)
         return URL(self._settings.url).with_password(password) if password else URL(self._settings.url)
+
+
+async def _publish_nothing(connection: AbstractConnection, name: str) -> None:
+    channel = await connection.channel(publisher_confirms=False)
+    exchange, transaction = await channel.get_exchange(name, ensure=False), channel.transaction()
+    await transaction.select()
+    await exchange.publish(aio_pika.Message(b""), "check", mandatory=False)
+    await transaction.rollback()
+    # Under an alarm, the broker may still answer what it had read with the message.
+    await channel.close()
 
 
 async def _declare_dead_letters(connection: AbstractConnection, name: str) -> bool:

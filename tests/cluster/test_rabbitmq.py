@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from gateway.dispatch.service import check_targets
 from tests.support.gateways import GRID, until
 from tests.support.messages import values
 
@@ -41,6 +42,16 @@ async def test_a_user_who_may_declare_only_the_queue_itself_still_delivers(gatew
     assert [message.message_id for message, _ in await broker.drain("narrow")] == [row["id"]]
 
 
+async def test_check_finds_a_user_who_may_not_publish_and_leaves_no_message(gateway, broker, tmp_path):
+    broker.control("add_user", "mute", "guest")
+    broker.control("set_permissions", "mute", ".*", "^$", ".*")
+    allowed = await gateway(GRID + broker.config(tmp_path, more='exchange = "checked"'))
+    assert await check_targets(allowed.context) == [("queue NB", None)] and await broker.drain("checked") == []
+    config = broker.config(tmp_path, more='exchange = "checked"\ndeclare_queue = false').replace("guest@", "mute@")
+    ((_, problem),) = await check_targets((await gateway(GRID + config)).context)
+    assert "ACCESS_REFUSED" in problem
+
+
 async def test_a_memory_alarm_costs_one_connection_and_no_second_copy(daemon, broker, tmp_path):
     grid = daemon(f'{GRID}[queue.NB]\ntimeout = "1s"\n' + broker.config(tmp_path, more='exchange = "alarmed"')).start()
     grid.drop(values())
@@ -57,6 +68,7 @@ async def test_a_memory_alarm_costs_one_connection_and_no_second_copy(daemon, br
             until(lambda state=state: grid.list("items")[0]["state"] == state)
         assert broker.control("list_connections", "state", "--silent").split() == ["blocked"]
         assert len(grid.logs("task_recovered")) == recoveries
+        assert "memory or disk alarm" in grid.command("check", check=False).stdout
     finally:
         broker.control("set_vm_memory_high_watermark", "0.4")
     until(lambda: grid.status()["deliveries"]["delivered"] == 3 and grid.status()["transports"]["queue NB"]["healthy"])
