@@ -295,7 +295,18 @@ def _watch_socket(connection: Any) -> None:
 
 
 async def _prepare(connection: Any, purpose: str) -> None:
+    """Make a new connection ready. A pooler without a server accepts it, and lets its first query wait for minutes."""
     _watch_socket(connection)
+    try:
+        async with asyncio.timeout(CONNECT_SECONDS):
+            await _set_up(connection, purpose)
+    except BaseException:
+        # The pool would close it politely, and so wait for that query after all.
+        connection.terminate()
+        raise
+
+
+async def _set_up(connection: Any, purpose: str) -> None:
     # A counter's step needs no flush of its own: the commit that uses its numbers flushes it too.
     settings = _SETTINGS | ({"synchronous_commit": "off"} if purpose == "numbers" else {})
     await connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in settings.items()))

@@ -1,5 +1,6 @@
 """PostgreSQL behind a pooler, and across a link that is cut."""
 
+import asyncio
 import signal
 from contextlib import ExitStack, aclosing, closing
 
@@ -22,7 +23,7 @@ def pooler(postgresql):
     if not postgres.PGBOUNCER.exists():
         pytest.skip("needs Debian's pgbouncer installed")
     with ExitStack() as stack:
-        yield lambda mode: stack.enter_context(closing(postgres.Pooler(postgresql, mode)))
+        yield lambda *settings: stack.enter_context(closing(postgres.Pooler(postgresql, *settings)))
 
 
 def leads(node):
@@ -46,6 +47,16 @@ async def test_two_nodes_work_through_pgbouncer(daemon, new_database, pooler, tm
 async def test_a_pooler_in_transaction_mode_is_refused(new_database, pooler, tmp_path):
     with pytest.raises(StoreError, match="pool_mode = session"):
         await open_database(pooler("transaction").url_of(new_database()), tmp_path)
+
+
+async def test_a_pooler_that_has_no_server_to_give_is_not_waited_for(new_database, pooler, tmp_path, monkeypatch):
+    """Its two are taken. It does the same while the server is down."""
+    url = pooler("session", 2).url_of(new_database())
+    async with aclosing(await open_database(url, tmp_path)) as database, database.read():
+        monkeypatch.setattr("gateway.store.postgres.CONNECT_SECONDS", 0.3)
+        waiting = asyncio.ensure_future(database.maintain())
+        # The bound only ends a test that has failed.
+        assert (await asyncio.wait([waiting], timeout=30))[0] and isinstance(waiting.exception(), StoreError)
 
 
 def test_a_host_that_vanishes_under_traffic(daemon):

@@ -74,13 +74,14 @@ PGBOUNCER = Path("/usr/sbin/pgbouncer")
 class Pooler:
     """PgBouncer with its defaults before a server. Each database is there under its own name."""
 
-    def __init__(self, server, mode="session"):
+    def __init__(self, server, mode="session", size=20):
         self._server, self.port = server, free_port()
         (server.root / "users.txt").write_text('"gateway" ""\n')
         (settings := server.root / f"pgbouncer-{self.port}.ini").write_text(
             f"[databases]\n* = host=127.0.0.1 port={server.port}\n"
             f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
             f"auth_type = trust\nauth_file = {server.root}/users.txt\npool_mode = {mode}\n"
+            f"default_pool_size = {size}\n"
         )
         self._process = subprocess.Popen([PGBOUNCER, "--quiet", settings], **server._user)
         until(self._listens)
