@@ -3,6 +3,7 @@
 import asyncio
 import os
 import secrets
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -12,6 +13,7 @@ from gateway.config import Home
 from gateway.mounts import on_one_mount
 from gateway.store.archive import Archive, make_folder, sync
 from gateway.threads import in_own_thread
+from gateway.times import utc_text
 
 #: A subject, and what is wrong with it, if anything.
 Result = tuple[str, str | None]
@@ -39,11 +41,23 @@ async def check_folders(home: Home, timeout: float) -> list[Result]:
         results.append((f"folder {path.relative_to(home.root)}", await _problem(path, trial, timeout)))
         if results[-1][1] == _silence(path, timeout):
             raise Hanging(results)
+    if not any(problem for _, problem in results):
+        for path in _own_folders(home):
+            if problem := await _problem(path, partial(_try_writing, path), timeout):
+                results.append((f"folder {path.relative_to(home.root)}", problem))
     with suppress(OSError):
         for name in sorted(name for name in os.listdir(home.outbox) if name.isdigit() or name.startswith("other-")):
             folder = home.outbox / name
             results.append((f"folder outbox/{name}", await _problem(folder, partial(_try_sending, folder), timeout)))
     return results
+
+
+def _own_folders(home: Home) -> list[Path]:
+    """Those that the daemon has made and will write to again. A command run as root may have made them instead."""
+    year, month, day = utc_text(time.time(), "%Y %m %d").split()
+    today = (f"var/archive/{part}" for part in (year, f"{year}/{month}", f"{year}/{month}/{day}", ".incoming"))
+    others = ("var/taken", "var/taken/*", "inbox/.taken", "outbox/submit/.taken", "outbox/.staging/*")
+    return [path for pattern in (*today, *others) for path in home.root.glob(pattern)]
 
 
 async def _problem(path: Path, trial: Callable[[], None], timeout: float) -> str | None:

@@ -77,6 +77,13 @@ def test_taken_files_make_room_early_on_a_volume_that_is_nearly_full(mounts, tmp
     assert [left_after(10), left_after(24)] == [10, 0]
 
 
+def test_check_tries_the_folders_that_the_daemon_has_made(mounts, rig):
+    grid, names = rig(), [f"var/archive/{time.gmtime().tm_year}", "var/taken/inbox", "outbox/.staging/1"]
+    for name in names:
+        mounts(disks.mounted(grid.root / name, "-t", "tmpfs", "-o", "ro", "tmpfs"))
+    assert problems(grid) == [f"folder {name}" for name in names]
+
+
 def test_an_inbox_that_hangs_stops_nothing_else(mounts, rig):
     grid = rig(more='timeout = "500ms"').start()
     mounts(disks.hanging(grid.home.inbox))
