@@ -27,8 +27,9 @@ async def behind(session: Session, queue: str, items: Sequence[ItemRow]) -> dict
     fellows = await queues.leased_under(session, queue, list(tokens))
     before = await queues.predecessors(session, fellows)
     first = {item.seq for item in items}
-    found: dict[int, ItemRow] = {}
+    found: set[int] = set()
     for fellow in fellows:
         if any(seq in first or seq in found for seq in before.get(fellow.seq, ())):
-            found[fellow.seq] = fellow
-    return found
+            found.add(fellow.seq)
+    # Only these are locked: one that stands before may be in an acknowledgement, which waits for our items.
+    return {item.seq: item for item in await queues.load(session, list(found)) if item.lease in tokens}

@@ -102,7 +102,7 @@ async def expired(session: Session, queue: str, due: Due) -> list[ItemRow]:
 async def leased_under(session: Session, queue: str, tokens: list[str]) -> list[ItemRow]:
     rows = await session.fetch(
         f"SELECT {_COLUMNS} FROM items WHERE queue = ? AND state = 'leased' AND lease IN (SELECT value FROM {{texts}})"
-        " ORDER BY seq {skip locked}",
+        " ORDER BY seq",
         *(queue, tokens),
     )
     return _items(rows)

@@ -1,5 +1,8 @@
 """A handler that pulls several items of one object at once."""
 
+import asyncio
+import random
+
 import pytest
 
 from gateway.errors import Conflict
@@ -64,3 +67,31 @@ async def test_a_second_handler_gets_nothing_of_a_leased_chain_and_does_not_brea
     assert await queue.lease(3, with_chains=True) == []
     await queue.acknowledge(leases(first))
     assert [item["id"] for item in await queue.lease(3, with_chains=True)] == [row["id"] for row in rows[3:]]
+
+
+async def test_several_handlers_that_fail_at_random_keep_each_objects_order(gateway):
+    grid, chance = await gateway(GRID + "[queue.NB]\nattempts = 100"), random.Random(19)
+    rows = await grid.receive(*(values(chance.choice([MALO, MALO2])) for _ in range(60)))
+    queue, handled = grid.queue("NB"), []
+
+    async def handler():
+        while len(handled) < len(rows):
+            done, failed, skipped = [], [], set()
+            for item in await queue.lease(chance.randint(1, 12), patience=0.01, with_chains=True):
+                await asyncio.sleep(0)
+                if not skipped.isdisjoint(item["after"]):
+                    skipped.add(item["lease"])
+                elif chance.random() < 0.2:
+                    failed.append(item["lease"])
+                    skipped.add(item["lease"])
+                else:
+                    done.append(item["lease"])
+                    handled.append(item)
+            await asyncio.gather(queue.fail(failed, "no database", retry_after=0), queue.acknowledge(done))
+
+    async with asyncio.timeout(30):
+        await asyncio.gather(handler(), handler(), handler())
+    for location in (MALO, MALO2):
+        expected = [row["id"] for row in rows if location in row["objects"]]
+        assert expected and [item["id"] for item in handled if location in item["objects"]] == expected
+    assert await grid.list("items") == []
