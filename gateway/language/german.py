@@ -7,6 +7,7 @@ their wording: from `data/messages.tsv`, and from the tables of the explanations
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from itertools import chain
 from string import Formatter
 from typing import NamedTuple
 
@@ -17,8 +18,12 @@ from gateway.explanations.wording import filled
 #: Beyond this length a text is not tried, which bounds the time that a partner's text can take.
 LONGEST = 1500
 
+GAP = "[…]"
+
+#: An argument with this name is a message of ours, or else the words of a library, a server or a partner.
+_FOREIGN = "foreign"
 #: An argument with such a name is a message itself. Any other is data, and is kept as it is.
-_MESSAGES = ("cause", "more", "problem", "miss", "when", "row", "what", "reasons", "meaning")
+_MESSAGES = (_FOREIGN, "cause", "more", "problem", "miss", "when", "row", "what", "reasons", "meaning")
 #: These are one word, or a quotation.
 _WORDS = ("count", "number", "code", "limit", "stated", "status", "seconds", "reference", "other", "tag", "opener")
 _TIMES = ("instant", "end", "due")
@@ -35,37 +40,71 @@ class _Wording(NamedTuple):
     german: str
 
 
+class Translation(NamedTuple):
+    """A message in the reader's language."""
+
+    text: str
+    #: What a library, a server or a partner has said in it. Each stands in the text as `GAP`.
+    foreign: tuple[str, ...] = ()
+
+
 @lru_cache(maxsize=4096)
-def in_german(text: str, depth: int = 0) -> str | None:
-    """None if the text, or a part of it, is not known."""
+def translated(text: str) -> Translation | None:
+    """None if our own words in the text are not known."""
+    return _translated(text, 0, False) or _translated(text, 0, True)
+
+
+def in_german(text: str) -> str | None:
+    """With what others have said in it as quotations."""
+    if (found := translated(text)) is None:
+        return None
+    quotations = iter(found.foreign)
+    return re.sub(re.escape(GAP), lambda _: f"„{next(quotations, '…')}“", found.text)
+
+
+@lru_cache(maxsize=4096)
+def _translated(text: str, depth: int, with_gaps: bool) -> Translation | None:
     if "\n" in text:
-        lines = [in_german(line.strip(), depth + 1) for line in text.split("\n")[:100]]
-        return None if None in lines else "\n".join(filter(None, lines))
+        lines = [_translated(line.strip(), depth + 1, with_gaps) for line in text.split("\n")[:100]]
+        return _joined("\n", *filter(None, lines)) if all(lines) else None
     if len(text) > LONGEST or depth > _DEEPEST:
         return None
-    return next(_whole(text, depth + 1), None) or next(_in_parts(text, depth + 1), None)
+    return next(chain(_whole(text, depth + 1, with_gaps), _in_parts(text, depth + 1, with_gaps)), None)
 
 
-def _whole(text: str, depth: int) -> Iterator[str]:
+def _whole(text: str, depth: int, with_gaps: bool) -> Iterator[Translation]:
     for wording in _wordings():
         if wording.anchor in text and (found := wording.english.fullmatch(text)):
-            arguments = {
-                name: in_german(value, depth) if name in _MESSAGES else value
-                for name, value in found.groupdict().items()
-            }
-            if None not in arguments.values():
-                yield filled(wording.german, arguments)
+            values = found.groupdict().items()
+            arguments = {name: each for name, value in values if (each := _value(name, value, depth, with_gaps))}
+            if len(arguments) == len(values):
+                german = filled(wording.german, {name: each.text for name, each in arguments.items()})
+                yield Translation(german, _joined("", *arguments.values()).foreign)
 
 
-def _in_parts(text: str, depth: int) -> Iterator[str]:
+def _value(name: str, value: str, depth: int, with_gaps: bool) -> Translation | None:
+    if name == _FOREIGN and with_gaps:
+        return _translated(value, depth, False) or _translated(value, depth, True) or Translation(GAP, (value,))
+    return _translated(value, depth, with_gaps) if name in _MESSAGES else Translation(value)
+
+
+def _in_parts(text: str, depth: int, with_gaps: bool) -> Iterator[Translation]:
     """Messages that are joined, or a message after the name of a file, a server or a place."""
     for separator in list(_SEPARATOR.finditer(text))[:_MOST_SEPARATORS]:
         head, tail = text[: separator.start()], text[separator.end() :]
-        german = next(_whole(head, depth), None) or (head if separator[0] == ": " and _is_name(head) else None)
-        if separator[0] == ". " and not german:
-            german = next((each.removesuffix(".") for each in _whole(f"{head}.", depth)), None)
-        if german and (rest := in_german(tail, depth)):
-            yield f"{german}{separator[0]}{rest}"
+        german = next(_whole(head, depth, with_gaps), None)
+        if not german and separator[0] == ": " and _is_name(head):
+            german = Translation(head)
+        if not german and separator[0] == ". " and (sentence := next(_whole(f"{head}.", depth, with_gaps), None)):
+            german = sentence._replace(text=sentence.text.removesuffix("."))
+        if german and (rest := _translated(tail, depth, with_gaps)):
+            yield _joined(separator[0], german, rest)
+
+
+def _joined(separator: str, *parts: Translation) -> Translation:
+    return Translation(
+        separator.join(part.text for part in parts), tuple(each for part in parts for each in part.foreign)
+    )
 
 
 def _is_name(text: str) -> bool:

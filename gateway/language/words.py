@@ -9,7 +9,7 @@ from typing import Any
 
 from gateway import tsv
 from gateway.explanations import Sentence, worded
-from gateway.language.german import in_german, phrases_in_german
+from gateway.language.german import Translation, in_german, phrases_in_german, translated
 from gateway.times import german
 
 LANGUAGES = ("de", "en")
@@ -55,6 +55,11 @@ def instant_of(moment: Moment) -> float:
     return datetime.fromisoformat(moment).timestamp() if isinstance(moment, str) else moment
 
 
+def _as_sentence(text: str) -> str:
+    """A part of a sentence may stand alone. A file's name at its start must keep its case."""
+    return text[0].upper() + text[1:] if re.match("[a-zäöü]+ ", text) else text
+
+
 class Language:
     """Words the console's texts, numbers and times in one language."""
 
@@ -80,17 +85,19 @@ class Language:
         """The name of a stored value; one that has none is shown as it is."""
         return self(key) if (key := f"{kind}.{value}") in texts() else str(value or "")
 
-    def message(self, text: str) -> str | None:
-        """One of the gateway's own messages in this language. None if it has no German."""
+    def message(self, text: str) -> Translation:
+        """One of the gateway's own messages in this language, and apart from it what cannot be put into that."""
         if isinstance(text, Sentence) or self.code == "en":
-            return worded(text, self.code)
-        found = in_german(text)
-        # A part of a sentence may stand alone here. A file's name at its start must keep its case.
-        return found[0].upper() + found[1:] if found and re.match("[a-zäöü]+ ", found) else found
+            return Translation(worded(text, self.code))
+        found = translated(text) or Translation("", (text,))
+        return found._replace(text=_as_sentence(found.text))
 
     def step(self, text: str | None) -> str:
         """A step of a decision, a finding or a remark. What a person or a handler wrote stays as it is."""
-        return (self.message(text) or text) if text else ""
+        if isinstance(text, Sentence) or self.code == "en":
+            return worded(text or "", self.code)
+        found = in_german(text) if text else None
+        return _as_sentence(found) if found else text or ""
 
     def audit_reason(self, row: Mapping[str, Any]) -> str:
         """Most reasons are what a person wrote, which must not be taken for one of our messages."""

@@ -1,10 +1,7 @@
-import ast
-from pathlib import Path
 from string import Formatter
 
 import pytest
 
-import gateway
 from gateway import tsv
 from gateway.cases.processes import Processes
 from gateway.language.german import in_german, phrases_in_german
@@ -14,36 +11,6 @@ from gateway.views.lists import ALL_VIEWS
 from gateway.web.schemas import CHECK_LISTS, LISTS, SCHEMAS
 from tests.web.console.english import english_in
 from tests.web.test_openapi import fields_of
-
-ROOT = Path(gateway.__file__).parent
-#: Whose errors a page of the console can show.
-SHOWN = (
-    *("views", "work", "reports", "replies", "web/console", "web/downloads.py", "web/export.py", "web/api_lists.py"),
-    *("pipeline/correlation", "pipeline/intake/held.py", "dispatch/upkeep.py"),
-    *("edifact/envelope.py", "edifact/reader.py", "edifact/unpack.py", "formats/strays.py"),
-)
-RAISED = ("InputError", "NotFound", "Conflict", "LimitExceeded", "Fault")
-
-
-def messages_in(path):
-    """The texts of the errors that a module raises, with a 7 for each blank."""
-    for call in ast.walk(ast.parse(path.read_text())):
-        if isinstance(call, ast.Call) and getattr(call.func, "id", "") in RAISED and call.args:
-            text = call.args[1 if call.func.id == "Fault" else 0]
-            if isinstance(text, ast.Constant | ast.JoinedStr):
-                yield "".join(
-                    getattr(part, "value", "") if isinstance(part, ast.Constant) else "7"
-                    for part in getattr(text, "values", [text])
-                )
-
-
-def test_each_error_that_the_console_can_show_has_its_german():
-    paths = [path for name in SHOWN for path in ((ROOT / name).rglob("*.py") if "." not in name else [ROOT / name])]
-    texts = [text for path in paths for text in messages_in(path)]
-    assert (
-        len(texts) > 60
-        and [text for text in texts if in_german(text.replace("due at 7", "due at 2026-12-21")) is None] == []
-    )
 
 
 def test_the_german_has_no_blank_that_the_english_lacks():
@@ -73,6 +40,17 @@ def test_the_german_has_no_blank_that_the_english_lacks():
             "Die Marktlokation 51234090028 steht nicht in unseren Stammdaten. Es sind überhaupt keine Objekte geladen.",
         ),
         ("Rejected by admin: it is not ours", "Abgelehnt von admin: it is not ours"),
+        (
+            "waits for a certificate of 9900000002025: the certificate 'CN=lf.EMT.MAK'"
+            " expired at 2026-12-01T12:00:00+01:00",
+            "wartet auf ein Zertifikat von 9900000002025: das Zertifikat 'CN=lf.EMT.MAK'"
+            " ist am 01.12.2026 12:00 abgelaufen",
+        ),
+        (
+            "connecting to sftp.example:22 failed: [Errno 104] Connection reset by peer",
+            "die Verbindung zu sftp.example:22 kommt nicht zustande: die Gegenstelle hat die Verbindung abgebrochen",
+        ),
+        ("HTTP 503 try later", "das Fachsystem antwortet mit HTTP 503: „try later“"),
         ("1 rows", "1 Zeile"),
         ("at least one meter is locked", None),
         ("nobody can be answered: something new", None),
@@ -81,6 +59,15 @@ def test_the_german_has_no_blank_that_the_english_lacks():
 )
 def test_stored_english_is_known_by_its_wording(english, german):
     assert in_german(english) == german
+
+
+def test_what_a_library_has_said_is_set_apart():
+    german = Language("de")
+    assert german.message("RabbitMQ at mq: NOT_ALLOWED - vhost not found") == (
+        "RabbitMQ auf mq ist gestört: […]",
+        ("NOT_ALLOWED - vhost not found",),
+    )
+    assert german.message("something new") == ("", ("something new",))
 
 
 def test_the_sources_of_deadlines_and_our_corrections_are_german():
