@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -63,22 +63,16 @@ async def monthly_report(context: Context, month: Month, parties: Sequence[str] 
     return await report(context, Extent(month.start, month.plus(1).start, parties))
 
 
-async def report(context: Context, extent: Extent) -> list[View]:
+async def report(context: Context, extent: Extent, with_deadlines: bool = True) -> list[View]:
     """One row for each partner and process. It works in short reads, so that it holds up no writer's log."""
     table: Table = defaultdict(Counter)
     for day in _days(extent):
         async with context.database.read() as session:
             await _add_traffic(context, session, day, table)
-    after = 0
-    while True:
-        async with context.database.read() as session:
-            if not (ids := await reporting.cases_alive(session, extent, after, _CASES_AT_ONCE)):
-                break
-            loaded, timelines = await cases.load(session, ids), await cases.timelines(session, ids)
-        histories = [(case, timelines[number]) for number, case in loaded.items()]
-        await asyncio.to_thread(_add_deadlines, context, histories, extent, table)
-        after = ids[-1]
-    names = names_of(context.config)
+    if with_deadlines:
+        async for histories in _histories(context, extent):
+            await asyncio.to_thread(_add_deadlines, context, histories, extent, table)
+    names = await names_of(context, extent.parties)
     return [
         {"partner": partner, "name": names.get(partner, ""), "process": process, **{f: counts[f] for f in FIGURES}}
         for (partner, process), counts in sorted(table.items())
@@ -94,6 +88,17 @@ def _days(extent: Extent) -> Iterator[Extent]:
     while start < extent.end:
         yield extent._replace(start=start, end=min(start + DAY, extent.end))
         start += DAY
+
+
+async def _histories(context: Context, extent: Extent) -> AsyncIterator[list[tuple[Case, list[Line]]]]:
+    after = 0
+    while True:
+        async with context.database.read() as session:
+            if not (alive := await reporting.cases_alive(session, extent, after, _CASES_AT_ONCE)):
+                return
+            timelines = await cases.timelines(session, [case.id for case in alive])
+        yield [(case, timelines[case.id]) for case in alive]
+        after = alive[-1].id
 
 
 async def _add_traffic(context: Context, session: Session, day: Extent, table: Table) -> None:

@@ -147,14 +147,28 @@ async def add_profiles(session: Session, profiles: Sequence[ProfileRow]) -> None
 
 
 async def profiles(session: Session, parties: Sequence[str], now: float) -> dict[str, ProfileRow]:
+    rows = await _profiles_in_force(session, ", ".join(ProfileRow._fields), parties, now)
+    return {
+        partner: ProfileRow(**{name: row[name] for name in ProfileRow._fields})._replace(
+            contacts=json.loads(row["contacts"])
+        )
+        for partner, row in rows.items()
+    }
+
+
+async def profile_names(session: Session, parties: Sequence[str], now: float) -> dict[str, str]:
+    rows = await _profiles_in_force(session, "partner, valid_from, name", parties, now)
+    return {partner: row["name"] for partner, row in rows.items() if row["name"]}
+
+
+async def _profiles_in_force(session: Session, columns: str, parties: Sequence[str], now: float) -> dict[str, Row]:
     """By partner, the PARTIN that holds now; or the next one, if none does yet."""
     only = " WHERE local IN (SELECT value FROM {texts})" if parties else ""
     rows = await session.fetch(
-        f"SELECT * FROM partner_profiles{only} ORDER BY valid_from, tx", *([list(parties)] if parties else [])
+        f"SELECT {columns} FROM partner_profiles{only} ORDER BY valid_from, tx", *([list(parties)] if parties else [])
     )
-    found: dict[str, ProfileRow] = {}
+    found: dict[str, Row] = {}
     for row in rows:
         if row["partner"] not in found or row["valid_from"] <= now:
-            values = {name: row[name] for name in ProfileRow._fields} | {"contacts": json.loads(row["contacts"])}
-            found[row["partner"]] = ProfileRow(**values)
+            found[row["partner"]] = row
     return found

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gateway.cases.model import Case
 from gateway.store.database import Row, Session
 
 _TRAFFIC = "interchanges i JOIN transactions t ON t.interchange = i.seq"
@@ -87,12 +88,12 @@ async def faulty_interchanges(session: Session, extent: Extent) -> Sequence[Row]
     )
 
 
-async def cases_alive(session: Session, extent: Extent, after: int, limit: int) -> list[int]:
-    """The next cases in which a deadline may have been kept or missed in the period."""
+async def cases_alive(session: Session, extent: Extent, after: int, limit: int) -> list[Case]:
+    """The next cases in which a deadline may have been kept or missed in the period, as they were when opened."""
     whose, arguments = extent.whose("c")
     rows = await session.fetch(
-        f"SELECT c.id FROM cases c WHERE c.id > ? AND c.opened_at < ? AND (c.state = 'open' OR c.changed_at >= ?)"
-        f" AND {whose} ORDER BY c.id LIMIT ?",
+        "SELECT c.id, c.local, c.partner, c.process, c.opened_at FROM cases c WHERE c.id > ? AND c.opened_at < ?"
+        f" AND (c.state = 'open' OR c.changed_at >= ?) AND {whose} ORDER BY c.id LIMIT ?",
         *(after, extent.end, extent.start, *arguments, limit),
     )
-    return [row[0] for row in rows]
+    return [Case(row[0], row[1], row[2], row[3], opened_at=row[4], changed_at=row[4]) for row in rows]

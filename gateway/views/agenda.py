@@ -54,7 +54,7 @@ async def partners_of(context: Context, parties: Sequence[str]) -> list[View]:
         users = await as4_partners.users(session)
         profiles = await lessons.profiles(session, parties, context.clock())
     ways = Ways(config)
-    names = names_of(config)
+    names = _configured_names(config)
     ours = [party.id for party in config.party if party.id in (parties or [party.id])]
     return [
         {
@@ -71,7 +71,14 @@ async def partners_of(context: Context, parties: Sequence[str]) -> list[View]:
     ]
 
 
-def names_of(config: Config) -> dict[str, str]:
+async def names_of(context: Context, parties: Sequence[str]) -> dict[str, str]:
+    """The name of each MP-ID that has one: from the configuration, or else from its PARTIN."""
+    async with context.database.read() as session:
+        learnt = await lessons.profile_names(session, parties, context.clock())
+    return learnt | _configured_names(context.config)
+
+
+def _configured_names(config: Config) -> dict[str, str]:
     return {p.id: p.name for p in config.partner if p.name} | {p.id: p.name for p in config.party if p.name}
 
 

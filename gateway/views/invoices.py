@@ -9,8 +9,20 @@ from gateway.edifact.transaction import Transaction
 from gateway.views.series import number_of
 
 #: The amounts below the positions, by their qualifier. The first two stand once for each tax rate.
-_TOTALS = {"125": "net", "161": "tax", "77": "gross", "113": "prepaid", "9": "payable"}
+_TOTALS = {"125": "net", "161": "tax", "77": "gross", "113": "prepaid", "Z01": "municipal_discount", "9": "payable"}
 _BY_TAX_RATE = ("net", "tax")
+
+
+@dataclass
+class Adjustment:
+    """A discount or a surcharge on a position (SG39)."""
+
+    is_discount: bool
+    code: str
+    percent: Decimal | None = None
+    #: Only the municipal discount states what it is reckoned from, and what it comes to.
+    base: Decimal | None = None
+    amount: Decimal | None = None
 
 
 @dataclass
@@ -28,6 +40,9 @@ class Position:
     price_per: str = ""
     amount: Decimal | None = None
     tax_rate: Decimal | None = None
+    adjustments: list[Adjustment] = field(default_factory=list)
+    #: What its discounts and surcharges come to, but for the municipal discount.
+    adjusted_by: Decimal | None = None
 
 
 @dataclass
@@ -72,7 +87,22 @@ def _fill(position: Position, tag: str, elements: list[list[str]]) -> None:
             position.start = span.start
     elif tag == "MOA" and qualifier == "203":
         position.amount = number_of(text)
+    elif tag == "MOA" and qualifier == "131":
+        position.adjusted_by = number_of(text)
+    elif tag == "ALC":
+        position.adjustments.append(Adjustment(qualifier == "A", pick(elements, 2, 1)))
+    elif tag in ("PCD", "MOA") and position.adjustments:
+        _fill_adjustment(position.adjustments[-1], tag, qualifier, number_of(text))
     elif tag == "PRI":
         position.price, position.price_per = number_of(text), pick(elements, 1, 5)
     elif tag == "TAX":
         position.tax_rate = number_of(pick(elements, 5, 3))
+
+
+def _fill_adjustment(adjustment: Adjustment, tag: str, qualifier: str, number: Decimal | None) -> None:
+    if tag == "PCD":
+        adjustment.percent = number
+    elif qualifier == "25":
+        adjustment.base = number
+    elif qualifier == "Z01":
+        adjustment.amount = number

@@ -43,7 +43,7 @@ async def transaction_page(call: Call, name: str, entry: View | None = None) -> 
         as4 = [each for filters in carriers for each in (await list_page(session, "as4", filters, parties))[0]]
         candidates = await _open_cases(session, view, locations_of(row)) if view["clearing"] else []
     message = await asyncio.to_thread(message_of, call.context.checking, row, view["clearing"])
-    return render(
+    return await render(
         call,
         "transaction",
         tx=view,
@@ -98,13 +98,15 @@ async def case_page(call: Call, number: str, entry: View | None = None) -> web.R
         linked = [row for n in view["links"] for row in (await list_page(session, "cases", {"id": n}, parties))[0]]
     names = {key: process.name for key, process in engine.processes.by_id.items()}
     threads = [engine.describe(each) | {"name": names.get(each["process"], each["process"])} for each in stored.threads]
-    return render(call, "case", case=view, entry=entry, threads=threads, linked=linked, head=TIMELINE_HEAD)
+    return await render(call, "case", case=view, entry=entry, threads=threads, linked=linked, head=TIMELINE_HEAD)
 
 
 @routes.add("GET", "/rules/{pid}", "read", "The rules of a PID")
 async def rule(call: Call) -> web.Response:
     await call.context.refresh_rules()
-    return render(call, "rule", rules=rule_views(call.context.fact_reader.rulebook, call["pid"], call.context.clock()))
+    return await render(
+        call, "rule", rules=rule_views(call.context.fact_reader.rulebook, call["pid"], call.context.clock())
+    )
 
 
 routes.add("GET", "/files/{id}/content", "read", "A file as it arrived")(downloads.file_content)

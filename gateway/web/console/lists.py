@@ -124,7 +124,7 @@ async def _list(name: str, call: Call) -> web.StreamResponse:
     async with call.context.database.read() as session:
         rows, cursor = await list_page(session, name, filters, call.token.parties, page)
         total = await _actionable(call, session, name, filters)
-    return render(
+    return await render(
         call,
         name if name in _OWN_TEMPLATES else "list",
         name=name,

@@ -41,7 +41,7 @@ async def object_(call: Call) -> web.Response:
         raise NotFound(f"there is no object {key[:80]}")
     history = list(_history(changes, rows, parties))
     shown = {"traffic": traffic, "gaps": gaps, "learnt": learnt, "cases": cases, "history": history}
-    return render(call, "object", key=key, rows=rows, missing=None if rows else _proposal(call, key), **shown)
+    return await render(call, "object", key=key, rows=rows, missing=None if rows else _proposal(call, key), **shown)
 
 
 def _history(

@@ -49,7 +49,7 @@ async def overview(call: Call) -> web.Response:
         Alert("alert.faulty", agenda["faulty_files"], url("/files", status="faulty"), "warn"),
         *_waiting(status, queues, now),
     ]
-    return render(
+    return await render(
         call,
         "overview",
         status=status,
@@ -110,7 +110,7 @@ async def find(call: Call) -> web.Response:
     partners = [
         mp_id for mp_id, name in known.items() if text and (text == mp_id or text.casefold() in name.casefold())
     ]
-    return render(call, "search", found=found, query=text, tables=TABLES, is_pid=is_pid, partners=partners[:20])
+    return await render(call, "search", found=found, query=text, tables=TABLES, is_pid=is_pid, partners=partners[:20])
 
 
 @routes.add("GET", "/rules", "read", "The PIDs")
@@ -121,4 +121,6 @@ async def rules(call: Call) -> web.StreamResponse:
     if call.request.query.get("format") == "csv":
         return await export_rows(call, "rules", rows, language_of(call.request).code)
     outdated = [each for each in await notices_of(call.context) if each.key == "notice.overview"]
-    return render(call, "rules", rows=rows, text=text, version=rulebook.overview_at(now).version, notices=outdated)
+    return await render(
+        call, "rules", rows=rows, text=text, version=rulebook.overview_at(now).version, notices=outdated
+    )

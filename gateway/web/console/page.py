@@ -86,13 +86,17 @@ def language_of(request: web.Request) -> Language:
     return Language(chosen if chosen in LANGUAGES else negotiate(request.headers.get("Accept-Language", "")))
 
 
-def render(call: Call, template: str, /, **values: Any) -> web.Response:
-    return _render(call.request, call.token, template, values)
+async def render(call: Call, template: str, /, **values: Any) -> web.Response:
+    names = await names_of(call.context, call.token.parties) if call.token.has("read") else {}
+    return _render(call.request, call.token, template, {"names": names, **values})
 
 
 def error_page(request: web.Request, status: int, detail: str) -> web.Response:
     response = _render(
-        request, None, "error", {"status": status, "detail": detail, "is_worded": isinstance(detail, Worded)}
+        request,
+        None,
+        "error",
+        {"status": status, "detail": detail, "is_worded": isinstance(detail, Worded), "names": {}},
     )
     response.set_status(status)
     return response
@@ -110,7 +114,6 @@ def _render(request: web.Request, token: Token | None, template: str, values: di
         now=context.clock(),
         path=request.path,
         here=local_path(request.raw_path) if request.method == "GET" else "/",
-        names=names_of(context.config),
         shadow=context.config.replies.shadow,
         note=note,
         **values,

@@ -6,7 +6,7 @@ from gateway.errors import NotFound
 from gateway.reports.monthly import DAY, report, totals_of
 from gateway.store import as4_partners
 from gateway.store.listing import Page
-from gateway.store.reporting import Extent
+from gateway.store.reporting import Extent, cases_alive
 from gateway.times import rfc3339
 from gateway.views.agenda import partners_of
 from gateway.views.lists import View, list_page
@@ -18,6 +18,8 @@ from gateway.web.routes import Call, Routes
 #: A partner's error rates are those of so many days.
 DAYS = 30
 SHOWN = 10
+#: Deadlines are counted by playing each case again. With more cases than this, that is left to the monthly report.
+MOST_CASES = 2000
 
 routes = Routes(console=True)
 
@@ -30,7 +32,7 @@ async def partners(call: Call) -> web.StreamResponse:
         timed = (row | {"last_at": rfc3339(row["last_at"])} for row in rows)
         return await export_rows(call, "partners", timed, language_of(call.request).code)
     own = [party for party in call.context.config.party if party.id in (call.token.parties or [party.id])]
-    return render(call, "partners", rows=rows, own=own, text=text)
+    return await render(call, "partners", rows=rows, own=own, text=text)
 
 
 @routes.add("GET", "/partners/{id}", "read", "A partner's contacts, certificates and error rates")
@@ -38,6 +40,7 @@ async def partner(call: Call) -> web.Response:
     context, parties, mp_id, now = call.context, call.token.parties, call["id"], call.context.clock()
     about = next((row for row in await partners_of(context, parties) if row["partner"] == mp_id), None)
     own, latest = {"partner": mp_id}, Page(None, SHOWN, newest_first=True)
+    extent = Extent(now - DAYS * DAY, now + 1, parties, mp_id)
     async with context.database.read() as session:
         if about is None and not (await list_page(session, "interchanges", own, parties, Page(limit=1)))[0]:
             raise NotFound(f"there is no partner {mp_id[:40]}")
@@ -45,9 +48,12 @@ async def partner(call: Call) -> web.Response:
         findings, _ = await list_page(session, "findings", own, parties, latest)
         traffic, _ = await list_page(session, "transactions", own, parties, latest)
         kept = await as4_partners.certificates_of(session, mp_id)
-    totals = totals_of(await report(context, Extent(now - DAYS * DAY, now + 1, parties, mp_id)))
+        with_deadlines = len(await cases_alive(session, extent, 0, MOST_CASES + 1)) <= MOST_CASES
+    totals = totals_of(await report(context, extent, with_deadlines))
     shown = {"entries": entries, "findings": findings, "traffic": traffic, "certificates": _certificates(call, kept)}
-    return render(call, "partner", id=mp_id, about=about, totals=totals, days=DAYS, **shown)
+    return await render(
+        call, "partner", id=mp_id, about=about, totals=totals, days=DAYS, with_deadlines=with_deadlines, **shown
+    )
 
 
 def _certificates(call: Call, kept: list[as4_partners.KeptCertificate]) -> list[View]:

@@ -20,4 +20,4 @@ async def report(call: Call) -> web.StreamResponse:
     if query.get("format") == "csv":
         return await export_rows(call, f"report-{month}", rows, language_of(call.request).code)
     partners = [list(own) for _, own in groupby(rows, lambda row: row["partner"])]
-    return render(call, "report", month=month, partners=partners, totals=totals_of(rows), totals_of=totals_of)
+    return await render(call, "report", month=month, partners=partners, totals=totals_of(rows), totals_of=totals_of)

@@ -17,13 +17,13 @@ routes = Routes(console=True)
 
 @routes.add("GET", access.LOGIN, PUBLIC, "The log-in form")
 async def login_form(call: Call) -> web.Response:
-    return login_page(call, call.request.query.get("next"))
+    return await login_page(call, call.request.query.get("next"))
 
 
-def login_page(call: Call, target: object, failure: str = "", status: int = 200) -> web.Response:
+async def login_page(call: Call, target: object, failure: str = "", status: int = 200) -> web.Response:
     """`failure` is the key of the text that says why the last try has failed."""
     has_provider = call.context.config.oidc is not None
-    response = render(call, "login", next=local_path(target), failure=failure, has_provider=has_provider)
+    response = await render(call, "login", next=local_path(target), failure=failure, has_provider=has_provider)
     response.set_status(status)
     return response
 
@@ -37,7 +37,7 @@ async def log_in(call: Call) -> web.Response:
     secret, response = form.get("token"), redirect(form.get("next"))
     if isinstance(secret, str) and await access.log_in(call.request, secret, response):
         return response
-    return login_page(call, form.get("next"), "login.failed", 403)
+    return await login_page(call, form.get("next"), "login.failed", 403)
 
 
 @routes.add("POST", "/logout", "read", "End the session")

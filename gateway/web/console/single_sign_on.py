@@ -40,7 +40,7 @@ async def start(call: Call) -> web.Response:
     try:
         response = web.Response(status=303, headers={"Location": await provider.address_for(attempt)})
     except LoginFailed as error:
-        return _failed(call, target, "login.provider_failed", str(error), 503)
+        return await _failed(call, target, "login.provider_failed", str(error), 503)
     response.set_cookie(
         ATTEMPT_COOKIE,
         f"{attempt.secret}.{quote(target, safe='')}",
@@ -59,23 +59,23 @@ async def finish(call: Call) -> web.Response:
     secret, _, quoted = call.request.cookies.get(ATTEMPT_COOKIE, "").partition(".")
     attempt, target = Attempt(secret), local_path(unquote(quoted))
     if "error" in query:
-        return _failed(call, target, "login.provider_refused", printable(query["error"])[:100])
+        return await _failed(call, target, "login.provider_refused", printable(query["error"])[:100])
     state = query.get("state", "").encode(errors="replace")
     if not (secret and "code" in query and hmac.compare_digest(state, attempt.derived("state").encode())):
-        return _failed(call, target, "login.expired", "the answer belongs to no log-in of this browser")
+        return await _failed(call, target, "login.expired", "the answer belongs to no log-in of this browser")
     try:
         person = await provider.person_for(attempt, query["code"])
     except (LoginFailed, ConfigError) as error:
-        return _failed(call, target, "login.provider_failed", str(error), 503)
+        return await _failed(call, target, "login.provider_failed", str(error), 503)
     response = redirect(target)
     response.del_cookie(ATTEMPT_COOKIE, path=access.LOGIN)
     if await access.log_in_person(call.request, person, response):
         return response
     groups = printable(", ".join(person.memberships))[:500]
-    return _failed(call, target, "login.no_group", f"no [[oidc.group]] fits {person.name}, who is in: {groups}")
+    return await _failed(call, target, "login.no_group", f"no [[oidc.group]] fits {person.name}, who is in: {groups}")
 
 
-def _failed(call: Call, target: str, text: str, cause: str, status: int = 403) -> web.Response:
+async def _failed(call: Call, target: str, text: str, cause: str, status: int = 403) -> web.Response:
     """The page says what to do. The cause goes to the log, as whoever reads the page is not logged in."""
     log.warning("login_failed", error=cause)
-    return login_page(call, target, text, status)
+    return await login_page(call, target, text, status)

@@ -30,7 +30,7 @@ routes = Routes(console=True)
 
 @routes.add("GET", "/upload", "read", "The upload forms")
 async def forms(call: Call) -> web.Response:
-    return render(call, "upload")
+    return await render(call, "upload")
 
 
 @routes.add("GET", "/upload/template", "read", "An objects file to fill in")
@@ -52,14 +52,14 @@ async def _preview(kind: str, call: Call) -> web.Response:
         view = await _take(call, kind, path, form, name, preview=True)
     except FaultyCells as faults:
         path.unlink(missing_ok=True)
-        response = render(call, "faults", file=name, faults=faults)
+        response = await render(call, "faults", file=name, faults=faults)
         response.set_status(400)
         return response
     except BaseException:
         path.unlink(missing_ok=True)
         raise
     about = {"kind": kind, "file": name, "ticket": ticket, "valid_from": form["valid_from"]}
-    return render(call, "preview", view=view, **about)
+    return await render(call, "preview", view=view, **about)
 
 
 async def _confirm(kind: str, call: Call) -> web.Response:

@@ -36,7 +36,7 @@ async def work_list(call: Call) -> web.StreamResponse:
         flat = ({name: value for name, value in row.items() if name != "record"} for row in rows)
         return await export_rows(call, "work", flat, language_of(call.request).code)
     shown = {"rows": rows, "cursor": cursor, "page": page, "filters": filters, "partners": partners}
-    return render(call, "work", counts=counts, put_off=put_off, kinds=list(Kind), **shown)
+    return await render(call, "work", counts=counts, put_off=put_off, kinds=list(Kind), **shown)
 
 
 @routes.add("GET", "/work/{id}", "read", "An entry of the work list, above what it is about")
@@ -47,7 +47,7 @@ async def entry(call: Call) -> web.Response:
         return await case_page(call, str(view["record"]["id"]), view)
     if view["transaction"] and view["kind"] != Kind.PARKED:
         return await transaction_page(call, view["transaction"], view)
-    return render(call, "entry", entry=view)
+    return await render(call, "entry", entry=view)
 
 
 @routes.add("POST", "/work/{action:take|release|note|put-off|bring-back}", "operate", "Mark entries")

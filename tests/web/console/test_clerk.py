@@ -6,6 +6,8 @@ import pytest
 from aiohttp import FormData
 
 from gateway.pipeline.runtime.supervisor import Health
+from gateway.web.console import partners
+from tests.learning.traffic import partin
 from tests.support.gateways import GRID, SUPPLIER
 from tests.support.messages import LF, LF2, MALO, MSB, NB, UNKNOWN_MALO, registration, values
 from tests.web.console.english import english_in, visible
@@ -130,3 +132,18 @@ async def test_a_dead_event_has_an_entry_too(console, clock):
     clerk = await console.clerk()
     (path,) = re.findall(r'href="(/work/dead-\d+)"', await clerk.get("/work"))
     assert MALO in await clerk.get(path) and english_in(visible(await clerk.get(path, language="de"))) == []
+
+
+async def test_a_name_from_a_partin_stands_in_lists_and_in_the_report(console):
+    await console.gateway.receive(partin("Deichstrom AG"), registration("NAMED"))
+    clerk = await console.clerk()
+    for path in ("/transactions?partner=deichstrom", "/work", "/cases", "/report", "/report?format=csv"):
+        assert "Deichstrom AG" in await clerk.get(path), path
+    assert "Deichstrom AG" not in await (await console.clerk("read", [LF])).get("/partners")
+
+
+async def test_the_deadlines_of_a_partner_with_many_cases_are_left_to_the_report(busy, monkeypatch):
+    clerk = await busy.clerk()
+    assert "in the monthly report" not in await clerk.get(f"/partners/{LF2}")
+    monkeypatch.setattr(partners, "MOST_CASES", 1)
+    assert "in the monthly report" in await clerk.get(f"/partners/{LF2}")

@@ -13,7 +13,7 @@ from gateway.times import at, utc_text
 from gateway.views.invoices import invoice_of
 from tests.handbook.samples import full_registration, registrations, replaced
 from tests.msb_mdl import files as msb_files
-from tests.support.messages import MSB, NB, dtm, interchange, load_profile
+from tests.support.messages import MSB, NB, dtm, interchange, load_profile, message
 from tests.web.console.english import english_in, visible
 
 pytestmark = pytest.mark.sqlite
@@ -101,6 +101,16 @@ async def test_a_vendors_files_of_each_type_can_be_read(shared, gateway):
             assert bool(invoice_of(transaction)) == (transaction.message_type == "INVOIC")
             types.add(transaction.message_type)
     assert len(types) >= 5
+
+
+async def test_an_invoice_shows_discounts_and_surcharges(console):
+    body = ["LIN+1++9990001000269:Z01", "QTY+47:1000:KWH", "MOA+203:103", "MOA+131:3", "PRI+CAL:0.1"]
+    body += ["ALC+A+:Z01", "PCD+3:10", "MOA+25:103", "MOA+Z01:10.3", "ALC+C+:Z02", "PCD+3:3"]
+    body += ["UNS+S", "MOA+77:122.57", "MOA+Z01:10.3", "MOA+9:112.27"]
+    invoice = message("INVOIC", "380", ["RFF+Z13:31002"], ["CUX+2:EUR:4", *body])
+    page = " ".join(words(await page_of(console, interchange(MSB, NB, invoice))).split())
+    assert "Abschlag: Gemeinderabatt, 10 % von 103,00 EUR = 10,30 EUR Zuschlag: Umspannungszuschlag, 3 %" in page
+    assert "insgesamt: 3,00 EUR" in page and "Gemeinderabatt 10,30 EUR Fälliger Betrag 112,27 EUR" in page
 
 
 async def test_a_row_of_an_msb_file_is_read_and_refused_in_german(console):
