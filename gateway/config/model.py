@@ -68,6 +68,8 @@ class Http(Section):
     #: The address at which people open the console, for the way back from a log-in and for the links in e-mails.
     url: ProtectedUrl = ""
     session: Interval = 12 * 3600.0
+    #: A final action in the console or by the API waits until a second person approves it.
+    four_eyes: bool = False
 
     @property
     def has_tls(self) -> bool:

@@ -9,6 +9,7 @@ from gateway.pipeline.correlation.clearing import Action, ActionName, act
 from gateway.pipeline.correlation.deadlines import close_case, close_cases
 from gateway.views.lists import View, list_all, parse_number
 from gateway.web.api_queues import Reason, Rejection
+from gateway.web.four_eyes import require_approval
 from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
@@ -40,6 +41,8 @@ async def apply(call: Call, name: str, body: ClearingRequest) -> dict[str, str]:
         row["id"] async for row in list_all(call.context.database, "clearing", body.filter or {}, parties)
     ]
     finding = body.rejection.finding() if body.rejection else None
+    stated = finding._asdict() if finding else None
+    await require_approval(call.context, name, ids, call.token, body.reason, finding=stated, text=body.text)
     action = Action(cast(ActionName, name), call.token.name, body.reason, body.object, body.case, finding, body.text)
     return await act(call.context, ids, action, parties)
 

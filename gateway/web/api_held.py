@@ -8,6 +8,7 @@ from gateway.pipeline.intake.held import Action, act
 from gateway.states import Verdict
 from gateway.views.lists import View
 from gateway.web.api_lists import chosen_ids
+from gateway.web.four_eyes import require_approval
 from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
@@ -23,6 +24,7 @@ class HeldRequest(Body):
 
 async def apply(call: Call, body: HeldRequest) -> dict[int, Verdict]:
     ids, parties = await chosen_ids(call, "held", body.ids, body.filter), call.token.parties
+    await require_approval(call.context, f"{call['action']} interchange", ids, call.token, body.reason)
     return await act(call.context, ids, Action(call["action"]), call.token.name, body.reason, parties)
 
 

@@ -8,8 +8,9 @@ from pydantic import Field
 from gateway.dispatch import upkeep
 from gateway.dispatch.queues import Queue
 from gateway.routing.facts import Finding
-from gateway.views.lists import View
+from gateway.views.lists import View, ids_of
 from gateway.web.access import by_header
+from gateway.web.four_eyes import Deed, require_approval
 from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
@@ -120,6 +121,11 @@ async def reject(call: Call) -> None:
 )
 async def revive(call: Call) -> View:
     body = await call.body(DeadLetters)
+    if call["action"] == "drop" and call.context.config.http.four_eyes:
+        queue = _queue(call)
+        dead = {"queue": queue.name, "state": "dead"}
+        seqs = body.items or await ids_of(call.context.database, "items", dead, queue.parties)
+        await require_approval(call.context, Deed.DROP, seqs, call.token, body.reason, items={queue.name: seqs})
     return {"count": await _queue(call).revive(body.items, call.token.name, body.reason, call["action"] == "drop")}
 
 
@@ -140,7 +146,10 @@ async def move(call: Call) -> View:
 
 @routes.add("POST", "/api/v1/queues/{queue}/purge", "operate", "Drop all items of a queue", Purge)
 async def purge(call: Call) -> View:
-    body, token = await call.body(Purge), call.token
-    return {
-        "count": await upkeep.purge(call.context, covered(call, call["queue"]), token.name, body.reason, token.parties)
-    }
+    return {"count": await purge_queue(call, (await call.body(Purge)).reason)}
+
+
+async def purge_queue(call: Call, reason: str) -> int:
+    name, token = covered(call, call["queue"]), call.token
+    await require_approval(call.context, Deed.PURGE, [name], token, reason)
+    return await upkeep.purge(call.context, name, token.name, reason, token.parties)

@@ -27,6 +27,7 @@ from gateway.web import (
     openapi,
 )
 from gateway.web.access import add_headers, authorize, check_host
+from gateway.web.four_eyes import Proposed
 from gateway.web.problems import ERROR_PAGE, ErrorPage, as_problems
 from gateway.web.routes import CONTEXT, SUPERVISOR, Call, Route, json_response
 from gateway.web.wrong_tokens import WRONG_TOKENS, WrongTokens
@@ -68,7 +69,10 @@ def _guarded(route: Route) -> Handler:
         token = await authorize(request, route)
         if "\0" in request.path:
             raise NotFound("no name has a NUL character")
-        result = await route.handler(Call(request, token))
+        try:
+            result = await route.handler(Call(request, token))
+        except Proposed as proposed:
+            return console.done("/work", "propose") if route.console else json_response({"proposal": proposed.seq}, 202)
         if isinstance(result, web.StreamResponse):
             return result
         return web.Response(status=204) if result is None else json_response(result)

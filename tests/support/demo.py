@@ -64,6 +64,7 @@ async def pages_of(demo):
         "load-profile": await first(object=market.PLANTS[0]),
         "invoice": await first(message_type="INVOIC"),
         "their-refusal": f"/transactions/{refusal['reply']}",
+        "correction": f"/refusals/{refusal['id']}/correction",
         "case": f"/cases/{refusal['case']}",
         "object": f"/objects/{market.HOUSEHOLDS[0]}",
         "unknown-object": f"/objects/{market.UNKNOWN[0]}",

@@ -2,23 +2,28 @@
 
 from gateway.web.console import (
     actions,
+    correction,
     details,
     lists,
     objects,
     overview,
     partners,
+    proposals,
     report,
     session,
     single_sign_on,
     uploads,
     work,
 )
-from gateway.web.console.page import error_page
+from gateway.web.console.page import done, error_page
 from gateway.web.routes import Routes
 
-__all__ = ["error_page", "routes"]
+__all__ = ["done", "error_page", "routes"]
 
-_MODULES = (session, single_sign_on, overview, work, lists, details, objects, partners, report, actions, uploads)
+_MODULES = (
+    *(session, single_sign_on, overview, work, lists, details, objects, partners, report),
+    *(actions, correction, proposals, uploads),
+)
 
 routes = Routes(console=True)
 routes.extend(route for module in _MODULES for route in module.routes)

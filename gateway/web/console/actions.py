@@ -11,8 +11,9 @@ from gateway.states import Outcome, Verdict
 from gateway.views.lists import list_all, parse_number
 from gateway.web import api_held, api_outbound
 from gateway.web.api_clearing import ClearingRequest, Closing, apply, close_chosen
-from gateway.web.api_queues import covered
+from gateway.web.api_queues import covered, purge_queue
 from gateway.web.console.page import Form
+from gateway.web.four_eyes import require_approval
 from gateway.web.routes import Call, Routes
 
 routes = Routes(console=True)
@@ -60,7 +61,10 @@ async def act_on_held(call: Call) -> web.Response:
 @routes.add("POST", "/items/{action:replay|drop}", "operate", "Replay or drop dead letters")
 async def revive(call: Call) -> web.Response:
     form, count = await Form.of(call), 0
-    for name, seqs in (await _dead_letters(call, form)).items():
+    chosen = await _dead_letters(call, form)
+    every = [seq for seqs in chosen.values() for seq in seqs]
+    await require_approval(call.context, call["action"], every, call.token, form["reason"], items=chosen)
+    for name, seqs in chosen.items():
         queue = _queue(call, name)
         count += await queue.revive(seqs, call.token.name, form["reason"], call["action"] == "drop")
     return form.done(call["action"], count)
@@ -72,10 +76,10 @@ async def _dead_letters(call: Call, form: Form) -> dict[str, list[int]]:
     if form["scope"] == "all":
         filters = form.filters() | {"state": "dead"}
         async for row in list_all(call.context.database, "items", filters, call.token.parties):
-            chosen[row["queue"]].append(row["id"])
+            chosen[covered(call, row["queue"])].append(row["id"])
     else:
         for number, _, queue in (value.partition(" ") for value in form.all("id")):
-            chosen[queue].append(parse_number(number, "id"))
+            chosen[covered(call, queue)].append(parse_number(number, "id"))
     if not chosen:
         raise form.mistake("error.nothing_chosen")
     return chosen
@@ -113,7 +117,7 @@ async def empty(call: Call) -> web.Response:
         target = covered(call, form["to"])
         count = await upkeep.move(call.context, name, target, token.name, form["reason"], token.parties)
     else:
-        count = await upkeep.purge(call.context, name, token.name, form["reason"], token.parties)
+        count = await purge_queue(call, form["reason"])
     return form.done(call["action"], count)
 
 

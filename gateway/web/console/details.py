@@ -18,6 +18,7 @@ from gateway.web.console.objects import missing_object
 from gateway.web.console.page import render
 from gateway.web.console.plot import plot_of
 from gateway.web.routes import Call, Routes
+from gateway.work.correcting import is_correctable
 
 #: A month's load profile has 9,000 segments. Beyond these, only the marked ones are shown unless all are asked for.
 SEGMENTS = 100
@@ -55,6 +56,7 @@ async def transaction_page(call: Call, name: str, entry: View | None = None) -> 
         plot_of=plot_of,
         segments=_segments(view, message, everything),
         as4=as4,
+        is_correctable=is_correctable(row),
         codes=CODES,
         candidates=candidates,
         missing=missing_object(call, view["clearing"]),

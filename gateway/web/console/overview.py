@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from aiohttp import web
 
+from gateway.store import proposals
 from gateway.times import at, german, rfc3339
 from gateway.views.agenda import agenda_of
 from gateway.views.lists import View
@@ -42,7 +43,10 @@ async def overview(call: Call) -> web.Response:
     status, agenda = await full_status(call, parties), await agenda_of(call.context, parties)
     queues, services = _queues(call, status), _services(status)
     expiring = [c for service in services.values() for c in service.get("certificates", ()) if c["expiring"]]
+    async with call.context.database.read() as session:
+        proposed = await proposals.waiting(session, parties)
     alerts = [
+        Alert("alert.proposals", len(proposed), "/work", "warn"),
         Alert("alert.services", sum(not service["healthy"] for service in services.values()), "#transports"),
         Alert("alert.certificates", len(expiring), "#transports", "warn"),
         Alert("alert.stuck", sum(len(s.get("stuck", ())) for s in services.values()), "#transports", "warn"),

@@ -135,6 +135,13 @@ def redirect(target: object) -> web.Response:
     return web.Response(status=303, headers={"Location": local_path(target)})
 
 
+def done(target: str, name: str, count: int = 1, freed: int = 0) -> web.Response:
+    """Redirect to a page, which then says once what was done, and how many left clearing for it."""
+    response, note = redirect(target), f"{name}-{count}" + (f"-{freed}" if freed else "")
+    response.set_cookie(NOTE_COOKIE, note, max_age=60, httponly=True, samesite="Lax")
+    return response
+
+
 class Form:
     """The text fields of a posted form."""
 
@@ -178,7 +185,5 @@ class Form:
         return self.checked(model, **chosen, reason=self["reason"], **more)
 
     def done(self, name: str, count: int = 1, freed: int = 0) -> web.Response:
-        """Redirect to the page of the form, which then says once what was done, and how many left clearing for it."""
-        response, note = redirect(self["next"]), f"{name}-{count}" + (f"-{freed}" if freed else "")
-        response.set_cookie(NOTE_COOKIE, note, max_age=60, httponly=True, samesite="Lax")
-        return response
+        """Go back to the page of the form."""
+        return done(self["next"], name, count, freed)

@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from gateway.store import work
+from gateway.store import proposals, work
 from gateway.store.work import Kind
 from gateway.views.work import choice_of, work_entry, work_page
 from gateway.web import api_work
@@ -32,11 +32,12 @@ async def work_list(call: Call) -> web.StreamResponse:
         rows, cursor = await work_page(session, choice, EXPORTED if is_export else page.limit, page.after or 0)
         counts = await work.counts(session, every_kind)
         put_off = sum((await work.counts(session, every_kind._replace(put_off=True))).values())
+        proposed = await proposals.waiting(session, call.token.parties)
     if is_export:
         flat = ({name: value for name, value in row.items() if name != "record"} for row in rows)
         return await export_rows(call, "work", flat, language_of(call.request).code)
     shown = {"rows": rows, "cursor": cursor, "page": page, "filters": filters, "partners": partners}
-    return await render(call, "work", counts=counts, put_off=put_off, kinds=list(Kind), **shown)
+    return await render(call, "work", proposals=proposed, counts=counts, put_off=put_off, kinds=list(Kind), **shown)
 
 
 @routes.add("GET", "/work/{id}", "read", "An entry of the work list, above what it is about")

@@ -4,6 +4,7 @@
 """
 
 import asyncio
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -16,6 +17,8 @@ from tests.support.demo import pages_of, played, served
 WIDTHS = (390, 1024, 1440)
 #: Long lists are cut here.
 HEIGHT = 1500
+#: Chromium writes the fields for dates and files in the language of its process, and not in that of the page.
+GERMAN = os.environ | {"LANGUAGE": "de"}
 OVERFLOW = """() => Math.max(...[document.documentElement, ...document.querySelectorAll("main section, .scroll")]
     .map((each) => each.scrollWidth - each.clientWidth))"""
 
@@ -38,7 +41,7 @@ async def main(folder, only):
     with TemporaryDirectory() as scratch:
         async with played(Path(scratch)) as demo, served(demo) as (url, secret), async_playwright() as playwright:
             quiet = ["--disable-background-networking", "--disable-component-update"]
-            browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+            browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet, env=GERMAN)
             page = await browser.new_page(base_url=url, locale="de-DE")
             await page.goto("/login")
             results = [await photograph(page, folder, "login")]
@@ -52,6 +55,11 @@ async def main(folder, only):
                             "document.querySelectorAll('.attention details').forEach(d => d.open = true)"
                         )
                     results.append(await photograph(page, folder, name))
+                    if name == "correction":
+                        await page.get_by_label("Lieferbeginn").fill("2027-02-01T00:00")
+                        await page.get_by_role("button", name="Änderungen prüfen").click()
+                        await page.wait_for_url("**/preview")
+                        results.append(await photograph(page, folder, "corrected"))
             for name, rows in (("preview", "Marktlokation;51234090002;"), ("faults", "Lokation;5123 x;morgen")):
                 await page.goto("/upload")
                 file = {"name": "Objekte.csv", "mimeType": "text/csv", "buffer": f"Art;ID;Gültig ab\n{rows}\n".encode()}

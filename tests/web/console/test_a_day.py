@@ -62,8 +62,12 @@ async def deals_with_a_refusal(day):
     await page.goto("/work?put_off=true")
     await expect(page.locator("tbody tr")).to_contain_text("1 Notiz")
     await page.locator("[data-row]").click()
-    await page.get_by_label("Begründung").fill("Beim richtigen Netzbetreiber neu angemeldet")
-    await day.press("Als erledigt markieren", "1 Abweisung ist erledigt.")
+    await page.get_by_role("link", name="Korrigieren und neu senden").click()
+    await page.get_by_label("Lieferbeginn").fill("2027-02-01T00:00")
+    await page.get_by_role("button", name="Änderungen prüfen").click()
+    await expect(page.locator(".columns section").last).to_contain_text("01.02.2027")
+    await page.get_by_label("Begründung").fill("Der Kunde zieht erst im Februar ein")
+    await day.press("Korrektur senden", "Die Korrektur ist im Versand, und die Abweisung ist erledigt.")
     assert (await day.demo.status())["acknowledgements"]["refused_by_partners"] == 0
 
 
