@@ -15,8 +15,8 @@ from gateway.handbook.conditions.measures import span_of
 from gateway.handbook.conditions.scope import Reading, Scope
 from gateway.handbook.mig import Element, Segment
 from gateway.handbook.names import curated
+from gateway.handbook.readable import NUMBERS
 
-_NUMBERS = ("6060", "5004", "5118", "5284", "5278", "5482", "6162", "6152")
 _NUMBER = re.compile("-?[0-9]+([.,][0-9]+)?")
 #: The formats of a time and of a name, and who keeps a code list, tell a reader nothing.
 _SILENT = ("2379", "3045", "3055")
@@ -98,7 +98,7 @@ def _values(place: Segment, elements: list[list[str]]) -> list[Value]:
 def _value(element: Element, text: str) -> Value:
     if element.codes.get(text, text) != text:
         return Value(Form.CODE, text, element.codes[text])
-    if element.id in _NUMBERS and _NUMBER.fullmatch(text):
+    if element.id in NUMBERS and _NUMBER.fullmatch(text):
         return Value(Form.NUMBER, text.replace(",", "."))
     return Value(Form.TEXT, text)
 

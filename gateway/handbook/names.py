@@ -12,6 +12,8 @@ from gateway.handbook.mig import Element, Group, Member, Segment
 #: Their components are lines of one text, and are always shown as a list.
 LINES = ("3036", "3042", "3124", "3192", "4440", "7008")
 _WITHOUT_PLURAL = ("data", "details", "energy", "times", "hours", "s", "_supplier", "_operator")
+#: These repeat in one version and not in the next, and stay lists: each with the first segment of the group around it.
+_ALWAYS_LISTED = (("NAD+Z09", "CTA+IC"),)
 
 
 def curated(message_type: str, place: Segment, code: str = "") -> str | None:
@@ -45,11 +47,13 @@ def element_names(place: Segment) -> dict[Element, str]:
 def is_listed(member: Member) -> bool:
     """Whether a member is shown as a list. A DTM is shown under the name of each qualifier."""
     place = member.first
+    if member.parent and (member.parent.first.label, place.label) in _ALWAYS_LISTED:
+        return True
     return member.most > (len(place.qualifier.codes) if place.tag == "DTM" and place.qualifier else 1)
 
 
 def plural(name: str) -> str:
-    if name.endswith(("address", "status")):
+    if name.endswith(("address", "status", "x")):
         return f"{name}es"
     if name.endswith(_WITHOUT_PLURAL):
         return name

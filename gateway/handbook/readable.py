@@ -15,7 +15,7 @@ from gateway.times import rfc3339
 Content = dict[str, Any]
 
 #: Quantities, amounts, prices, rates and bounds. An ID stays text, however many digits it has.
-_NUMBERS = ("6060", "5004", "5118", "5284", "5278", "5482", "6162", "6152")
+NUMBERS = ("6060", "5004", "5118", "5284", "5278", "5482", "6162", "6152")
 #: These are numbers where the MIG's format is, without a fixed length.
 _MAYBE_NUMBERS = ("7110", "7036")
 _NUMBER = re.compile("-?([0-9]+)(?:[.,]([0-9]+))?")
@@ -129,7 +129,7 @@ def _value(element: Element, text: str) -> Any:
     if element.codes:
         return {"code": text, "name": element.codes.get(text)}
     is_number = element.kind == "n" and element.shortest == 1 and element.id in _MAYBE_NUMBERS
-    if (is_number or element.id in _NUMBERS) and (found := _NUMBER.fullmatch(text)):
+    if (is_number or element.id in NUMBERS) and (found := _NUMBER.fullmatch(text)):
         whole, decimals = found[1].lstrip("0"), (found[2] or "").rstrip("0")
         if len(whole) + len(decimals) <= _EXACT_DIGITS:
             return float(text.replace(",", ".")) if found[2] else int(text)

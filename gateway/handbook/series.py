@@ -1,7 +1,8 @@
 """Thin out the series of an MSCONS, so that a load profile is checked in a few of its 300 segments.
 
-Where values follow each other in even steps without a status, the times between the first and the last can be wrong
-only if those are. A quantity is judged by its qualifier, sign, digits and unit, so one of each form stands for all.
+Where values follow each other in even steps and with the same statuses, the times between the first and the last can be
+wrong only if those are. A quantity is judged by its qualifier, sign, digits and unit, so one of each form stands for
+all.
 """
 
 import re
@@ -17,8 +18,10 @@ from gateway.handbook.conditions.book import Conditions
 from gateway.handbook.table import UseCase
 from gateway.times import utc_text
 
-#: A value is a QTY with its start and its end.
+#: A value is a QTY with its start and its end, and then its statuses.
 _WIDTH = 3
+#: These statuses speak of their own value alone. STS+10 is counted within its line.
+_OWN_STATUS = "STS+Z"
 _SHORTEST = 6
 _STEPS = (900, 3600)
 #: With more values than a line may have, or more forms than this, all segments are looked at.
@@ -47,14 +50,16 @@ def thinned(transaction: Transaction) -> Thinned | None:
     if len(values) < _SHORTEST or _has_too_many(values, transaction.index.get("SG9 LIN", [])):
         return None
     segments, kept, continuing, taken = transaction.segments, list[str](), set(), 0
-    for first, last in _runs(values):
-        if (inner := _inner_samples(segments, first, last)) is None:
+    for first, last, rest in _runs(segments, values):
+        width = _WIDTH + len(rest)
+        is_plain = not rest or all(each.startswith(_OWN_STATUS) for each in rest)
+        if not is_plain or (inner := _inner_samples(segments, first, last, width)) is None:
             continue
         kept += segments[taken:first]
         # Wherever the samples stood, they get the next times, so that all series of a day look alike.
         for slot, quantity in enumerate([segments[first], *inner]):
-            position = first + _WIDTH * slot
-            kept += [_stand_in(quantity), *segments[position + 1 : position + _WIDTH]]
+            position = first + width * slot
+            kept += [_stand_in(quantity), *segments[position + 1 : position + width]]
         continuing.add(len(kept))
         kept.append(_stand_in(segments[last]))
         taken = last + 1
@@ -82,31 +87,39 @@ def _has_too_many(values: list[int], lines: list[int]) -> bool:
     return any(end - start > _MOST_VALUES for start, end in pairwise(starts))
 
 
-def _runs(values: list[int]) -> Iterator[tuple[int, int]]:
-    """The first and the last QTY of each stretch of values that have nothing between them."""
-    if values[-1] - values[0] == _WIDTH * (len(values) - 1):
-        yield values[0], values[-1]
+def _runs(segments: list[str], values: list[int]) -> Iterator[tuple[int, int, list[str]]]:
+    """The first and the last QTY of each unbroken stretch of values that have the same rest, and that rest."""
+    first, last_rest = values[0], _rest_of(segments, values[-1])
+    if not last_rest and values[-1] - first == _WIDTH * (len(values) - 1):
+        yield first, values[-1], last_rest
         return
-    first = previous = values[0]
-    for position in values[1:]:
-        if position != previous + _WIDTH:
-            yield first, previous
-            first = position
-        previous = position
-    yield first, previous
+    rests = [[] if after == own + _WIDTH else _rest_of(segments, own) for own, after in pairwise(values)]
+    for (own, after), (rest, next_rest) in zip(pairwise(values), pairwise([*rests, last_rest]), strict=True):
+        if rest != next_rest or after != own + _WIDTH + len(rest):
+            yield first, own, rest
+            first = after
+    yield first, values[-1], last_rest
 
 
-def _inner_samples(segments: list[str], first: int, last: int) -> list[str] | None:
+def _rest_of(segments: list[str], value: int) -> list[str]:
+    """What a value has after its start and its end."""
+    end = start = value + _WIDTH
+    while end < len(segments) and segments[end].startswith(("STS", "DTM")):
+        end += 1
+    return segments[start:end]
+
+
+def _inner_samples(segments: list[str], first: int, last: int, width: int) -> list[str] | None:
     """A QTY of each form that neither end of a run has. None if the run is short or irregular."""
-    count = (last - first) // _WIDTH + 1
-    if count < _SHORTEST or last + _WIDTH > len(segments):
+    count, end = (last - first) // width + 1, last + width
+    if count < _SHORTEST or end > len(segments):
         return None
-    grid, end = _grid(segments[first + 1], segments[first + 2], count), last + _WIDTH
-    if grid is None or segments[first + 1 : end : _WIDTH] != grid[0] or segments[first + 2 : end : _WIDTH] != grid[1]:
+    grid = _grid(segments[first + 1], segments[first + 2], count)
+    if grid is None or segments[first + 1 : end : width] != grid[0] or segments[first + 2 : end : width] != grid[1]:
         return None
-    if (forms := _forms(segments[first:end:_WIDTH])) is None or len(kinds := set(forms)) > _MOST_FORMS:
+    if (forms := _forms(segments[first:end:width])) is None or len(kinds := set(forms)) > _MOST_FORMS:
         return None
-    return [segments[first + _WIDTH * forms.index(form)] for form in sorted(kinds - {forms[0], forms[-1]})]
+    return [segments[first + width * forms.index(form)] for form in sorted(kinds - {forms[0], forms[-1]})]
 
 
 @lru_cache(maxsize=64)

@@ -65,11 +65,9 @@ class SyntaxChecks:
         """Whether a missing component is one that the use case omits from a composite that it has."""
         if flaw.code is not Code.MISSING or not flaw.component:
             return False
-        demands = (
-            each for each in self._use_case.demands.get(place, ()) if each.element.position[0] == flaw.element - 1
-        )
-        used = [element.position[1] + 1 for each in demands for element in each.covered]
-        return bool(used) and flaw.component not in used
+        used = [each.position for demand in self._use_case.demands.get(place, ()) for each in demand.covered]
+        components = [component + 1 for element, component in used if element + 1 == flaw.element]
+        return bool(components) and flaw.component not in components
 
     def _absent(self, member: Member, instance: Instance, reading: Reading) -> Iterator[Breach]:
         statuses, judge = self._use_case.statuses, Judge(self._edition.conditions, Scope(reading, instance))

@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from gateway.cli.handbooks import validate
 from gateway.handbook import check
+from gateway.handbook.series import thinned
 from tests.handbook.generator import CHECKER, LIBRARY, NOW
 from tests.handbook.samples import full_registration, profile, profile_file, registrations, replaced, transaction_of
 from tests.support.gateways import json_lines
@@ -103,6 +104,28 @@ def test_one_quantity_in_the_middle_of_a_day(quantity, found):
     assert [code for code, _ in codes_in(profile_file(segments))] == found
 
 
+def _with_substitutes(explained, unexplained=(), count=96):
+    """A profile in which these values are substitutes, with the statuses that they need or without."""
+    segments = profile(count)
+    first = segments.index("LIN+1") + 2
+    for number in sorted([*explained, *unexplained], reverse=True):
+        position = first + 3 * number
+        segments[position] = "QTY+67:1.5"
+        segments[position + 3 : position + 3] = ["STS+Z32++Z88", "STS+Z40++Z74"] if number in explained else []
+    return segments
+
+
+@pytest.mark.parametrize("explained", [[50], [95], range(21, 96), [*range(20), *range(21, 96)]])
+def test_a_substitute_without_its_statuses_does_not_hide_behind_one_that_has_them(explained):
+    assert codes_in(profile_file(_with_substitutes(explained))) == []
+    assert [code for code, _ in codes_in(profile_file(_with_substitutes(explained, [20])))] == ["Z29", "Z29"]
+
+
+@pytest.mark.parametrize("explained", [range(96), range(20, 60)])
+def test_a_stretch_of_substitutes_is_not_walked(explained):
+    assert len(thinned(transaction_of(profile_file(_with_substitutes(explained)))).segments) < 40
+
+
 def _damaged(segments, random):
     position = random.randrange(segments.index("LIN+1") - 3, len(segments))
     text, digit = segments[position], random.randrange(len(segments[position]))
@@ -120,7 +143,8 @@ def _damaged(segments, random):
 
 def test_thinning_and_plans_change_no_result(monkeypatch):
     random = Random(1)
-    transactions = [transaction_of(profile_file(_damaged(profile(12), random))) for _ in range(150)]
+    profiles = [profile(12), _with_substitutes(range(12), count=12), _with_substitutes(range(7, 14), count=14)]
+    transactions = [transaction_of(profile_file(_damaged(each, random))) for each in profiles for _ in range(100)]
     results = [CHECKER.check(each, NOW) for each in transactions]
     monkeypatch.setattr(check, "thinned", lambda transaction: None)
     monkeypatch.setattr(check, "_LARGEST_SHAPE", 0)

@@ -15,10 +15,16 @@ from gateway.cli.handbooks import handbooks
 from gateway.config.home import Home
 from gateway.errors import RuleError
 from gateway.formats.checking import Checking
+from gateway.handbook.convert.bdew_xml import source_of
+from gateway.handbook.convert.names import ShortNames
+from gateway.handbook.convert.profiles import sources_in
 from gateway.handbook.convert.structures import outlines_of
+from gateway.handbook.convert.writing import tables_of
 from gateway.handbook.corrections import corrections
 from gateway.handbook.coverage import coverage_of, without_rule
-from gateway.handbook.names import curated
+from gateway.handbook.mig import Group
+from gateway.handbook.names import curated, member_names
+from tests.handbook.bdew_xml import files_of
 from tests.handbook.generator import LIBRARY, Generator
 from tests.handbook.samples import transaction_of
 from tests.support.gateways import json_lines
@@ -65,6 +71,20 @@ def test_each_segment_has_an_english_name():
     assert {(kind, place.label) for kind, place in places if not curated(kind, place)} == set()
 
 
+def _names_in(edition, group, path=()):
+    for member, name in member_names(edition.message_type, group).items():
+        yield (*path, member.first.label, member.first.name), name
+        if isinstance(member, Group):
+            yield from _names_in(edition, member, (*path, member.first.label))
+
+
+def test_a_name_is_the_same_in_all_versions():
+    names = {}
+    for edition in LIBRARY.editions:
+        for path, name in _names_in(edition, edition.message):
+            assert names.setdefault((edition.book, path), name) == name, (edition.name, path)
+
+
 def test_the_readers_outlines_are_those_of_the_migs():
     assert outlines_of(LIBRARY.editions) == (PACKAGE / "edifact/data/outlines.tsv").read_text("utf-8")
 
@@ -109,6 +129,15 @@ def test_the_xml_gives_the_table_that_we_have_from_the_pdf(xml, tmp_path):
     ]
     ours, theirs = ({line for line in text.splitlines() if line[6:7].isdigit()} for text in texts)
     assert len(ours) > 100 and ours == theirs and imported.without_rule == {}
+
+
+def test_each_type_is_read_back_from_the_layout_of_the_xml(shared):
+    newest = {edition.name for edition in LIBRARY.in_force(NEXT)}
+    sources = [each for each in sources_in(shared / "handbooks/profiles") if each.name in newest]
+    assert len(sources) == 18
+    for source in sources:
+        imported = source_of(files_of(source), source.valid_from)._replace(origin=source.origin)
+        assert tables_of(imported, ShortNames()) == tables_of(source, ShortNames()), source.name
 
 
 def test_the_next_version_is_checked_from_its_import_to_its_removal(xml, tmp_path):
