@@ -94,7 +94,7 @@ class _HandbookChecks:
         self._edition, self._use_case, self._tree = edition, use_case, tree
         self._presence = PresenceChecks(prefix, conditions, tree)
         self._contents = ContentChecks(prefix, use_case, conditions, tree)
-        self._periods = PeriodChecks(prefix, use_case, tree)
+        self._periods = PeriodChecks(prefix, use_case, conditions, tree)
 
     def within(self, instance: Instance) -> Iterator[Check]:
         for member in instance.group.members:

@@ -28,6 +28,7 @@ USE_CASES = [(edition, pid) for edition in LIBRARY.editions if edition.checks_sy
 
 MALO, MELO = "51234567895", "DE0001234567800000000000000000001"
 _IDS = [MALO, MELO, "E1137355921", "C1137355923", "D1137355922", "1ESY1160000001"]
+_ENDS = ("93", "156", "159", "164", "472", "Z26", "Z35", "Z43")
 _TEXTS = [
     *(
         "1",
@@ -212,7 +213,7 @@ class Generator:
             return self._random.sample(codes, len(codes)) if self._richness else codes
         if element.id == "2380":
             times = self._times.get(line.values.get((1, 2)), ["1"])
-            is_end = line.values.get((1, 0), line.place.label[4:]) in ("164", "156", "Z26", "Z35", "Z43", "159")
+            is_end = line.values.get((1, 0), line.place.label[4:]) in _ENDS
             is_message_date = line.place.label == "DTM+137" and not line.place.parent.id
             return [self._date] if is_message_date else times[is_end:] + times[:is_end]
         if element.id == "3148":

@@ -163,3 +163,13 @@ def test_a_gap_in_a_series():
     segments = profile()
     first = segments.index("LIN+1") + 2
     assert [code for code, _ in codes_in(profile_file(segments[: first + 30] + segments[first + 33 :]))] == ["Z30"]
+
+
+@pytest.mark.parametrize(
+    ("obis", "left_out", "found"), [("1.29.0", 0, []), ("1.29.0", 1, ["Z30"]), ("2.29.0", 0, ["Z30", "Z30"])]
+)
+def test_a_series_may_go_on_in_another_line_of_its_product(obis, left_out, found):
+    segments = profile()
+    middle = segments.index("LIN+1") + 2 + 3 * 48
+    segments[middle : middle + 3 * left_out] = ["LIN+2", f"PIA+5+1-1?:{obis}:SRW"]
+    assert [code for code, _ in codes_in(profile_file(segments))] == found

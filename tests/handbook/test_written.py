@@ -67,6 +67,11 @@ def _two_packages(*choices):
     return _utilmd("E01", *registration[:9], *second, *ranks, *registration[11:])
 
 
+def _until(end, reason="E01+ZW4+E01"):
+    """A registration from February 2027 with an end, which is ignored without a reason for it."""
+    return _utilmd("E01", *replaced(full_registration(), "STS+7", dtm(93, end), f"STS+7++{reason}"))
+
+
 def _periods(start, end):
     return _utilmd(
         *("E03", "IDE+24+V1", "STS+7++ZX4", f"LOC+Z16+{MALO}", "RFF+Z13:55109"),
@@ -151,6 +156,8 @@ def breaches_of(message):
         _dispute("LS1:MSCONS1:CONTRL1"),
         _dispute("LS1:MSCONS1:APERAK1:1"),
         _prices("Z64", "PGI+9", "LIN+1++1-02-0-002:Z09", "PRI+CAL:0.075", "LIN+2++1-01-9-001:Z09", "PRI+CAL:-0.3"),
+        _until("202702282300"),
+        _until(DECEMBER, reason="E01+ZW4"),
         _reading(FIRST_OF_MONTH),
         _reading("DTM+9:20261130:102", FIRST_OF_MONTH),
         _reading(dtm(9, "202612011130"), FIRST_OF_MONTH),
@@ -180,6 +187,7 @@ def test_a_valid_message_has_no_finding(message):
         (changed(OFFER, "CAV+ETZ"), ["Z29 CAV"]),
         (changed(NOTICE, "DTM+471"), ["Z29 DTM", "Z29 DTM"]),
         (changed(GAS_REGISTRATION, "DTM+92", dtm(92, "202701312300")), ["Z35 DTM+92"]),
+        (_until(DECEMBER), ["Z34 DTM+93"]),
         (_reading("DTM+9:20261115:102", FIRST_OF_MONTH), ["Z41 DTM+7"]),
         (_reading(dtm(9, "202612021130"), FIRST_OF_MONTH), ["Z41 DTM+7"]),
         (_reading(FIRST_OF_MONTH, location=MELO[:-1]), ["Z35 LOC+172"]),
