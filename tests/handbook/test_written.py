@@ -7,11 +7,12 @@ import pytest
 from gateway.handbook.findings import as_finding
 from tests.handbook.generator import CHECKER, LIBRARY, NOW, Generator, checked
 from tests.handbook.samples import full_registration, replaced, transaction_of
-from tests.support.messages import GAS_LF, GAS_NB, LF, MALO, MELO, NB, VERSIONS, dtm, interchange
+from tests.support.messages import GAS_LF, GAS_NB, LF, MALO, MELO, MSB, NB, VERSIONS, dtm, interchange
 
 CREATED, JANUARY, DECEMBER = dtm(137, "202612210800"), "202512312300", "202611302300"
 ADDRESS = "Hauptstraße::1+Musterstadt++12345+DE"
 CONTACT = ["CTA+IC+:Erika Muster", "COM+a@example.org:EM", "COM+?+4930123456:TE"]
+MELO2 = MELO[:-1] + "2"
 TAX = "TAX+7+VAT+++:::19+S"
 
 
@@ -65,6 +66,17 @@ def _two_packages(*choices):
         for segment in (f"SEQ+ZH0+{number}", f"CCI+Z65+++{extent}", f"CAV+{priority}")
     ]
     return _utilmd("E01", *registration[:9], *second, *ranks, *registration[11:])
+
+
+def _confirmation(*described):
+    """It names two metering locations, and describes these."""
+    operator = ["CCI+++ZB3", f"CAV+Z91:{MSB}::Z39:Z19"]
+    data = [each for one in described for each in ("SEQ+ZF3", f"RFF+Z19:{one}", *operator, f"CAV+ZF0:{MSB}")]
+    return _utilmd(
+        *("E01", "IDE+24+V2", dtm(92, "202701312300"), "STS+7++E01+ZW7", "STS+E01++A51:E_0623", f"LOC+Z16+{MALO}"),
+        *(f"LOC+Z17+{MELO}", f"LOC+Z17+{MELO2}", "RFF+Z13:55002", "RFF+TN:V1", "RFF+Z60:1", "SEQ+Z98", *operator),
+        *data,
+    )
 
 
 def _until(end, reason="E01+ZW4+E01"):
@@ -156,6 +168,7 @@ def breaches_of(message):
         _dispute("LS1:MSCONS1:CONTRL1"),
         _dispute("LS1:MSCONS1:APERAK1:1"),
         _prices("Z64", "PGI+9", "LIN+1++1-02-0-002:Z09", "PRI+CAL:0.075", "LIN+2++1-01-9-001:Z09", "PRI+CAL:-0.3"),
+        _confirmation(MELO, MELO2),
         _until("202702282300"),
         _until(DECEMBER, reason="E01+ZW4"),
         _reading(FIRST_OF_MONTH),
@@ -187,6 +200,8 @@ def test_a_valid_message_has_no_finding(message):
         (changed(OFFER, "CAV+ETZ"), ["Z29 CAV"]),
         (changed(NOTICE, "DTM+471"), ["Z29 DTM", "Z29 DTM"]),
         (changed(GAS_REGISTRATION, "DTM+92", dtm(92, "202701312300")), ["Z35 DTM+92"]),
+        (_confirmation(MELO), ["Z29 SEQ"]),
+        (changed(_confirmation(MELO, MELO2), "STS+E01", "STS+E01++A50:E_0623"), ["Z39 STS+E01"]),
         (_until(DECEMBER), ["Z34 DTM+93"]),
         (_reading("DTM+9:20261115:102", FIRST_OF_MONTH), ["Z41 DTM+7"]),
         (_reading(dtm(9, "202612021130"), FIRST_OF_MONTH), ["Z41 DTM+7"]),
