@@ -160,6 +160,12 @@ def test_a_reworded_condition_is_named_and_left_open(xml, tmp_path):
     assert list(imported.without_rule) == ["1"] and "Sparte Gas" in imported.without_rule["1"]
 
 
+def test_split_umlauts_are_the_same_text(xml, tmp_path):
+    imported = import_edition(Home(tmp_path), xml(("ä", "a\u0308")), NEXT)
+    assert imported.without_rule == {}
+    assert "MP-ID Empfänger" in [place.name for place in imported.edition.segments.values()]
+
+
 def test_an_ahb_that_numbers_its_segments_on_its_own(xml, tmp_path):
     edition = import_edition(Home(tmp_path), xml(patterns=("*MIG_1.1d*", "*AHB_1.1d*")), NEXT).edition
     assert len(edition.pids) == 9

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import date
+from unicodedata import normalize
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException  # type: ignore[import-untyped]
@@ -45,6 +46,10 @@ def _root(name: str, content: bytes) -> Element:
         root: Element = fromstring(content)
     except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
         raise RuleError(f"{name} is no XML that can be read: {error}") from error
+    # An umlaut that an editor has split into two characters would change a condition's fingerprint.
+    for node in root.iter():
+        node.text = normalize("NFC", node.text or "")
+        node.attrib.update({key: normalize("NFC", value) for key, value in node.attrib.items()})
     return root
 
 
