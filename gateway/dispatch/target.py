@@ -119,6 +119,9 @@ async def rendered(run: Run, render: Callable[[Parcel, Unpacked], T]) -> dict[Pa
                 try:
                     forms[parcel] = render(parcel, parcel.item.unpack())
                     continue
+                except MemoryError:
+                    # The error itself is not kept, as its traceback holds all that was rendered so far.
+                    errors[parcel] = Failed("the item is too large for the gateway's memory")
                 except Exception as error:
                     errors[parcel] = error
             left_out.add(parcel)

@@ -1,6 +1,7 @@
 """Queue items: the decision and the segments, so that a handler needs no EDIFACT parser."""
 
 import json
+import mmap
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
@@ -15,6 +16,9 @@ from gateway.store.database import Row, Session, to_json
 from gateway.store.listing import transactions_by_seq
 from gateway.store.queues import ItemRow
 from gateway.views.lists import View, transaction_view
+
+#: Rendering a text takes at least so many times its size, which matters from so many bytes on.
+_COPIES, _HEAVY = 10, 1 << 20
 
 
 class LeasedItem:
@@ -56,7 +60,7 @@ class LeasedItem:
         if (row := self._transaction) is None:
             return Unpacked({"kind": "event", **json.loads(self.row.event or "{}"), **delivery})
         its_format, envelope, envelope_view = _envelope(row["format"], row["envelope"])
-        text = unpack(row["body"])
+        text = _text_of(row)
         view = {"kind": "transaction", **transaction_view(row), "envelope": dict(envelope_view), "segments": None}
         if self._checking:
             view["content"] = its_format.content_view(envelope, text, self._checking)
@@ -110,14 +114,29 @@ async def leased_items(
 
 def with_segments(row: Row) -> View:
     its_format, envelope, envelope_view = _envelope(row["format"], row["envelope"])
-    segments = its_format.segment_views(envelope, unpack(row["body"]))
+    segments = its_format.segment_views(envelope, _text_of(row))
     return transaction_view(row) | {"envelope": dict(envelope_view), "segments": segments}
 
 
 def content_view(context: Context, row: Row) -> View | None:
     """The transaction by name. None if there are no tables for it."""
     its_format, envelope, _ = _envelope(row["format"], row["envelope"])
-    return its_format.content_view(envelope, unpack(row["body"]), context.checking)
+    return its_format.content_view(envelope, _text_of(row), context.checking)
+
+
+def _text_of(row: Row) -> bytes:
+    """A transaction's stored text. Raises MemoryError if a cap on the process leaves no room to render it.
+
+    Really running out would hit the other tasks too, and can crash the library that writes JSON.
+    """
+    text = unpack(row["body"])
+    if len(text) > _HEAVY:
+        try:
+            # This only reserves addresses.
+            mmap.mmap(-1, _COPIES * len(text), mmap.MAP_PRIVATE).close()
+        except OSError:
+            raise MemoryError from None
+    return text
 
 
 @lru_cache(maxsize=64)

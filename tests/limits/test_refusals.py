@@ -13,7 +13,7 @@ import pytest
 from tests.fuzz.seeds import workbook
 from tests.msb_mdl.files import file, row, table
 from tests.support.gateways import GRID, until
-from tests.support.messages import LF, NB, interchange, registration, utilmd, values, vorgang
+from tests.support.messages import LF, MALO2, MSB, NB, interchange, load_profile, registration, utilmd, values, vorgang
 
 pytestmark = pytest.mark.sqlite
 
@@ -128,3 +128,14 @@ def test_the_default_limits_refuse_short_segments_and_what_is_still_too_much_is_
     errors = {file["name"]: file["error"] for file in running.list("files")}
     assert [cause in errors[str(number)] for number, cause in enumerate(cases)] == [True] * len(cases), errors
     assert len(running.list("transactions")) == 1
+
+
+def test_an_item_that_is_too_large_to_deliver_is_a_dead_letter_and_the_next_is_delivered(daemon):
+    running = daemon(GRID + '[queue.NB]\nfolder = "target"\nattempts = 1\n').start(preexec_fn=capped)
+    identifier, body = load_profile()
+    large = interchange(MSB, NB, (identifier, body + ["FTX+ACB+++" + "x" * 50_000] * 500), application="TL")
+    running.drop(large)
+    (item,) = until(lambda: running.list("items", "state=dead"), 90)
+    assert item["error"] == "the item is too large for the gateway's memory"
+    running.drop(registration(location=MALO2))
+    until(lambda: running.status()["deliveries"]["delivered"] == 1)
