@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 #: One item of up to this stored size is rendered sooner than a thread is woken.
 _LIGHT = 4096
+TOO_LARGE = "the item is too large for the gateway's memory"
 
 
 class Unreachable(GatewayError):
@@ -121,7 +122,7 @@ async def rendered(run: Run, render: Callable[[Parcel, Unpacked], T]) -> dict[Pa
                     continue
                 except MemoryError:
                     # The error itself is not kept, as its traceback holds all that was rendered so far.
-                    errors[parcel] = Failed("the item is too large for the gateway's memory")
+                    errors[parcel] = Failed(TOO_LARGE)
                 except Exception as error:
                     errors[parcel] = error
             left_out.add(parcel)

@@ -130,12 +130,17 @@ def test_the_default_limits_refuse_short_segments_and_what_is_still_too_much_is_
     assert len(running.list("transactions")) == 1
 
 
-def test_an_item_that_is_too_large_to_deliver_is_a_dead_letter_and_the_next_is_delivered(daemon):
-    running = daemon(GRID + '[queue.NB]\nfolder = "target"\nattempts = 1\n').start(preexec_fn=capped)
+@pytest.mark.parametrize("target", ['folder = "target"', ""], ids=["pushed", "pulled"])
+def test_an_item_that_is_too_large_to_deliver_is_a_dead_letter_and_only_its_object_waits(daemon, target):
+    running = daemon(f"{GRID}[queue.NB]\nattempts = 1\n{target}\n").start(preexec_fn=capped)
     identifier, body = load_profile()
-    large = interchange(MSB, NB, (identifier, body + ["FTX+ACB+++" + "x" * 50_000] * 500), application="TL")
-    running.drop(large)
-    (item,) = until(lambda: running.list("items", "state=dead"), 90)
-    assert item["error"] == "the item is too large for the gateway's memory"
-    running.drop(registration(location=MALO2))
-    until(lambda: running.status()["deliveries"]["delivered"] == 1)
+    running.drop(interchange(MSB, NB, (identifier, body + ["FTX+ACB+++" + "x" * 50_000] * 500), application="TL"))
+    until(lambda: running.list("files"), 90)
+    running.drop(values() + registration(location=MALO2))
+    until(lambda: len(running.list("files")) == 2)
+    if not target:
+        (other,) = running.api("queues/NB/lease", {"chains": True})["items"]
+        running.api("queues/NB/ack", {"leases": [other["lease"]]})
+    until(lambda: len(running.list("items")) == 2 and running.list("items", "state=dead"))
+    large, behind = running.list("items")
+    assert large["error"] == "the item is too large for the gateway's memory" and behind["attempts"] == 0
