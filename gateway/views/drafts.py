@@ -16,8 +16,9 @@ from gateway.views.lists import parse_time
 MOST_SEGMENTS = 400
 #: What a correction cannot change, as the envelope says it too, or which only names the message.
 _FIXED = ("UNH", "UNS", "NAD+MS", "NAD+MR")
-#: Who keeps a code list.
-_AGENCY = "3055"
+_NAMED_BY_QUALIFIER = ("NAD", "SEQ")
+#: How a name is built, and who keeps a code list.
+_NOTATION = ("3045", "3055")
 #: The format of a time in UTC, to the minute.
 _MINUTE = "303"
 
@@ -59,7 +60,8 @@ def _fields(line: Line, place: Segment, elements: list[list[str]]) -> list[Field
     fields = []
     for element in place.elements.values():
         text, choices = pick(elements, *element.position), element.codes if element.is_coded else {}
-        if text and element.id != _AGENCY and list(choices) != [text]:
+        names_the_segment = element is place.qualifier and place.tag in _NAMED_BY_QUALIFIER
+        if text and element.id not in _NOTATION and list(choices) != [text] and not names_the_segment:
             fields.append(Field((line.position, *element.position), text, choices))
     return fields
 

@@ -59,8 +59,9 @@ def message_of(checking: Checking, row: Row, clearing: View | None) -> Message |
 
 
 def _is_known(transaction: Transaction, segment: str) -> bool:
-    """An invoice names its parties with their addresses, which the page does not know."""
-    return segment.startswith(_KNOWN) and not (transaction.message_type == "INVOIC" and segment.startswith("NAD"))
+    """An invoice has a date of its own, and names its parties with their addresses."""
+    is_invoice = transaction.message_type == "INVOIC"
+    return segment.startswith(_KNOWN) and not (is_invoice and segment.startswith(("NAD", "DTM")))
 
 
 def _remarks(transaction: Transaction, detail: View, clearing: View | None) -> dict[int, list[Remark]]:

@@ -16,7 +16,7 @@ from tests.support.demo import pages_of, played, served
 
 WIDTHS = (390, 1024, 1440)
 #: Long lists are cut here.
-HEIGHT = 1500
+HEIGHT = 2600
 #: Chromium writes the fields for dates and files in the language of its process, and not in that of the page.
 GERMAN = os.environ | {"LANGUAGE": "de"}
 OVERFLOW = """() => Math.max(...[document.documentElement, ...document.querySelectorAll("main section, .scroll")]

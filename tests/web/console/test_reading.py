@@ -110,6 +110,7 @@ async def test_an_invoice_shows_discounts_and_surcharges(console):
     invoice = message("INVOIC", "380", ["RFF+Z13:31002"], ["CUX+2:EUR:4", *body])
     page = " ".join(words(await page_of(console, interchange(MSB, NB, invoice))).split())
     assert "Abschlag: Gemeinderabatt, 10 % von 103,00 EUR = 10,30 EUR Zuschlag: Umspannungszuschlag, 3 %" in page
+    assert "Nachrichtendatum 21.12.2026" in page
     assert "insgesamt: 3,00 EUR" in page and "Gemeinderabatt 10,30 EUR Fälliger Betrag 112,27 EUR" in page
 
 
