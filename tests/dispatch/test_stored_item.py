@@ -14,7 +14,7 @@ async def test_it_is_the_item_that_the_json_gives(gateway):
     grid = await gateway()
     await grid.receive(registration("V?+1"), values())
     for _ in range(2):
-        (leased,) = await grid.queue("NB").lease_stored(1, 0, None, None)
+        (leased,) = await grid.queue("NB").lease_stored(1, 0, None, None, with_chains=False)
         await grid.queue("NB").acknowledge([leased.lease])
         unpacked = leased.unpack()
         whole = Item.from_json(json.loads(unpacked.json()))
