@@ -120,7 +120,14 @@ def _object_kinds() -> Iterable[str]:
     return (*LOCATION_KINDS, *SUB_KINDS, *TUPLE_KINDS)
 
 
+def _actions() -> Iterable[str]:
+    from gateway.language.words import texts
+
+    return [key.removeprefix("action.") for key in texts() if key.startswith("action.")]
+
+
 _CHECKS = {
+    "action": _among(_actions),
     "message_type": _among(lambda: _TYPES, capitals=True),
     "values.kind": _among(_delivery_kinds),
     "kind": _among(_object_kinds),

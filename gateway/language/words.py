@@ -44,6 +44,12 @@ def texts() -> dict[str, tsv.Row]:
     return dict(tsv.load(tsv.shipped("gateway.language", "texts.tsv"), "texts.tsv", lambda row: (row["key"], row)))
 
 
+@cache
+def _open_keys() -> dict[str, re.Pattern[str]]:
+    """The keys in which a star stands for a name, as in `channel.queue *`. The first that fits counts."""
+    return {key: re.compile(re.escape(key).replace(r"\*", "(.+)")) for key in texts() if "*" in key}
+
+
 def negotiate(accept_language: str) -> str:
     """Choose the language by the Accept-Language header: German, unless the browser likes English better."""
     ranges = filter(None, map(_RANGE.fullmatch, accept_language.lower().split(",")))
@@ -83,7 +89,12 @@ class Language:
 
     def word(self, kind: str, value: object) -> str:
         """The name of a stored value; one that has none is shown as it is."""
-        return self(key) if (key := f"{kind}.{value}") in texts() else str(value or "")
+        if (wanted := f"{kind}.{value}") in texts():
+            return self(wanted, name="")
+        for key, pattern in _open_keys().items():
+            if found := pattern.fullmatch(wanted):
+                return self(key, name=found[1])
+        return str(value or "")
 
     def message(self, text: str) -> Translation:
         """One of the gateway's own messages in this language, and apart from it what cannot be put into that."""

@@ -36,6 +36,7 @@ def test_each_option_has_help():
 @pytest.mark.parametrize(
     ("arguments", "error"),
     [
+        ("audit --action rejct", "reject, discard"),
         ("cases --state opne", "'open', 'closed'"),
         ("transactions --outcome foo", "'routed'"),
         ("transactions --message-type utlimd", "UTILMD"),

@@ -85,3 +85,8 @@ def test_each_column_of_an_export_has_a_german_heading():
 def test_a_deadline_at_midnight_is_the_end_of_the_day_before():
     assert Language("de").deadline("2026-12-21T00:00:00+01:00") == "20.12.2026 24:00"
     assert Language("de").countdown(66_630) == "in 18 Std." and Language("en").countdown(-300) == "5 min late"
+
+
+def test_a_service_is_named_in_german():
+    names = [Language("de").word("channel", name) for name in ("sftp hub pull", "queue NB", "as4 sending", "new")]
+    assert names == ["SFTP hub, Abholen", "Warteschlange NB", "AS4-Versand", "new"]
