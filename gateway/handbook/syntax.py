@@ -76,6 +76,10 @@ class SyntaxChecks:
 
     def _flaw(self, position: int, place: Segment, flaw: Flaw, reading: Reading, name: str = "") -> Breach:
         element = place.elements.get((flaw.element - 1, max(flaw.component - 1, 0)))
+        if element and not element.is_used:
+            # A whole composite is missing, whose first component is not used.
+            components = place.composites[element.position[0] - 1].components
+            element = next((each for each in components if each.is_used), element)
         value = pick(reading.elements(position), *element.position)[:LONGEST_TEXT] if element else ""
         about = {"name": name or place.name, "position": position + 1}
         if element is None:

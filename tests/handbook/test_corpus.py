@@ -12,7 +12,11 @@ from gateway.formats.validating import findings_in
 #: By the end of a rule's name: why it is true, and its files, once for each finding.
 TRUE = {
     "LIN++Z16/CCI+++ZA7/CAV+Z47/7111/Z29": ("a code of a package 1..1 is absent", "17134_2 17134_2"),
-    "SEQ+Z02/CCI+++ZA9/CAV+Z85/7111/Z29": ("the same", "55684_1"),
+    "LIN++Z54/CCI+++ZA7/CAV+Z47/7111/Z29": ("the same: Z86, for consumption without a load profile", "17121_1"),
+    "LIN++Z54/CCI+++ZA8/CAV+Z84/7111/Z29": ("the same", "17121_1"),
+    "SEQ+Z27/CCI+++ZA7/CAV+Z84/7111/Z29": ("the same", "55168_1 55169_1"),
+    "SEQ+Z27/CCI+++ZA8/CAV+Z84/7111/Z29": ("the same, and Z84", "55168_1 55168_1 55169_1 55169_1"),
+    "SEQ+Z02/CCI+++ZA9/CAV+Z85/7111/Z29": ("a code of a package 1..1 is absent", "55684_1"),
     "SEQ+Z17/CCI+++ZA7/CAV+Z85/7111/Z29": ("the same", "55652_1 55662_1"),
     "SEQ+Z17/CCI+++ZA8/CAV+Z85/7111/Z29": ("the same", "55642_1 55662_1"),
     "SEQ+Z17/CCI+++ZA9/CAV+Z85/7111/Z29": ("the same", "55662_1"),

@@ -20,6 +20,10 @@ _FORMS = {
     "article": re.compile("999[0-9]{10}(-[0-9]{2})?|[0-9]-[0-9]{2}-[0-9](-[0-9]+)*"),
     "purpose": re.compile("V[0-9]{2}"),
 }
+#: An invoice is refused for its head, for a line or for its total.
+_INVOICE_REFUSALS = ("head_refusal", "line_refusal", "total_refusal")
+#: The clusters of the decision trees' answer codes.
+CLUSTERS = ("consent", "refusal", *_INVOICE_REFUSALS, "dismissal", "success", "failure", "change", "no_change")
 _OBIS = re.compile(r"[0-9]{1,3}-[0-9]{1,3}:[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}")
 _DAY_STARTS = {"strom": time(0), "gas": time(6)}
 
@@ -63,13 +67,22 @@ def _listed(name: str, scope: Scope, cell: Cell) -> Truth:
     return None if _FORMS[name].fullmatch(cell.text) else False
 
 
+def in_chapter(chapter: str, scope: Scope, cell: Cell) -> Truth:
+    """Whether a product stands in a chapter of the Codeliste der Konfigurationen, or in one below it."""
+    if actual := _product_chapters().get(cell.text):
+        return f"{actual}.".startswith(f"{chapter}.")
+    return None if _FORMS["product"].fullmatch(cell.text) else False
+
+
 def _answer(cluster: str | None, scope: Scope, cell: Cell) -> Truth:
     """Whether a code is in a cluster of the decision tree that its segment names."""
     named = scope.reading.cells(cell.position, "1131") or scope.reading.cells(cell.position, "1082")
     actual = _answer_codes().get(named[0].text, {}).get(cell.text) if named else None
     if actual is None or cluster is None:
         return True if actual else None
-    return None if actual == "other" else actual == cluster
+    if actual == "other" or (actual == "refusal" and cluster in _INVOICE_REFUSALS):
+        return None
+    return actual == cluster or (cluster == "refusal" and actual in _INVOICE_REFUSALS)
 
 
 def _day_start(sector: str | None, scope: Scope, cell: Cell) -> Truth:
@@ -104,8 +117,7 @@ KINDS: dict[str, Kind] = {
     # Our copy of the list of countries does not say which others have postcodes.
     "postcoded": lambda scope, cell: cell.text == "DE" or None,
     "answer": partial(_answer, None),
-    "consent": partial(_answer, "consent"),
-    "refusal": partial(_answer, "refusal"),
+    **{cluster: partial(_answer, cluster) for cluster in CLUSTERS},
     "day_start": partial(_day_start, "strom"),
     "gas_day_start": partial(_day_start, "gas"),
     "sector_day_start": partial(_day_start, None),
@@ -120,8 +132,14 @@ def _code_lists() -> dict[str, frozenset[str]]:
 
 
 @cache
+def _product_chapters() -> dict[str, str]:
+    rows = tsv.load(tsv.shipped("gateway.handbook", "product-chapters.tsv"), "product-chapters.tsv", lambda row: row)
+    return {code: row["chapter"] for row in rows for code in row["codes"].split()}
+
+
+@cache
 def _answer_codes() -> dict[str, dict[str, str]]:
     def clusters(row: tsv.Row) -> tuple[str, dict[str, str]]:
-        return row["list"], {code: name for name in ("consent", "refusal", "other") for code in row[name].split()}
+        return row["list"], {code: name for name in (*CLUSTERS, "other") for code in row[name].split()}
 
     return dict(tsv.load(tsv.shipped("gateway.handbook", "answer-codes.tsv"), "answer-codes.tsv", clusters))

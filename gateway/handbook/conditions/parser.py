@@ -5,8 +5,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fnmatch import translate
+from functools import partial
 
-from gateway.handbook.conditions.kinds import KINDS, party_at, role_of, sector_of
+from gateway.handbook.conditions.kinds import KINDS, in_chapter, party_at, role_of, sector_of
 from gateway.handbook.conditions.measures import Measure
 from gateway.handbook.conditions.operands import Cells, Measures, Operands, measured
 from gateway.handbook.conditions.scope import Cell, Scope
@@ -102,6 +103,9 @@ class _Parser:
         if words.peek() in ("has", "no"):
             wanted, find = words.take() == "has", self._operands.finder()
             return lambda scope: None if (found := find(scope)) is None else bool(found) == wanted
+        if words.skip("within"):
+            group = words.take()
+            return lambda scope: scope.around(group) is not None
         if words.peek() in ("role", "sector"):
             return self._party()
         if not self._operands.has_cells():
@@ -145,6 +149,8 @@ class _Parser:
             if words.peek() not in KINDS:
                 raise words.error("a kind of value")
             return _any_cell(cells, KINDS[words.take()])
+        if words.skip("in", "chapter"):
+            return _any_cell(cells, partial(in_chapter, words.take()))
         if words.skip("like"):
             return _any_match(cells, words.take(), wanted=True)
         if words.peek() not in ("=", "!="):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway import tsv
+from gateway.handbook.conditions.kinds import CLUSTERS
 from gateway.handbook.convert.names import ShortNames
 from gateway.handbook.convert.writing import Source
 
@@ -17,7 +18,19 @@ _LISTS = {
     "article": ("artikelnummern", "artikelIds"),
     "purpose": ("verwendungszwecke",),
 }
-_CLUSTERS = {"Zustimmung": "consent", "Ablehnung": "refusal"}
+#: By the source's field `cluster` and the start of its `text`, where it has left the name of all but two clusters.
+_CLUSTERS = {
+    ("Zustimmung", ""): "consent",
+    ("Ablehnung", "auf Kopfebene"): "head_refusal",
+    ("Ablehnung", "auf Positionsebene"): "line_refusal",
+    ("Ablehnung", "auf Summenebene"): "total_refusal",
+    ("Ablehnung", ""): "refusal",
+    ("", "Cluster: Abweisung"): "dismissal",
+    ("", "Cluster: erfolgreich"): "success",
+    ("", "Cluster: gescheitert"): "failure",
+    ("", "Cluster: Änderung der Daten"): "change",
+    ("", "Cluster: keine Änderung der Daten"): "no_change",
+}
 
 
 def sources_in(folder: Path) -> Iterator[Source]:
@@ -53,7 +66,7 @@ def code_lists(folder: Path) -> dict[str, str]:
     return {
         "code-lists.tsv": tsv.dump(("list", "codes"), rows, f"Source: BDEW's {titles},\n{extract}"),
         "answer-codes.tsv": tsv.dump(
-            ("list", "consent", "refusal", "other"),
+            ("list", *CLUSTERS, "other"),
             _answer_rows(_json(folder / "ebd-antwortcodes.json")["ebdAntwortcodes"]),
             f"Source: BDEW's Entscheidungsbaum-Diagramme und Codelisten of FV2604 and FV2610,\n{extract}\n"
             "other: the code has no cluster, or not the same one in both versions.",
@@ -66,12 +79,20 @@ def _answer_rows(versions: dict[str, Any]) -> Iterator[tsv.Row]:
     for version in versions.values():
         for name, decision_tree in version["ebds"].items():
             for code, about in decision_tree["codes"].items():
-                cluster = _CLUSTERS.get(about["cluster"], "other")
+                cluster = _cluster_of(about)
                 if clusters.setdefault(name, {}).setdefault(code, cluster) != cluster:
                     clusters[name][code] = "other"
     for name, codes in sorted(clusters.items()):
         row = {each: " ".join(sorted(code for code in codes if codes[code] == each)) for each in set(codes.values())}
         yield {"list": name, **row}
+
+
+def _cluster_of(code: dict[str, str]) -> str:
+    text = code["text"].casefold()
+    for (cluster, start), name in _CLUSTERS.items():
+        if code["cluster"] == cluster and text.startswith(start.casefold()):
+            return name
+    return "other"
 
 
 def _json(path: Path) -> Any:
