@@ -1,5 +1,6 @@
 """What the MIG and AHB check finds in a transaction. These are plain values, which cross process borders."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -47,6 +48,10 @@ class Breach(NamedTuple):
     #: Where `segment` is the end of a period: the segment with its start.
     start: str = ""
 
+    def identity(self) -> tuple[object, ...]:
+        """What is the same for one error, whichever PID's rule has found it."""
+        return self.code, self.position, self.element, self.component, self.name
+
     def view(self) -> dict[str, Any]:
         return {
             "level": self.level.value,
@@ -74,6 +79,10 @@ class Checked(NamedTuple):
     skipped: int = 0
     #: The syntax errors for which its interchange is held.
     faults: tuple[Fault, ...] = ()
+    #: The errors in its message's header for which the whole message is refused.
+    of_message: tuple[Breach, ...] = ()
+    #: Errors in the header that only the PID of another transaction of the message has shown.
+    inherited: tuple[Breach, ...] = ()
 
     def marks(self) -> set[str]:
         """What its transaction can be found by."""
@@ -81,12 +90,30 @@ class Checked(NamedTuple):
 
     def stored(self) -> dict[str, Any]:
         findings = [breach.view() | {"text": to_stored(breach.text)} for breach in self.breaches]
-        return {
+        stored: dict[str, Any] = {
             "state": self.standing,
             "edition": self.edition,
             "findings": findings,
             "at": (self.ordinal, self.skipped),
         }
+        if self.inherited:
+            stored["inherited"] = [each._asdict() | {"text": to_stored(each.text)} for each in self.inherited]
+        return stored
+
+    def inheriting(self, breaches: Iterable[Breach]) -> "Checked":
+        """With those errors of its message's header that it does not have by its own PID."""
+        own = {breach.identity() for breach in self.breaches}
+        if not (inherited := tuple(breach for breach in breaches if breach.identity() not in own)):
+            return self
+        return self._replace(standing=Standing.FAILED, breaches=inherited + self.breaches, inherited=inherited)
+
+
+def inherited_in(stored: dict[str, Any]) -> list[Breach]:
+    """A second check of a stored transaction cannot find these, as it does not see the others of its message."""
+    return [
+        Breach(**each | {"level": Level(each["level"]), "text": from_stored(each["text"])})
+        for each in stored.get("inherited", ())
+    ]
 
 
 def check_view(stored: dict[str, Any] | None) -> dict[str, Any] | None:

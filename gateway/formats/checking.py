@@ -1,10 +1,11 @@
 """The MIG and AHB check of one home: with its policy, its imported handbooks, and the clock."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gateway.breaches import Checked
+from gateway.breaches import Breach, Checked, inherited_in
 from gateway.edifact.transaction import Transaction
 from gateway.errors import ConfigError, RuleError
 from gateway.handbook.check import Checker
@@ -34,19 +35,22 @@ class Checking:
             self._folders = folders
             self.checker = self._new_checker()
 
-    def checked(self, transaction: Transaction, facts: Facts, parties: Parties) -> Facts:
+    def checked(
+        self, transaction: Transaction, facts: Facts, parties: Parties, inherited: Sequence[Breach] = ()
+    ) -> Facts:
         if transaction.message_type == "SSQNOT":
             facts.fields.update(self._fields(transaction))
         if self.policy.strictness(parties) == Strictness.OFF:
             return facts
-        return self.policy.applied(self.result(transaction, parties, facts.exempt), transaction, facts, parties)
+        result = self.result(transaction, parties, facts.exempt)
+        return self.policy.applied(result.inheriting(inherited) if inherited else result, transaction, facts, parties)
 
     def checked_again(self, transaction: Transaction, facts: Facts, parties: Parties, stored: Any) -> Facts:
         """Check a transaction from the store. One that was taken without the check stays without it."""
         if stored is None and not transaction.is_dvgw:
             return facts
         transaction.ordinal, transaction.skipped = stored["at"] if stored else (0, 0)
-        return self.checked(transaction, facts, parties)
+        return self.checked(transaction, facts, parties, inherited_in(stored or {}))
 
     def result(
         self, transaction: Transaction, parties: Parties | None, exempt: frozenset[str] | None = None

@@ -1,22 +1,23 @@
 """What follows from the check's findings, as the configuration says."""
 
 import re
+from collections.abc import Iterable
 from enum import StrEnum
 from fnmatch import translate
 from functools import lru_cache
 from typing import NamedTuple
 
-from gateway.breaches import Checked, Level, Standing
+from gateway.breaches import Breach, Checked, Level, Standing
 from gateway.edifact.message import REPLY_TYPES, head_of
 from gateway.edifact.transaction import Transaction
 from gateway.handbook.findings import as_fault, as_finding
 from gateway.market import Direction, Parties
-from gateway.routing.facts import Facts
+from gateway.routing.facts import Facts, Finding
 
 #: After these no further check is made (APERAK AHB 4.3).
 _FINAL = ("Z31", "Z37")
-#: The segments of a header whose rules are the same for all PIDs, so that an error there is the whole message's.
-_OF_THE_MESSAGE = ("UNH", "DTM", "NAD", "CTA", "COM")
+#: What a header can lack at its very end. Anything else that is due there is a transaction's first segment.
+_END_OF_HEADER = ("CTA", "COM")
 #: How many findings the error of a file that is kept back names for one transaction.
 _NAMED = 5
 
@@ -69,16 +70,37 @@ def _refusing(checked: Checked, transaction: Transaction, facts: Facts) -> Facts
         head = head_of(transaction.elements(0))
         checked = checked._replace(faults=tuple(as_fault(breach, head) for breach in syntax))
     breaches = [breach for breach in checked.breaches if breach.level is Level.HANDBOOK]
-    if not breaches or transaction.message_type in REPLY_TYPES or any(each.code in _FINAL for each in facts.findings):
+    if not breaches or transaction.message_type in REPLY_TYPES or _is_final(facts):
         return facts._replace(check=checked)
-    findings = []
-    for breach in breaches:
-        in_header = breach.position <= transaction.header and not breach.is_missing
-        findings.append(
-            as_finding(breach)._replace(of_message=in_header and breach.segment.startswith(_OF_THE_MESSAGE))
-        )
-    # A finding without a code says that no rule applies for want of a segment, which these now name.
-    return facts._replace(check=checked, findings=(*(each for each in facts.findings if each.code), *findings))
+    checked = checked._replace(of_message=tuple(each for each in breaches if _is_in_header(each, transaction.header)))
+    findings = [as_finding(each)._replace(of_message=each in checked.of_message) for each in breaches]
+    return facts._replace(check=checked, findings=(*_with_codes(facts), *findings))
+
+
+def refused_with_message(facts: Facts, breaches: Iterable[Breach]) -> Facts:
+    """An error in a header refuses the whole message, whichever transaction's PID has shown it (APERAK AHB 2.1.2)."""
+    if facts.check is None or _is_final(facts):
+        return facts
+    checked = facts.check.inheriting(breaches)
+    if not checked.inherited:
+        return facts
+    findings = [as_finding(each)._replace(of_message=True) for each in checked.inherited]
+    return facts._replace(check=checked, findings=(*findings, *_with_codes(facts)))
+
+
+def _is_in_header(breach: Breach, header: int) -> bool:
+    if breach.is_missing and breach.position == header:
+        return breach.segment in _END_OF_HEADER
+    return breach.position <= header
+
+
+def _is_final(facts: Facts) -> bool:
+    return any(each.code in _FINAL for each in facts.findings)
+
+
+def _with_codes(facts: Facts) -> list[Finding]:
+    """A finding without a code says that no rule applies for want of a segment, which the check now names."""
+    return [each for each in facts.findings if each.code]
 
 
 @lru_cache(maxsize=1024)

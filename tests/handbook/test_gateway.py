@@ -10,7 +10,7 @@ from gateway.store.invariants import violations
 from gateway.views.lists import parse_time
 from tests.handbook.samples import full_registration, registrations, replaced
 from tests.support.gateways import GRID, SUPPLIER, json_lines, party
-from tests.support.messages import GAS_LF, GAS_NB, LF, LF2, MALO, NB, interchange, message, utilmd, vorgang
+from tests.support.messages import GAS_LF, GAS_NB, LF, LF2, MALO, NB, dtm, interchange, message, utilmd, vorgang
 from tests.support.opinions import sent
 
 ENFORCE = '[check]\nincoming = "enforce"\n'
@@ -19,6 +19,9 @@ NO_START = "UTILMD/55001/IDE+24/DTM+92/Z29"
 GOOD = full_registration("GOOD", MALO)
 WITHOUT_START = replaced(full_registration("BAD"), "DTM+92")
 BAD_SYNTAX = replaced(full_registration("BAD"), "STS+7", "STS+7++QQQ+ZW4")
+#: A deregistration, whose message must have BGM+E02 where a registration's has E01.
+LEAVING = vorgang(55004, "LEAVING", before=[dtm(93, "202701312300"), "STS+7++E01+ZW4"])
+WRONG_KIND = "UTILMD/55004/BGM/1001/Z39"
 
 
 def _minutes(held, name):
@@ -102,6 +105,39 @@ async def test_an_error_in_the_header_refuses_the_message_with_one_aperak(grid):
     (aperak,) = sent(gateway, "APERAK")
     assert [each for each in aperak if each.startswith(("BGM+313", "ERC", "RFF+TN"))][1:] == ["ERC+Z35"]
     assert [fault async for fault in violations(gateway.context.database)] == []
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize("order", [1, -1])
+async def test_a_header_that_is_wrong_for_one_pid_refuses_the_other_transactions_too(grid, order):
+    gateway = await grid(ENFORCE + SEND)
+    mixed, sound = utilmd(*[GOOD, WITHOUT_START, LEAVING][::order]), utilmd(full_registration("NEXT"))
+    rows = await gateway.receive(interchange(LF, NB, mixed, sound))
+    assert [row["outcome"] for row in rows] == ["rejected"] * 3 + ["routed"]
+    assert [row["check"]["findings"][0]["rule"] for row in rows[:3]] == [WRONG_KIND] * 3
+    said = [each for file in sent(gateway, "APERAK") for each in file if each.startswith(("ERC", "RFF+TN", "FTX+ABO"))]
+    assert sorted(said) == ["ERC+Z39", "FTX+ABO+++E01", "RFF+TN:NEXT"]
+    assert [fault async for fault in violations(gateway.context.database)] == []
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize("mended", ['"report"', f'"enforce"\noff = ["{WRONG_KIND}"]'])
+async def test_what_is_refused_with_its_message_stays_so_until_the_rule_is_off(grid, mended):
+    gateway = await grid(ENFORCE)
+    good, _ = await gateway.receive(registrations(GOOD, LEAVING))
+    for _ in range(2):
+        await clearing.act(gateway.context, [good["id"]], clearing.Action("retry", "test", "again"))
+        again = await gateway.get(good)
+        assert (again["outcome"], again["code"], again["check"]) == ("unmatched", "Z39", good["check"])
+    async with gateway.restarted('"enforce"', mended):
+        await gateway.run()
+        assert (await gateway.get(good))["outcome"] == "routed"
+
+
+@pytest.mark.sqlite
+async def test_by_default_a_header_is_held_only_against_each_transactions_own_pid(grid):
+    good, leaving = await (await grid()).receive(registrations(GOOD, LEAVING))
+    assert (good["outcome"], good["check"]["state"], leaving["check"]["state"]) == ("routed", "passed", "failed")
 
 
 @pytest.mark.sqlite

@@ -217,7 +217,7 @@ class _Collector:
         if facts.objections and len(self._objections) < MAX_OBJECTIONS:
             self._objections += [f"message {facts.message}: {text}" for text in facts.objections]
         if facts.check and facts.check.breaches:
-            self._found.add(facts.check)
+            self._found.add(facts.message, facts.check)
         self._count += 1
         self._size += size
         self._batch_size += size

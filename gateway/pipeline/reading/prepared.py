@@ -52,7 +52,7 @@ class Prepared:
 
     def batches(self, part: Part) -> Iterator[list[Facts]]:
         for batch in part.batches:
-            yield self._unspill(batch) if isinstance(batch, Spilled) else batch
+            yield part.found.spread(self._unspill(batch) if isinstance(batch, Spilled) else batch)
 
     def discard(self) -> None:
         if self.spill:
