@@ -12,7 +12,7 @@ from gateway.edifact.syntax import pick, split
 from gateway.edifact.transaction import Transaction
 from gateway.explanations import Sentence
 from gateway.handbook.binding import Binder, Bound
-from gateway.handbook.conditions.scope import Reading, Setting
+from gateway.handbook.conditions.scope import Reading, Setting, Unb
 from gateway.handbook.editions import Edition, Library
 from gateway.handbook.groups import Tree
 from gateway.handbook.plans import Plan, checks_of
@@ -27,6 +27,8 @@ MAX_FINDINGS = 999
 #: How many shapes are kept, and up to how many segments.
 _PLANS, _LARGEST_SHAPE = 500, 400
 _DAY = 86_400
+#: So much of a code in UNB is kept with a plan, and quoted.
+_LONGEST_CODE = 35
 #: The arguments of a finding's sentence that are positions.
 _POSITIONS = ("position", "start")
 
@@ -166,7 +168,13 @@ def _common_setting(
 ) -> tuple[Setting, bytes, bytes]:
     # Clocks differ, so a date is too late only if it is more than a day after both ours and the one in UNB.
     made_by = (max(today, (prepared_at(envelope) or 0) // _DAY) + 2) * _DAY
-    setting = Setting(made_by=made_by, decimal=envelope.decimal, exempt=exempt)
+    unb = Unb(
+        sender_qualifier=envelope.sender_qualifier[:_LONGEST_CODE],
+        receiver_qualifier=envelope.receiver_qualifier[:_LONGEST_CODE],
+        application=envelope.application[:_LONGEST_CODE],
+        has_lower_case_reference=any(map(str.islower, envelope.reference)),
+    )
+    setting = Setting(made_by=made_by, decimal=envelope.decimal, exempt=exempt, unb=unb)
     if parties:
         sector = parties.sector if parties.direction == Direction.IN else ""
         setting = setting._replace(

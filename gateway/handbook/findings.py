@@ -13,6 +13,8 @@ LONGEST_TEXT = 512
 #: The handbook allows no FTX+Z02 for these codes. It wants the whole segment as the faulty content.
 _WITHOUT_PLACE = ("Z30", "Z34")
 _NAMED_QUALIFIERS = 4
+#: Stands for the segment in a breach of the envelope, whose text a transaction does not keep.
+UNB = "UNB"
 
 #: One question to a transaction, such as whether a segment is missing.
 Check = Callable[[Reading], Iterable[Breach]]
@@ -36,7 +38,7 @@ def as_finding(breach: Breach) -> Finding:
     """What an APERAK says of a breach of the AHB (APERAK AHB 2.1.2.2)."""
     if breach.code in _WITHOUT_PLACE:
         return Finding(breach.code, breach.text, (*filter(None, [breach.start]), breach.segment))
-    location = (breach.name,) if breach.is_missing else (breach.name, breach.segment)
+    location = (breach.name,) if breach.is_missing or breach.segment == UNB else (breach.name, breach.segment)
     return Finding(breach.code, breach.text, (breach.value,) if breach.value else (), location)
 
 

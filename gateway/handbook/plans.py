@@ -14,6 +14,7 @@ from gateway.breaches import Breach
 from gateway.handbook.conditions.scope import ORDINAL, Reading, Scope
 from gateway.handbook.contents import ContentChecks
 from gateway.handbook.editions import Edition
+from gateway.handbook.envelopes import envelope_checks
 from gateway.handbook.findings import Check
 from gateway.handbook.groups import Instance, Tree
 from gateway.handbook.judging import Judge
@@ -83,6 +84,7 @@ def checks_of(edition: Edition, use_case: UseCase | None, tree: Tree) -> Iterato
     if edition.checks_syntax:
         yield from SyntaxChecks(edition, use_case, tree)
     if use_case:
+        yield from envelope_checks(edition, use_case.pid)
         yield from _HandbookChecks(edition, use_case, tree).within(tree.root)
 
 

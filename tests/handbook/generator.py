@@ -17,6 +17,7 @@ from gateway.edifact.writer import write_interchange
 from gateway.handbook.check import Checker
 from gateway.handbook.editions import Library
 from gateway.handbook.elements import flaws_of
+from gateway.handbook.envelopes import allowed_in_unb
 from gateway.handbook.findings import rule_name
 from gateway.handbook.mig import Group
 
@@ -119,6 +120,12 @@ def member_of(part):
 def checked(*messages):
     """The result of each transaction of these messages, which are lists of segments, and the reader's faults."""
     envelope = Envelope("9900000002025", "9900000001019", "R1", prepared="2612210800")
+    for (_, _, pid), allowed in allowed_in_unb().items():
+        if f"RFF+Z13:{pid}" in messages[0]:
+            qualifier, application = allowed.qualifiers[-1], allowed.applications[0]
+            envelope = envelope._replace(
+                sender_qualifier=qualifier, receiver_qualifier=qualifier, application=application
+            )
     *transactions, report = read([write_interchange(envelope, messages)])
     return [CHECKER.check(each, NOW) for each in transactions if isinstance(each, Transaction)], report.faults
 

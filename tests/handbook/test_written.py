@@ -152,7 +152,9 @@ def changed(message, start, *instead):
 def breaches_of(message):
     kind, segments = message
     parties = (GAS_LF, GAS_NB) if any(each.startswith("RFF+Z13:44") for each in segments) else (NB, LF)
-    content = interchange(*parties, (f"{kind}:D:{VERSIONS[kind]}", segments))
+    content = interchange(
+        *parties, (f"{kind}:D:{VERSIONS[kind]}", segments), application="VL" if kind == "MSCONS" else ""
+    )
     result = CHECKER.check(transaction_of(content), NOW)
     assert result.standing != "unchecked"
     return result.breaches

@@ -12,6 +12,15 @@ from gateway.handbook.mig import Element, Position
 ORDINAL = -1
 
 
+class Unb(NamedTuple):
+    """What an AHB asks about in UNB. It leaves out the reference itself, so that interchanges share their plans."""
+
+    sender_qualifier: str
+    receiver_qualifier: str
+    application: str
+    has_lower_case_reference: bool
+
+
 class Setting(NamedTuple):
     """What is known of a transaction from outside of it. What is not known is empty."""
 
@@ -25,6 +34,7 @@ class Setting(NamedTuple):
     is_utc: bool = False
     #: The APERAK codes that its use case is exempt from.
     exempt: frozenset[str] = frozenset()
+    unb: Unb | None = None
 
 
 class Cell(NamedTuple):
