@@ -139,6 +139,11 @@ def test_a_register_with_a_tariff_names_its_times_of_use(pid, sequence, codes, m
     assert found(_registers(pid, sequence, *codes, times=["CCI+Z39++HTN"]), "CCI+Z39/Z29") == 0
 
 
+@pytest.mark.parametrize(("code", "missing"), [("1.8.0", 1), ("8.8.62", 1), ("1.8.63", 1), ("2.8.63", 0), ("1.6.0", 0)])
+def test_only_the_registers_that_the_handbook_lists_need_their_digits(code, missing):
+    assert found(_registers(55643, "Z20+1", code), "CCI+11/Z29") == missing
+
+
 def test_registers_of_different_periods_do_not_count_together():
     groups = [each for period in (1, 2) for each in (f"SEQ+Z02+{period}", "PIA+5+1-1?:1.9.1:SRW")]
     assert found(_master_data(55640, *groups), "CCI+Z39/Z29") == 0
