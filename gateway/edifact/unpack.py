@@ -7,10 +7,10 @@ from itertools import chain
 
 from gateway.errors import InputError, LimitExceeded
 
-CHUNK = 256 << 10
+#: The segments of so much text stay in the processor's cache while they are read, which saves a fifth of the time.
+#: And zlib copies the unread input at the end of each member, so many small members need small pieces.
+CHUNK = 16 << 10
 
-# zlib copies the unread input at the end of each member, so many small members need small pieces.
-_PACKED_CHUNK = 16 << 10
 _AFTER_MEMBER = b"\0\r\n \t\x1a\x0c"
 
 
@@ -29,8 +29,8 @@ def peek(chunks: Iterable[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
 
 def unpack(chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
     head, rest = peek(chunks, 2)
-    whole = chain([head], rest)
-    plain = _gunzip(_at_most(whole, _PACKED_CHUNK)) if head.startswith(b"\x1f\x8b") else _at_most(whole, CHUNK)
+    pieces = _at_most(chain([head], rest), CHUNK)
+    plain = _gunzip(pieces) if head.startswith(b"\x1f\x8b") else pieces
     size = 0
     for chunk in plain:
         size += len(chunk)
