@@ -1,5 +1,6 @@
 """Decide a transaction with the help of what was learnt. That only ever lets more through."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ from gateway.routing.objects import Objects, listed, visible
 
 #: By their root: the lessons that the imported objects do not yet show, and the ends of assignments.
 Lessons = Mapping[str, Sequence[Lesson]]
+#: By party: the times at which its assignment was said to end, each with the last transaction that said so.
+_Ends = dict[str, dict[float, int]]
 
 
 def decide_with(facts: Facts, parties: Parties, known: Known, lessons: Lessons) -> Decision:
@@ -72,9 +75,7 @@ def _learnt_rows(imported: list[ObjectRow], lessons: list[Lesson]) -> Iterator[t
     """Rows that widen the imported ones. They bring no period, party, device or register where there was none."""
     own = [row for row in imported if row.kind not in SUB_KINDS]
     has_parties = any(row.assigned for row in own)
-    for lesson in lessons:
-        if lesson.difference == Difference.NONE or lesson.effect == Effect.END:
-            continue
+    for lesson, end in _distinct(lessons):
         row = ObjectRow(lesson.kind, lesson.id, lesson.parent, owner=lesson.local)
         if lesson.kind in SUB_KINDS:
             if any(other.kind == lesson.kind for other in imported):
@@ -83,16 +84,30 @@ def _learnt_rows(imported: list[ObjectRow], lessons: list[Lesson]) -> Iterator[t
             yield row, lesson
         elif lesson.effect == Effect.START:
             # The last row tells the object's kind and property.
-            period = own[-1]._replace(valid_from=lesson.starts_at, valid_to=_end_of(lesson, lessons))
+            period = own[-1]._replace(valid_from=lesson.starts_at, valid_to=end)
             yield period._replace(assigned=lesson.assigned if has_parties else ""), lesson
         elif lesson.kind not in LOCATION_KINDS or not has_parties:
             yield own[-1]._replace(valid_from=lesson.starts_at, valid_to=None), lesson
 
 
-def _end_of(start: Lesson, lessons: list[Lesson]) -> float | None:
+def _distinct(lessons: list[Lesson]) -> list[tuple[Lesson, float | None]]:
+    """The lessons that add something, each with its end. Of those that say the same, only the first."""
+    ends: _Ends = defaultdict(dict)
+    for lesson in lessons:
+        if lesson.effect == Effect.END and lesson.ends_at is not None:
+            said = ends[lesson.party]
+            said[lesson.ends_at] = max(lesson.tx, said.get(lesson.ends_at, 0))
+    first: dict[tuple[object, ...], tuple[Lesson, float | None]] = {}
+    for lesson in lessons:
+        if lesson.difference != Difference.NONE and lesson.effect != Effect.END:
+            end = _end_of(lesson, ends)
+            first.setdefault((lesson.fact, lesson.assigned, lesson.starts_at, end), (lesson, end))
+    return list(first.values())
+
+
+def _end_of(start: Lesson, ends: _Ends) -> float | None:
     """When a learnt assignment ends: as it says itself, or as a later lesson about the same party does."""
-    ends = [each for each in lessons if each.effect == Effect.END and each.tx > start.tx and each.party == start.party]
-    times = [
-        each.ends_at for each in (start, *ends) if each.ends_at is not None and each.ends_at >= (start.starts_at or 0)
-    ]
-    return min(times, default=None)
+    times = [time for time, tx in ends.get(start.party, {}).items() if tx > start.tx]
+    if start.ends_at is not None:
+        times.append(start.ends_at)
+    return min((time for time in times if time >= (start.starts_at or 0)), default=None)

@@ -59,6 +59,17 @@ async def test_what_follows_a_confirmation_is_routed_and_names_its_teacher(suppl
     assert (lesson["from"], lesson["state"]) == (f"{START}T00:00:00+01:00", "in_force")
 
 
+async def test_of_lessons_that_say_the_same_only_the_first_is_applied(supplier):
+    await supplier.submit(asking("A2"))
+    first, second, data = await supplier.receive(confirming(), confirming("A2"), billing_data())
+    explanation = " ".join(data["explanation"])
+    assert data["outcome"] == "routed" and first["id"] in explanation and second["id"] not in explanation
+    await supplier.submit(cancelling("C1", "A1"))
+    await supplier.receive(step(55023, NB, LF, refers="C1", malo=None))
+    (data,) = await supplier.receive(billing_data())
+    assert data["outcome"] == "routed" and second["id"] in " ".join(data["explanation"])
+
+
 async def test_what_has_waited_is_routed_when_the_lesson_comes(supplier):
     early = await supplier.receive(billing_data(), meter_data(), reading("1ESY9"))
     assert outcomes(early) == ["Z10"] * 3
