@@ -91,7 +91,8 @@ def test_a_vanished_inbox_shows_and_is_watched_again(daemon):
     grid = daemon().start()
     shutil.rmtree(grid.home.inbox)
     until(lambda: grid.request("/health/ready")[0] == 503)
-    assert str(grid.home.inbox) in grid.status()["transports"]["inbox"]["error"]
+    # The task for large files may have noticed first.
+    assert str(grid.home.inbox) in until(lambda: grid.status()["transports"]["inbox"]["error"])
     grid.home.inbox.mkdir()
     grid.drop(registration())
     until(lambda: grid.list("transactions") and grid.request("/health/ready")[0] == 200)
