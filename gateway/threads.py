@@ -1,6 +1,8 @@
-"""Blocking calls that may never return."""
+"""Threads for blocking calls that may never return."""
 
 import asyncio
+import ctypes
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -13,6 +15,18 @@ T = TypeVar("T")
 
 #: How many seconds `in_passing` waits.
 PASSING = 2.0
+#: The number by which glibc's `mallopt` knows the most heaps that it may make.
+_M_ARENA_MAX = -8
+
+
+def share_one_heap() -> None:
+    """glibc gives threads heaps of their own, and each keeps what its largest job has freed. Call it before any starts.
+
+    Python's threads take turns anyway. Another C library, or an operator's own setting, is left alone.
+    """
+    if "MALLOC_ARENA_MAX" not in os.environ:
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 async def in_own_thread(work: Callable[[], T]) -> T:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 from gateway.dispatch.target import DONE, Parcel, Result, Stage, Unreachable
 
-#: A run ends at this stored size, which is some 80 load profiles, so that its rendered form stays small.
-RUN_WEIGHT = 80 << 10
+#: A run ends at this stored size, which is some 70 load profiles, so that its rendered form stays small.
+RUN_WEIGHT = 72 << 10
 
 
 class Lineup:

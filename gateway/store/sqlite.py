@@ -18,7 +18,7 @@ OLDEST = (3, 35)
 READERS = 3
 BUSY_SECONDS = 5
 #: The caches count against the daemon's memory. A reader's is emptied by every commit, so a larger one gains little.
-_WRITER_CACHE_MIB, _READER_CACHE_MIB = 20, 2
+_WRITER_CACHE_MIB, _READER_CACHE_MIB = 12, 2
 _DIALECT = {
     "{texts}": "json_each(?) AS j",
     "{ints}": "json_each(?) AS j",
