@@ -150,15 +150,11 @@ class _Aperaks(Bundle[Envelope]):
     def __init__(self, envelope: Envelope, now: float) -> None:
         self._envelope, self._now = envelope, now
         self._messages: list[list[str]] = []
-        self._refused_messages: set[Subject] = set()
 
     def add(self, envelope: Envelope, received_at: float, facts: Facts, findings: Sequence[Finding]) -> None:
         subject = Subject(envelope, received_at, facts.message, facts.document, facts.number)
         if of_message := [finding for finding in findings if finding.of_message]:
             subject, findings = subject._replace(number=None), of_message
-            if subject in self._refused_messages:
-                return
-            self._refused_messages.add(subject)
         number = len(self._messages) + 1
         self._messages.append(aperak(subject, findings, number, f"{self._envelope.reference}{number:04}", self._now))
 

@@ -1,11 +1,15 @@
 """What findings do in a running gateway."""
 
+from contextlib import asynccontextmanager
+
 import pytest
 
 from gateway.errors import NotFound
 from gateway.handlers import Item
-from gateway.pipeline.correlation import clearing
+from gateway.pipeline.correlation import clearing, rejecting
+from gateway.pipeline.intake import large_files
 from gateway.pipeline.intake.held import Action, act
+from gateway.pipeline.reading import file_reader
 from gateway.store.invariants import violations
 from gateway.views.lists import parse_time
 from tests.handbook.samples import full_registration, registrations, replaced
@@ -97,14 +101,66 @@ async def test_an_enforced_finding_waits_in_clearing_and_is_rejected_with_its_pl
     ]
 
 
-@pytest.mark.sqlite
-async def test_an_error_in_the_header_refuses_the_message_with_one_aperak(grid):
+def _with_wrong_headers(*sizes):
+    """One interchange with messages of so many transactions, whose dates are not in UTC."""
+    messages = [utilmd(*(full_registration(f"V{m}-{n}") for n in range(size))) for m, size in enumerate(sizes)]
+    return interchange(LF, NB, *messages).replace(b"0800?+00", b"0900?+01")
+
+
+def _said(gateway):
+    """Each APERAK's kind, codes and transactions."""
+    wanted = ("BGM", "ERC", "RFF+TN")
+    said = [each for file in sent(gateway, "APERAK") for each in file if each.startswith(wanted)]
+    return [each[:7] if each.startswith("BGM") else each for each in said]
+
+
+async def test_an_error_in_the_header_refuses_each_message_with_one_aperak_however_large(grid, monkeypatch):
+    monkeypatch.setattr(clearing, "BATCH", 2)
+    monkeypatch.setattr(rejecting, "BATCH", 2)
     gateway = await grid(ENFORCE + SEND)
-    content = registrations(GOOD, full_registration("OTHER")).replace(b"0800?+00", b"0900?+01")
-    assert [row["outcome"] for row in await gateway.receive(content)] == ["rejected"] * 2
-    (aperak,) = sent(gateway, "APERAK")
-    assert [each for each in aperak if each.startswith(("BGM+313", "ERC", "RFF+TN"))][1:] == ["ERC+Z35"]
+    assert [row["outcome"] for row in await gateway.receive(_with_wrong_headers(5, 2))] == ["rejected"] * 7
+    assert _said(gateway) == ["BGM+313", "ERC+Z35"] * 2
     assert [fault async for fault in violations(gateway.context.database)] == []
+
+
+@pytest.mark.sqlite
+async def test_later_stages_of_a_refused_message_get_no_second_aperak(grid, monkeypatch):
+    gateway, unit_of_work = await grid(ENFORCE + SEND), large_files.unit_of_work
+
+    @asynccontextmanager
+    async def with_rejections_between(*arguments):
+        async with unit_of_work(*arguments) as unit:
+            yield unit
+        await clearing.send_rejections(gateway.context)
+
+    monkeypatch.setattr(large_files, "LARGE", 1000)
+    monkeypatch.setattr(file_reader, "BATCH", 2)
+    monkeypatch.setattr(large_files, "unit_of_work", with_rejections_between)
+    assert [row["outcome"] for row in await gateway.receive(_with_wrong_headers(6))] == ["rejected"] * 6
+    assert _said(gateway) == ["BGM+313", "ERC+Z35"]
+
+
+@pytest.mark.sqlite
+async def test_rejecting_one_transaction_for_its_header_leaves_none_of_its_message_to_be_routed(grid):
+    gateway = await grid(ENFORCE)
+    first, second, _ = await gateway.receive(_with_wrong_headers(2, 1))
+    await clearing.act(gateway.context, [second["id"]], clearing.Action("reject", "test", "wrong"))
+    async with gateway.restarted('"enforce"', '"report"'):
+        await gateway.run()
+        assert [row["outcome"] for row in await gateway.list("transactions")] == ["rejected", "rejected", "routed"]
+        assert (await gateway.get(first))["explanation"][-1].endswith("in the header. Rejected by test: wrong")
+        assert sorted(_said(gateway)) == ["BGM+312", "BGM+313", "ERC+Z35", "RFF+TN:V1-0"]
+
+
+@pytest.mark.sqlite
+async def test_a_message_that_is_partly_routed_is_not_refused_as_a_whole(grid):
+    gateway = await grid(ENFORCE)
+    first, second, _ = await gateway.receive(_with_wrong_headers(3))
+    await clearing.act(gateway.context, [first["id"]], clearing.Action("route", "test", "urgent"))
+    await clearing.act(gateway.context, [second["id"]], clearing.Action("reject", "test", "wrong"))
+    await gateway.run()
+    assert [row["outcome"] for row in await gateway.list("transactions")] == ["routed", "rejected", "unmatched"]
+    assert sorted(_said(gateway)) == ["BGM+312", "BGM+313", "ERC+Z35", "RFF+TN:V0-0", "RFF+TN:V0-1"]
 
 
 @pytest.mark.sqlite

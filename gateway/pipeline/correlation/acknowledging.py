@@ -53,8 +53,9 @@ async def confirm(unit: Unit, entry: Entry) -> int | None:
     return await _answer(unit, entry, ()) if entry.format.confirms(entry.parties.sector) else None
 
 
-async def refuse(unit: Unit, entry: Entry, findings: Sequence[Finding]) -> Ack:
-    return Ack(Acknowledgement.REFUSED, reply=await _answer(unit, entry, findings))
+async def refuse(unit: Unit, entry: Entry, findings: Sequence[Finding]) -> int:
+    """Send the rejection, and return its interchange."""
+    return await _answer(unit, entry, findings)
 
 
 async def _answer(unit: Unit, entry: Entry, findings: Sequence[Finding]) -> int:

@@ -11,6 +11,7 @@ from gateway.pipeline.correlation.acknowledging import is_answerable
 from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.correlation.look_ups import load_entries, look_up
 from gateway.pipeline.correlation.outcomes import Outcomes
+from gateway.pipeline.correlation.rejecting import Rejection, reject
 from gateway.pipeline.correlation.router import route
 from gateway.pipeline.correlation.undoing import undo_rejected
 from gateway.pipeline.runtime.context import Context
@@ -69,12 +70,8 @@ async def send_rejections(context: Context) -> None:
             entries = await load_entries(
                 unit, [seq for seq, row in left.items() if row.send_at and row.send_at <= unit.now]
             )
-            outcomes = Outcomes(unit)
-            for entry in entries:
-                await outcomes.reject(
-                    entry, clearing.findings_from(left[entry.identity.seq].findings), Sentence("clearing.grace_over")
-                )
-            await outcomes.flush()
+            rejections = [Rejection(each, clearing.findings_from(left[each.identity.seq].findings)) for each in entries]
+            await reject(unit, rejections, Sentence("clearing.grace_over"))
 
 
 async def act(context: Context, ids: Sequence[str], action: Action, parties: Sequence[str] = ()) -> dict[str, str]:
@@ -122,14 +119,14 @@ async def take_back(unit: Unit, entry: Entry, finding: Finding, who: str) -> Non
 
 async def _apply(unit: Unit, entries: list[Entry], rows: dict[int, clearing.ClearingRow], action: Action) -> None:
     by = {"who": action.who, "reason": action.reason}
-    if action.name in ("reject", "discard"):
+    if action.name == "reject":
+        rejections = [Rejection(entry, _rejection(entry, rows[entry.identity.seq], action)) for entry in entries]
+        await reject(unit, rejections, Sentence("clearing.rejected", **by))
+        return
+    if action.name == "discard":
         outcomes = Outcomes(unit)
         for entry in entries:
-            if action.name == "discard":
-                outcomes.discard(entry, Sentence("clearing.discarded", **by))
-            else:
-                findings = _rejection(entry, rows[entry.identity.seq], action)
-                await outcomes.reject(entry, findings, Sentence("clearing.rejected", **by))
+            outcomes.discard(entry, Sentence("clearing.discarded", **by))
         await outcomes.flush()
         return
     if action.name != "retry":

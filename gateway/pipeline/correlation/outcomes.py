@@ -11,8 +11,9 @@ from gateway.pipeline.correlation.used_numbers import take_number
 from gateway.pipeline.runtime.unit import Unit
 from gateway.routing.decision import Decision
 from gateway.routing.facts import Finding
-from gateway.states import Outcome
+from gateway.states import Acknowledgement, Outcome
 from gateway.store import clearing, queues
+from gateway.store.transactions import Ack
 
 #: A rejection that is sent by itself leaves this long before its deadline at the latest.
 MARGIN = 300
@@ -78,8 +79,9 @@ class Outcomes:
         self._waits += [(key, identity.seq) for key in waits]
         self._results.add(entry, decision, Outcome.UNMATCHED)
 
-    async def reject(self, entry: Entry, findings: list[Finding], note: str) -> None:
-        ack = await acknowledging.refuse(self._unit, entry, findings)
+    def reject(self, entry: Entry, findings: list[Finding], note: str, reply: int) -> None:
+        """`reply` is the interchange that tells the partner."""
+        ack = Ack(Acknowledgement.REFUSED, reply=reply)
         self._results.add(entry, Decision([*entry.notes, note], findings=findings), Outcome.REJECTED, ack=ack)
 
     def discard(self, entry: Entry, note: str) -> None:
