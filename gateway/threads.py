@@ -13,7 +13,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-#: How many seconds `in_passing` waits.
+#: How many seconds `in_passing` waits by default.
 PASSING = 2.0
 #: The number by which glibc's `mallopt` knows the most heaps that it may make.
 _M_ARENA_MAX = -8
@@ -47,10 +47,11 @@ async def in_own_thread(work: Callable[[], T]) -> T:
     return await asyncio.wrap_future(future)
 
 
-def in_passing(work: Callable[[], object]) -> None:
+def in_passing(work: Callable[[], object], patience: float = PASSING) -> None:
     """Make a call on what may be a share, but let neither its hanging nor its failure hold up the caller.
 
-    Whatever really needs the folder will say what is wrong with it.
+    Whatever really needs the folder will say what is wrong with it. The caller's thread waits for up to `patience`
+    seconds, so a running daemon's event loop must give 0.
     """
 
     def run() -> None:
@@ -58,7 +59,7 @@ def in_passing(work: Callable[[], object]) -> None:
             work()
 
     (thread := threading.Thread(target=run, daemon=True)).start()
-    thread.join(PASSING)
+    thread.join(patience)
 
 
 class Shares:

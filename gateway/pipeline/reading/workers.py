@@ -9,6 +9,7 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
 
 import structlog
 
@@ -18,7 +19,7 @@ from gateway.pipeline.reading.prepared import Prepared
 from gateway.pipeline.reading.suspects import TRIES
 from gateway.pipeline.reading.weights import WORTH_A_PROCESS
 from gateway.store.archive import Archive
-from gateway.threads import in_own_thread
+from gateway.threads import PASSING, in_own_thread, in_passing
 
 PROCESSES = max(2, min(4, os.cpu_count() or 1))
 
@@ -50,11 +51,11 @@ class _Pool:
             raise _Overwhelmed(_NO_MEMORY) from None
         except BrokenExecutor:
             if executor is self._executor:
-                self.close()
+                self.close(patience=0)
             raise _Overwhelmed("a worker process died while reading it, most likely for want of memory") from None
 
-    def close(self) -> None:
-        """Kill the processes and clear their scratch files.
+    def close(self, patience: float) -> None:
+        """Kill the processes, and wait for up to `patience` seconds while their scratch files are cleared.
 
         Workers hold nothing that is not still at its source, so they need not finish.
         """
@@ -65,8 +66,13 @@ class _Pool:
             executor.shutdown(wait=False, cancel_futures=True)
             for process in processes:
                 process.kill()
-                wait([process.sentinel], timeout=1)
-                self._archive.clear_scratch_of(process.pid)
+            in_passing(lambda: self._clear_up_after(processes), patience)
+
+    def _clear_up_after(self, processes: Sequence[BaseProcess]) -> None:
+        """A share that hangs holds up both a process's end and the clearing. What is left goes at the next start."""
+        for process in processes:
+            wait([process.sentinel], timeout=1)
+            self._archive.clear_scratch_of(process.pid)
 
 
 class Workers:
@@ -96,15 +102,15 @@ class Workers:
                     file.discard()
                 raise
             finally:
-                self._solitary.close()
+                self._solitary.close(patience=0)
         return files
 
     def use(self, settings: Settings) -> None:
         self.reader = FileReader(settings)
 
     def close(self) -> None:
-        self._pool.close()
-        self._solitary.close()
+        self._pool.close(PASSING)
+        self._solitary.close(PASSING)
 
     async def _in_thread(self, arrivals: Sequence[Arrival]) -> list[Prepared]:
         # A folder may be a share that hangs, which must not use up the threads that all else depends on.
