@@ -43,10 +43,10 @@ def _reviving(name: str, summary: str) -> None:
     @reason_option
     @home_option
     def command(queue: str, numbers: tuple[int, ...], reason: str, home: Path) -> None:
-        from gateway.dispatch.queues import Queue
+        from gateway.dispatch import upkeep
 
         async def work(context: "Context") -> int:
-            return await Queue(context, queue).revive(numbers or None, operator(), reason, drop=name == "drop")
+            return await upkeep.revive(context, queue, numbers or None, operator(), reason, drop=name == "drop")
 
         click.echo(f"Dead letters {'dropped' if name == 'drop' else 'replayed'}: {in_context(home, work)}.")
 

@@ -7,9 +7,8 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 
 from gateway.config import Queue as QueueSettings
-from gateway.dispatch import chains
-from gateway.dispatch.dropping import drop_items
-from gateway.errors import Conflict, InputError, NotFound
+from gateway.dispatch import chains, upkeep
+from gateway.errors import Conflict, InputError
 from gateway.pipeline.correlation.acknowledging import confirm
 from gateway.pipeline.correlation.clearing import take_back
 from gateway.pipeline.correlation.look_ups import load_entries
@@ -23,7 +22,6 @@ from gateway.store.queues import ItemRow
 from gateway.text import printable
 from gateway.views.items import LeasedItem, leased_items
 from gateway.views.lists import View
-from gateway.views.status import queues_of
 
 #: How often a waiting reader looks for items whose back-off has ended, or that another process has added.
 POLL_SECONDS = 0.5
@@ -42,7 +40,7 @@ class Queue:
 
     def __init__(self, context: Context, name: str, parties: Sequence[str] = ()) -> None:
         if name not in context.config.queues:
-            raise NotFound(f"there is no queue {name}; the queues are {', '.join(queues_of(context.config, parties))}")
+            raise upkeep.no_such_queue(context, name, parties)
         self.context, self.name, self.parties = context, name, list(parties)
         self.settings: QueueSettings = context.config.queues[name]
 
@@ -163,19 +161,7 @@ class Queue:
 
     async def revive(self, seqs: Sequence[int] | None, who: str, reason: str = "", drop: bool = False) -> int:
         """Replay dead letters, or with `drop` give them up. None means all."""
-        async with unit_of_work(self.context, partners=None if drop else ()) as unit:
-            found = await queues.load(unit.session, list(seqs or await queues.dead(unit.session, self.name)))
-            items = [item for item in found if item.state == "dead" and self._mine(item)]
-            if missing := set(seqs or ()) - {item.seq for item in items}:
-                raise NotFound(f"there is no dead letter {min(missing)} in the queue {self.name}")
-            if drop:
-                await drop_items(unit, items, who)
-            else:
-                await queues.save(unit.session, [i._replace(state="ready", attempts=0, available_at=0) for i in items])
-                unit.topics.add(f"queue {self.name}")
-            subjects = [(f"{self.name} item {item.seq}", item.local) for item in items]
-            await unit.audit(who, "drop" if drop else "replay", subjects, reason)
-        return len(items)
+        return await upkeep.revive(self.context, self.name, seqs, who, reason, drop, self.parties)
 
     async def pause(self, paused: bool, who: str, reason: str = "") -> None:
         async with unit_of_work(self.context, partners=()) as unit:

@@ -1,6 +1,7 @@
-"""Move or purge a whole queue, also one that has left the configuration.
+"""What an operator does with a queue's items, also when the queue has left the configuration.
 
-Both work in many commits, so that files are taken meanwhile, and leave alone what arrives after their start.
+Moving and purging work in many commits, so that files are taken meanwhile, and leave alone what arrives after their
+start.
 """
 
 from collections import Counter
@@ -13,12 +14,13 @@ from gateway.pipeline.runtime.unit import BATCH, Unit, unit_of_work
 from gateway.store import queues
 from gateway.store.queues import ItemRow
 from gateway.store.summary import Summary
+from gateway.views.status import queues_of
 
 
-async def stranded(context: Context) -> dict[str, int]:
+async def stranded(context: Context, parties: Sequence[str] = ()) -> dict[str, int]:
     """The queues that have items and are no longer in the configuration, each with its depth."""
     async with context.database.read() as session:
-        depths = await Summary(session, ()).depths()
+        depths = await Summary(session, parties).depths()
     return {name: sum(depth.states.values()) for name, depth in depths.items() if name not in context.config.queues}
 
 
@@ -27,6 +29,47 @@ def stranded_text(name: str, depth: int) -> str:
         f"the queue {name} is not in the configuration, so its {depth} items are stranded."
         f" Use `queues move {name} TARGET` or `queues purge {name}`"
     )
+
+
+def no_such_queue(context: Context, name: str, parties: Sequence[str]) -> NotFound:
+    return NotFound(f"there is no queue {name}; the queues are {', '.join(queues_of(context.config, parties))}")
+
+
+async def require_revivable(context: Context, name: str, drop: bool, parties: Sequence[str]) -> None:
+    """A stranded queue's dead letters can be dropped, but not replayed, as nothing would deliver them."""
+    if name in context.config.queues:
+        return
+    if not (depth := (await stranded(context, parties)).get(name)):
+        raise no_such_queue(context, name, parties)
+    if not drop:
+        raise Conflict(stranded_text(name, depth))
+
+
+async def revive(
+    context: Context,
+    name: str,
+    seqs: Sequence[int] | None,
+    who: str,
+    reason: str,
+    drop: bool,
+    parties: Sequence[str] = (),
+) -> int:
+    """Replay dead letters, or with `drop` give them up. None means all. Returns how many."""
+    await require_revivable(context, name, drop, parties)
+    async with unit_of_work(context, partners=None if drop else ()) as unit:
+        found = await queues.load(unit.session, list(seqs or await queues.dead(unit.session, name)))
+        dead = [item for item in found if item.state == "dead" and item.queue == name]
+        items = [item for item in dead if not parties or item.local in parties]
+        if missing := set(seqs or ()) - {item.seq for item in items}:
+            raise NotFound(f"there is no dead letter {min(missing)} in the queue {name}")
+        if drop:
+            await drop_items(unit, items, who)
+        else:
+            await queues.save(unit.session, [i._replace(state="ready", attempts=0, available_at=0) for i in items])
+            unit.topics.add(f"queue {name}")
+        subjects = [(f"{name} item {item.seq}", item.local) for item in items]
+        await unit.audit(who, "drop" if drop else "replay", subjects, reason)
+    return len(items)
 
 
 async def move(context: Context, name: str, target: str, who: str, reason: str, parties: Sequence[str] = ()) -> int:

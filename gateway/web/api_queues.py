@@ -136,13 +136,13 @@ async def reject(call: Call) -> None:
     "POST", "/api/v1/queues/{queue}/{action:replay|drop}", "operate", "Replay or drop dead letters", DeadLetters
 )
 async def revive(call: Call) -> View:
-    body = await call.body(DeadLetters)
-    if call["action"] == "drop" and call.context.config.http.four_eyes:
-        queue = _queue(call)
-        dead = {"queue": queue.name, "state": "dead"}
-        seqs = body.items or await ids_of(call.context.database, "items", dead, queue.parties)
-        await require_approval(call.context, Deed.DROP, seqs, call.token, body.reason, items={queue.name: seqs})
-    return {"count": await _queue(call).revive(body.items, call.token.name, body.reason, call["action"] == "drop")}
+    body, name, drop = await call.body(DeadLetters), covered(call, call["queue"]), call["action"] == "drop"
+    context, token = call.context, call.token
+    if drop and context.config.http.four_eyes:
+        await upkeep.require_revivable(context, name, drop, token.parties)
+        seqs = body.items or await ids_of(context.database, "items", {"queue": name, "state": "dead"}, token.parties)
+        await require_approval(context, Deed.DROP, seqs, token, body.reason, items={name: seqs})
+    return {"count": await upkeep.revive(context, name, body.items, token.name, body.reason, drop, token.parties)}
 
 
 @routes.add("POST", "/api/v1/queues/{queue}/{action:pause|resume}", "operate", "Stop or resume delivery", Reason)

@@ -5,7 +5,6 @@ from enum import StrEnum
 from typing import Any, cast
 
 from gateway.dispatch import upkeep
-from gateway.dispatch.queues import Queue
 from gateway.errors import Conflict, InputError, NotFound
 from gateway.pipeline.correlation import clearing
 from gateway.pipeline.intake import held
@@ -125,7 +124,7 @@ async def _carry_out(context: Context, proposal: Proposal) -> None:
             await held.act(context, list(map(int, ids)), action, who, reason)
         case Deed.DROP:
             for queue, seqs in arguments["items"].items():
-                await Queue(context, queue).revive(seqs, who, reason, drop=True)
+                await upkeep.revive(context, queue, seqs, who, reason, drop=True)
         case Deed.PURGE:
             await upkeep.purge(context, ids[0], who, reason, [party for _, party in proposal.subjects if party])
         case Deed.CORRECT:

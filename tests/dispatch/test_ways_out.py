@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.dispatch import upkeep
-from gateway.errors import Conflict
+from gateway.errors import Conflict, NotFound
 from gateway.pipeline.correlation.clearing import Action, act
 from gateway.pipeline.runtime.unit import unit_of_work
 from gateway.routing.facts import Finding
@@ -85,6 +85,27 @@ def test_a_renamed_queue_is_reported_and_can_be_moved_and_purged(daemon):
     assert "old" not in grid.status()["queues"] and grid.status()["queues"]["new"]["ready"] == 1
     assert grid.command("queues", "purge", "new", "--reason", "not needed").stdout == "Items dropped: 1.\n"
     assert [row["subject"] for row in grid.list("audit")[-2:]] == ["old to new: 1 items", "new: 1 items"]
+
+
+@pytest.mark.sqlite
+async def test_a_stranded_queues_dead_letters_can_be_dropped_and_a_replay_names_the_way(gateway):
+    grid = await gateway(GRID + OLD + '[queue.old]\nacknowledge = "handler"\nattempts = 1\n')
+    await grid.receive(values(), values(MALO2))
+    queue = grid.queue("old")
+    await queue.fail([item["lease"] for item in await queue.lease(10)], "no ERP")
+    async with grid.restarted("old", "new"), client_of(grid.context) as client:
+        first, _ = await grid.list("items", state="dead")
+        replay = await client.post("/api/v1/queues/old/replay", json={})
+        assert replay.status == 409 and "queues move old" in await replay.text()
+        with pytest.raises(NotFound, match="there is no queue old"):
+            await upkeep.revive(grid.context, "old", None, "anna", "", drop=False, parties=[LF])
+
+        await client.post("/login", data={"token": client.session.headers["Authorization"].split()[1]})
+        page = await (await client.get("/items?state=dead")).text()
+        form = {"csrf": page.split('name="csrf" value="')[1][:64], "id": f"{first['id']} old"}
+        assert (await client.post("/items/drop", data=form)).status == 200
+        assert await (await client.post("/api/v1/queues/old/drop", json={})).json() == {"count": 1}
+        assert len(await grid.list("clearing")) == 2 and await is_sound(grid)
 
 
 async def test_what_an_earlier_release_has_dropped_unanswered_goes_to_clearing(gateway):

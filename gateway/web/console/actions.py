@@ -60,13 +60,12 @@ async def act_on_held(call: Call) -> web.Response:
 
 @routes.add("POST", "/items/{action:replay|drop}", "operate", "Replay or drop dead letters")
 async def revive(call: Call) -> web.Response:
-    form, count = await Form.of(call), 0
+    form, token, drop, count = await Form.of(call), call.token, call["action"] == "drop", 0
     chosen = await _dead_letters(call, form)
     every = [seq for seqs in chosen.values() for seq in seqs]
-    await require_approval(call.context, call["action"], every, call.token, form["reason"], items=chosen)
+    await require_approval(call.context, call["action"], every, token, form["reason"], items=chosen)
     for name, seqs in chosen.items():
-        queue = _queue(call, name)
-        count += await queue.revive(seqs, call.token.name, form["reason"], call["action"] == "drop")
+        count += await upkeep.revive(call.context, name, seqs, token.name, form["reason"], drop, token.parties)
     return form.done(call["action"], count)
 
 
