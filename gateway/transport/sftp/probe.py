@@ -60,7 +60,12 @@ def _trials(settings: Sftp, shadow: bool, is_direct: bool) -> Iterator[Trial]:
 
 
 def _try_finding(client: Client, folder: str) -> None:
-    if client.stat(folder.encode()) is None:
+    try:
+        entry = client.stat(folder.encode())
+    except Refusal:
+        # A server for uploads only may allow no look at its folders, and sending needs none.
+        return
+    if entry is None:
         raise Refusal(MISSING, f"there is no folder {folder}")
 
 

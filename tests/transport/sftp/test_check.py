@@ -1,5 +1,8 @@
 import os
 
+import pytest
+
+from gateway.transport.sftp.probe import probe
 from tests.support.gateways import GRID, Folders, json_lines, partner
 from tests.support.messages import LF, LF2, MSB, registration
 from tests.support.sshd import fingerprint_of
@@ -53,6 +56,16 @@ def test_the_listeners_certificate_is_tried(tmp_path):
     assert list(problems(Folders(tmp_path / "a", GRID + '[http]\ncertificate = "absent.pem"\n'))) == [
         "http certificate"
     ]
+
+
+@pytest.mark.sqlite
+async def test_a_server_for_uploads_only_passes_as_it_takes_files(gateway, sshd):
+    server = sshd(options="-p open,write,close")
+    grid = await gateway(config(server, pull_dir=None, upload="direct"))
+    (channel,) = grid.context.config.channels
+    assert await probe(grid.context, channel) == [(f"sftp {LF} login", None), (f"sftp {LF} push_dir", None)]
+    await grid.submit(content := own())
+    assert [path.read_bytes() for path in server.received()] == [content]
 
 
 def test_a_server_that_collects_on_closing_is_found_out_before_a_file_comes_twice(tmp_path, sshd):
