@@ -35,7 +35,9 @@ async def note_refusal(context: Context, refused: OutboundRow, refusal: FileRefu
             return True
         row = row._replace(refusals=row.refusals + 1, error=str(refusal))
         if row.refusals >= allowed:
-            row = row._replace(state=OutboundState.PARKED, attempts=row.attempts + 1, channel=channel)
+            # The outbox counts no attempts but those that are refused.
+            attempts = max(row.attempts + 1, row.refusals)
+            row = row._replace(state=OutboundState.PARKED, attempts=attempts, channel=channel)
             await _announce(unit, row)
         await outbound.save(unit.session, row)
     return not row.is_waiting
@@ -43,19 +45,11 @@ async def note_refusal(context: Context, refused: OutboundRow, refusal: FileRefu
 
 async def _announce(unit: Unit, row: OutboundRow) -> None:
     """Tell the log and the role's queue that a file is parked."""
-    unit.log("error", EVENT, outbound=row.seq, file=row.name, partner=row.partner, error=row.error)
+    details = {"partner": row.partner, "outbound": row.seq, "refusals": row.refusals, "error": row.error}
+    unit.log("error", EVENT, file=row.name, **details)
     # A file that is retried may be parked again, which is another event.
     (number,) = await unit.session.allocate("parkings")
-    content = {
-        "id": f"outbound-{row.seq}-{number}",
-        "event": EVENT,
-        "party": row.local,
-        "partner": row.partner,
-        "outbound": row.seq,
-        "name": row.name,
-        "refusals": row.refusals,
-        "error": row.error,
-    }
+    content = {"id": f"outbound-{row.seq}-{number}", "event": EVENT, "party": row.local, "name": row.name, **details}
     if own := unit.context.config.directory.own.get(row.local):
         role, _ = own
         await unit.enqueue([NewItem(role, row.local, [], event=to_json(content))])

@@ -133,7 +133,9 @@ def test_a_daemon_parks_goes_on_and_obeys_command_and_api(daemon):
     first = grid.list("outbound")[0]
     (event,) = grid.api("queues/NB/lease", {})["items"]
     assert (event["event"], event["outbound"], event["refusals"]) == ("outbound_parked", first["id"], 3)
-    assert b"mako_outbound_parked 1.0" in grid.request("/metrics")[1] and grid.logs("outbound_parked")
+    assert b"mako_outbound_parked 1.0" in grid.request("/metrics")[1]
+    (logged,) = until(lambda: grid.logs("outbound_parked"))
+    assert (logged["file"], logged["refusals"], first["attempts"]) == (first["name"], 3, 3)
 
     blocker.rmdir()
     done = grid.command("outbound", "retry", "--state", "parked", "--reason", "mended", "--json")
