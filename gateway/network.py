@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import re
 import ssl
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,6 +17,7 @@ from gateway.errors import ConfigError
 from gateway.text import printable
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
+_TLS_DETAIL = re.compile(r" ssl:(<[^>]*>|\w+)")
 
 
 class Network:
@@ -98,6 +100,11 @@ class Network:
         status = answer.splitlines()[0].decode("latin-1").partition(" ")[2]
         if not status.startswith("200"):
             raise ConnectionError(f"the proxy {proxy.url} answered HTTP {printable(status[:100])}")
+
+
+def cause_of(error: Exception) -> str:
+    """Why an aiohttp request has failed, without the repr of our TLS context that aiohttp puts into its text."""
+    return _TLS_DETAIL.sub("", str(error)) or "time-out"
 
 
 async def _connect_to(proxy: Proxy) -> Streams:

@@ -13,7 +13,7 @@ from gateway.config import Config
 from gateway.config.kinds import read_secret
 from gateway.config.oidc import Oidc, is_protected
 from gateway.errors import GatewayError
-from gateway.network import Network
+from gateway.network import Network, cause_of
 from gateway.text import printable
 
 CALLBACK = "/login/callback"
@@ -159,7 +159,7 @@ class Provider:
             ):
                 answer = await _json_of(response)
         except (aiohttp.ClientError, OSError) as error:
-            raise LoginFailed(f"{url} cannot be reached: {str(error) or 'time-out'}") from None
+            raise LoginFailed(f"{url} cannot be reached: {cause_of(error)}") from None
         if response.status != 200 or answer is None:
             cause = printable(str((answer or {}).get("error", "no JSON")))[:100]
             raise LoginFailed(f"{url} answered HTTP {response.status} ({cause})")

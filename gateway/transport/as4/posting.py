@@ -11,6 +11,7 @@ from aiohttp.connector import Connection
 
 from gateway.as4.errors import Untrusted
 from gateway.as4.xml import MAX_ENVELOPE
+from gateway.network import cause_of
 from gateway.pipeline.outbound.sending import ChannelDown
 from gateway.store.as4 import MessageRow
 from gateway.text import printable
@@ -69,7 +70,7 @@ class Poster:
         except aiohttp.ClientHttpProxyError as error:
             raise ChannelDown(f"{place}: the proxy answered HTTP {error.status}") from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise ChannelDown(f"{place}: {printable(str(error)) or 'time-out'}") from None
+            raise ChannelDown(f"{place}: {printable(cause_of(error))}") from None
         finally:
             if answer is None or answer.status != 200:
                 self._servers.forget(url)

@@ -39,7 +39,8 @@ def pair(tmp_path):
 def test_a_request_and_its_aperak_travel_by_as4(pair):
     grid, supplier, port = pair
     assert all(row["ok"] for row in json_lines(supplier.command("check", "--json").stdout))
-    assert "cannot be reached" in supplier.command("as4", "ping", NB, check=False).stderr
+    error = supplier.command("as4", "ping", NB, check=False).stderr
+    assert "cannot be reached" in error and "SSLContext" not in error
     supplier.start().drop(registration(), folder="outbox/submit")
     until(lambda: not supplier.status()["transports"][f"as4 {NB}"]["healthy"])
     grid.start()
