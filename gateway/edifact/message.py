@@ -108,8 +108,9 @@ class Message:
         """A place for a segment that the table does not expect: in the current group, and leaving it as it is."""
         tag = segment[:3]
         if not _TAG.match(segment):
-            what = f"{segment[:20]!r} is no segment" if segment else "the segment is empty"
-            self._fail(Code.NOT_ALLOWED_HERE, what, self.position + 1)
+            if self._report.takes_faults:
+                what = f"{segment[:20]!r} is no segment" if segment else "the segment is empty"
+                self._fail(Code.NOT_ALLOWED_HERE, what, self.position + 1)
             tag = ""
         elif bare := place.follows.get(tag + "+"):
             return bare

@@ -103,8 +103,13 @@ class Interchange:
     #: The first character that the declared character set lacks, with that set's name.
     foreign: str = ""
 
+    @property
+    def takes_faults(self) -> bool:
+        """Whether another fault would be kept. If not, a reader need not word it, which is slow for millions."""
+        return len(self.faults) < 1000
+
     def fail(self, fault: Fault) -> None:
-        if len(self.faults) < 1000:
+        if self.takes_faults:
             self.faults.append(fault)
 
     def warn(self, text: str) -> None:

@@ -232,14 +232,15 @@ class _Reader:
             report.foreign = report.foreign or first_foreign(segment, self._charset)
         if found := _CONTROL.search(segment):
             cleaned = _CONTROL.sub("\ufffd", segment)
-            report.fail(self._control_fault(cleaned, found.start()))
+            if report.takes_faults:
+                report.fail(self._control_fault(cleaned, found.start()))
             return cleaned
         if len(segment) > _SURELY_SHORT and not segment.startswith(_ANY_LENGTH):
             self._check_lengths(segment, report)
         return segment
 
     def _check_lengths(self, segment: str, report: Interchange) -> None:
-        if len(segment.encode()) <= MAX_VALUE:
+        if len(segment.encode()) <= MAX_VALUE or not report.takes_faults or not _may_hold_long_value(segment):
             return
         for element, values in enumerate(split(segment), 1):
             for component, value in enumerate(values, 1):
@@ -267,6 +268,12 @@ class _Reader:
         if self._message is None:
             return Fault(fault.code, fault.text, "UNB")
         return fault._replace(message=self._message.head, segment=0 if tag else self._message.position + 1)
+
+
+def _may_hold_long_value(segment: str) -> bool:
+    """A quick look, as splitting thousands of values is slow. It never takes a value for shorter than it is."""
+    plain = segment.encode().replace(b"??", b"_").replace(b"?+", b"_").replace(b"?:", b"_")
+    return max(map(len, plain.replace(b":", b"+").split(b"+"))) > MAX_VALUE
 
 
 def _unreadable(text: str, after_interchange: bool, declared: bool) -> Interchange:

@@ -198,7 +198,8 @@ class Folder:
             # Whatever the server's clock says by now, the file was not here like this at the last look.
             age = min(age, max(0.0, now - looked_before))
         file = _File(_stamp(status), time.monotonic() - age * by_age, now - age, weight_of(path, status.st_size))
-        if status.st_size > 1 << 20 and not _looks_whole(path):
+        # Reading a large file is too dear to be done twice. Of one that is compressed, only the weight shows the size.
+        if (status.st_size > 1 << 20 or file.weight > LARGE) and not _looks_whole(path):
             file.tried = Maturity.FRESH
         return file
 

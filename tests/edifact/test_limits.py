@@ -8,7 +8,7 @@ from itertools import chain
 
 import pytest
 
-from gateway.edifact.model import Limits
+from gateway.edifact.model import Code, Interchange, Limits
 from gateway.edifact.path import parse_path
 from gateway.edifact.reader import read
 from gateway.edifact.unpack import CutOff
@@ -160,6 +160,28 @@ def test_twice_the_input_is_twice_the_work(shape):
 def test_no_python_runs_per_character(piece):
     short, long = (lines_run(lambda n=n: drain([with_text(piece * n)])) for n in (10, 20_000))
     assert long - short < 1000
+
+
+@pytest.mark.parametrize("piece", [b"+", b":", b"?+:", b"\xe4+"])
+def test_no_python_runs_per_value(piece):
+    short, long = (lines_run(lambda n=n: drain([TWO.replace(b"LOC+", b"LOC+" + piece * n)])) for n in (300, 10_000))
+    assert long - short < 1000
+
+
+@pytest.mark.parametrize(("piece", "fit"), [(b"?+", 256), (b"?:", 256), (b"??", 256), (b"???+", 128), (b"\xe4", 128)])
+def test_a_value_among_many_is_measured_without_its_release_characters(piece, fit):
+    def faults(value):
+        return [fault.code for fault in drain([TWO.replace(b"LOC+", b"LOC" + b"+" * 300 + value + b":", 1)]).faults]
+
+    assert (faults(piece * fit), faults(piece * fit + b"x")) == ([], [Code.TOO_LONG])
+
+
+@pytest.mark.parametrize("piece", [b"'", b"A'", b"\x01'"])
+def test_faults_that_are_not_kept_are_not_worded(piece, monkeypatch):
+    offered, fail = [], Interchange.fail
+    monkeypatch.setattr(Interchange, "fail", lambda report, fault: offered.append(fault) or fail(report, fault))
+    report = drain([TWO.replace(b"LOC+", piece * 5000 + b"LOC+", 1)])
+    assert len(report.faults) == 1000 and len(offered) < 1010
 
 
 def test_with_is_linear_in_the_size_of_a_group():

@@ -7,9 +7,12 @@ import shutil
 
 import pytest
 
+from gateway.config import Inbox
+from gateway.market import Direction
 from gateway.pipeline.intake.taking import take_one
 from gateway.pipeline.reading.arrivals import Arrival, Maturity
 from gateway.transport import aside
+from gateway.transport.folder import Folder
 from tests.msb_mdl.files import file, row
 from tests.support.gateways import until
 from tests.support.messages import LF, MSB, NB, interchange, registration, utilmd, vorgang
@@ -124,6 +127,19 @@ async def test_a_gzip_file_with_an_empty_last_member_is_whole_and_gets_its_true_
     grid = await gateway()
     assert await settled(grid, gzip.compress(b"no EDIFACT, but some other text") + gzip.compress(b"")) == "faulty"
     assert "no EDIFACT" in (await grid.list("files"))[0]["error"]
+
+
+async def test_a_small_gzip_file_with_much_in_it_is_not_read_before_it_has_settled(tmp_path, clock):
+    offered = []
+
+    async def take(arrivals):
+        offered.extend(arrivals)
+        yield []
+
+    (tmp_path / "large.gz").write_bytes(gzip.compress(b"\n" * (1 << 20)) * 33)
+    folder = Folder(tmp_path, Direction.IN, Inbox(settle="1h"), clock, take)
+    await folder.scan(large=True)
+    assert (folder.waiting, offered) == (1, [])
 
 
 async def test_a_rest_that_ends_within_a_row_waits_too(gateway):
