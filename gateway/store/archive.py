@@ -133,7 +133,10 @@ def sync(path: Path) -> None:
 
 
 def _start_writing(path: Path) -> None:
-    """Have the kernel begin to write a file out. Syncing many files then waits for them together, and not in turn."""
+    """Have the kernel begin to write a file out. Syncing many files then waits for them together, and not in turn.
+
+    One `syncfs`, as for a queue's folder, would also wait for the database and for large files that are being staged.
+    """
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
