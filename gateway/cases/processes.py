@@ -4,7 +4,7 @@ import tomllib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -182,3 +182,9 @@ class Processes:
         if not self.starts[pid]:
             self._add_request(defaultdict(str, request=pid, answers=ANYTHING, name=pid))
         return [(self.by_id[start.process], start.step) for start in self.starts[pid]]
+
+
+@cache
+def shipped_processes() -> Processes:
+    """The processes without any override, loaded once."""
+    return Processes()

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 from gateway.cases.engine import Engine
-from gateway.cases.processes import Processes
+from gateway.cases.processes import Processes, shipped_processes
 from gateway.config import Config, Home, load_config
 from gateway.edifact.model import Limits
 from gateway.errors import ConfigError, RuleError
@@ -33,8 +33,9 @@ class Context:
         self.home, self.config, self.database, self.clock = home, config, database, clock
         self.archive = Archive(home.var)
         self.calendar = Calendar(config.cases.holidays)
+        overrides = [rule.model_dump() for rule in config.deadline]
         try:
-            processes = Processes(rule.model_dump() for rule in config.deadline)
+            processes = Processes(overrides) if overrides else shipped_processes()
         except RuleError as error:
             raise ConfigError(f"{home.config_file}: {error}") from error
         self.engine = Engine(processes, self.calendar, config.cases.warning, config.cases.expiry, config.cases.lapse)
