@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
@@ -5,14 +6,18 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from gateway.config import Home
 from gateway.logs import configure_logging
+from gateway.pipeline.reading.workers import collect_rarely
 from gateway.pipeline.runtime.context import open_context
 from tests.support import postgres
 from tests.support.gateways import GRID, OBJECTS, Clock, Daemon, Gateway
 from tests.support.messages import fresh
+from tests.support.stores import PostgresStores, SQLiteStores
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+collect_rarely()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
 
@@ -47,6 +52,11 @@ def new_database(postgresql):
         postgresql.drop(url)
 
 
+def pytest_collection_finish():
+    """What has been imported by now stays, so the collector need not walk it again."""
+    gc.freeze()
+
+
 def pytest_generate_tests(metafunc):
     """Whatever opens a store runs on both engines, unless it is marked `sqlite`."""
     if "engine" in metafunc.fixturenames:
@@ -63,14 +73,31 @@ def store_config(request, engine):
     return lambda: f'[store]\nurl = "{make()}"\n'
 
 
+@pytest.fixture(scope="session")
+def sqlite_stores(tmp_path_factory):
+    return SQLiteStores(tmp_path_factory.mktemp("store"))
+
+
+@pytest.fixture(scope="session")
+def postgresql_stores(postgresql):
+    return PostgresStores(postgresql)
+
+
 @pytest.fixture
-async def gateway(tmp_path, clock, store_config):
+def stores(request, engine):
+    return request.getfixturevalue(f"{engine}_stores")
+
+
+@pytest.fixture
+async def gateway(tmp_path, clock, stores):
     """Opens gateways in this process. They take files at once, as no writer can be in the middle of one."""
     configure_logging("critical")
     async with AsyncExitStack() as stack:
 
         async def open_gateway(config=GRID, objects=OBJECTS):
-            opened = Gateway(tmp_path / fresh("home"), f'{config}\n[inbox]\nsettle = "0s"\n{store_config()}')
+            home = Home(tmp_path / fresh("home"))
+            store = await stack.enter_async_context(stores.lend(home))
+            opened = Gateway(home.root, f'{config}\n[inbox]\nsettle = "0s"\n{store}')
             opened.context = await stack.enter_async_context(open_context(opened.home, clock=clock))
             if objects:
                 await opened.objects(objects)
@@ -80,13 +107,13 @@ async def gateway(tmp_path, clock, store_config):
 
 
 @pytest.fixture
-def daemon(tmp_path, store_config):
+def daemon(request, tmp_path, store_config):
     """Makes homes for real daemons on free ports, and ends the daemons afterwards."""
-    made = []
+    made, fork = [], not request.node.get_closest_marker("cold")
 
     def make(config=GRID, objects=OBJECTS, inbox='settle = "200ms"\nscan = "300ms"', http="", store=None):
         tables = f"[http]\nport = 0\n{http}\n[inbox]\n{inbox}\n{store or store_config()}"
-        made.append(Daemon(tmp_path / fresh("home"), f"{config}\n{tables}"))
+        made.append(Daemon(tmp_path / fresh("home"), f"{config}\n{tables}", fork))
         if objects:
             made[-1].objects(objects)
         return made[-1]

@@ -15,7 +15,7 @@ from gateway.dispatch.service import check_targets
 from tests.support.gateways import GRID, SUPPLIER, until
 from tests.support.messages import LF, MALO, NB, confirmation, interchange, registration, utilmd, values, vorgang
 
-pytestmark = [pytest.mark.sqlite, pytest.mark.xdist_group("cluster")]
+pytestmark = [pytest.mark.sqlite, pytest.mark.cold, pytest.mark.xdist_group("cluster")]
 
 
 @pytest.fixture
@@ -114,6 +114,9 @@ def test_a_killed_node_and_restarts_of_database_and_broker_lose_and_double_nothi
     def load():
         for round_ in range(1000):
             for number, node in enumerate(three):
+                # Otherwise a slow machine gets more work the longer it takes, and never catches up.
+                if len(os.listdir(node.home.inbox)) > 10:
+                    continue
                 names = [f"V{number}-{n}-{round_}" for n in range(10)]
                 message = utilmd(*(vorgang(55001, name, name[1:].rpartition("-")[0]) for name in names))
                 node.drop(interchange(f"99000000000{number}{round_ % 2}", NB, message), f"{round_:04}.txt")

@@ -12,7 +12,7 @@ from tests.support import network, postgres
 from tests.support.gateways import until
 from tests.support.messages import MALO, values
 
-pytestmark = pytest.mark.sqlite
+pytestmark = [pytest.mark.sqlite, pytest.mark.cold]
 
 #: Addresses that exist only inside the test's two namespaces.
 SERVER, REMOTE = "10.99.0.1", "10.99.0.2"

@@ -7,8 +7,12 @@ import socket
 import stat
 import time
 
+import pytest
+
 from tests.support.gateways import GRID, until
 from tests.support.messages import MALO, NB, UNKNOWN_MALO, registration
+
+pytestmark = pytest.mark.cold
 
 
 def test_from_inbox_to_handler_and_a_clean_end(daemon):

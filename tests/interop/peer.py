@@ -73,13 +73,13 @@ class Phase4:
         return answer
 
 
-def daemon_for(template, root, url, key_identifier="x509ski", objects=OBJECTS):
+def daemon_for(template, root, url, key_identifier="x509ski", objects=OBJECTS, fork=False):
     """A copy of a home from `as4 test-pki`, on free ports, not yet started. Its partner is at `url`, or a folder."""
     config = re.sub(r"(?m)^port = \d+", "port = 0", (template / "config" / "gateway.toml").read_text())
     settings = rf'\g<0>url = "{url}"\nkey_identifier = "{key_identifier}"\n' if url else "folder = true\n"
     config = re.sub(r"\[partner.as4]\ncertificate = .*\n", settings, config)
     config = config.replace("[as4]\n", '[as4]\nmax_backoff = "1s"\n')
-    daemon = Daemon(root, f'{config}\n[inbox]\nsettle = "100ms"\nscan = "200ms"\n')
+    daemon = Daemon(root, f'{config}\n[inbox]\nsettle = "100ms"\nscan = "200ms"\n', fork)
     copytree(template / "config" / "pki", root / "config" / "pki")
     if objects:
         daemon.objects(objects)

@@ -26,7 +26,7 @@ from tests.support.messages import (
 )
 from tests.support.servers import Tinyproxy
 
-pytestmark = pytest.mark.interop
+pytestmark = [pytest.mark.interop, pytest.mark.xdist_group("phase4")]
 
 UMLAUTS = "FTX+ACB+++Größe ÄÖÜ äöü é"
 
@@ -51,7 +51,7 @@ def start(homes, phase4, tmp_path):
 
     def start_daemon(path="/as4", **options):
         phase4.take()
-        made.append(daemon_for(homes / NB, tmp_path / fresh("home"), phase4.url + path, **options))
+        made.append(daemon_for(homes / NB, tmp_path / fresh("home"), phase4.url + path, fork=True, **options))
         return made[-1].start()
 
     yield start_daemon

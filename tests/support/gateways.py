@@ -3,8 +3,6 @@
 import json
 import os
 import signal
-import subprocess
-import sys
 import time
 import urllib.error
 import urllib.request
@@ -21,6 +19,7 @@ from gateway.times import GERMANY
 from gateway.views.lists import list_all
 from gateway.views.status import status_of
 from tests.support.messages import DEVICE, LF, MALO, MALO2, MELO, MSB, NB, fresh
+from tests.support.processes import launch, run_command
 
 OBJECTS = f"""kind,id,parent,valid_from,valid_to,assigned,property
 malo,{MALO},,2024-01-01,,{NB} {LF} {MSB},verbrauchend
@@ -45,16 +44,17 @@ GRID, SUPPLIER = party(NB, "NB"), party(LF, "LF")
 
 def until(condition, seconds=30):
     """Wait for something to become true, and return it. The bound only ends a test that has failed."""
-    deadline = time.monotonic() + seconds
+    start = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.03)
+        waited = time.monotonic() - start
+        assert waited < seconds, "it did not happen in time"
+        # Asking costs both sides CPU, so a long wait asks less often.
+        time.sleep(min(0.03 + waited / 20, 0.2))
     return result
 
 
 def cli(*arguments, check=True):
-    command = [sys.executable, "-m", "gateway", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=150)
+    done = run_command([str(argument) for argument in arguments])
     assert not check or done.returncode == 0, done.stderr
     return done
 
@@ -150,11 +150,15 @@ class Gateway(Folders):
 class Daemon(Folders):
     process = None
 
+    def __init__(self, root, config, fork=False):
+        """`fork` allows a quicker start; see `tests.support.processes`."""
+        super().__init__(root, config)
+        self._fork = fork
+
     def start(self, env=None, **options):
         self.log_file = self.root / f"{fresh('log')}.jsonl"
-        with self.log_file.open("w") as log:
-            command = [sys.executable, "-m", "gateway", "run", "--home", str(self.root)]
-            self.process = subprocess.Popen(command, stderr=log, env={**os.environ, **(env or {})}, **options)
+        arguments = ["run", "--home", str(self.root)]
+        self.process = launch(arguments, self.log_file, fork=self._fork, env=env, **options)
         until(lambda: self.logs("started") or self.process.poll() is not None, 60)
         assert self.process.poll() is None, self.log_file.read_text()
         self.url = self.logs("started")[0]["address"]
