@@ -102,6 +102,18 @@ def test_the_coverage_of_a_pid(tmp_path):
     assert row["edition"] == "utilmd-strom-2026-10-01" and row["binding"] >= row["decided"] > 50
 
 
+def test_a_use_case_has_its_name_from_the_mig_where_no_word_is_broken():
+    (edition,) = LIBRARY.of_release("UTILMD", "S2.2")
+    assert "Änderung der Lokationsbündelstruktur" in edition.use_case("55173").name
+
+
+@pytest.mark.parametrize(
+    "name", ["Festnetz-Kom.-Einricht. TAE", "Erforderliche Angabe für diesen Anwendungsfall fehlt"]
+)
+def test_a_codes_name_loses_its_description_and_nothing_else(name):
+    assert ShortNames().of_code("Z01", f"{name} Dieser Code ist neu.") == name
+
+
 @pytest.fixture
 def xml(shared, tmp_path):
     """Copies BDEW's MIG and AHB of UTILTS, with texts replaced."""

@@ -8,8 +8,7 @@ _LONGEST = 100
 #: Words with which a description begins, and which stand in no name.
 _DESCRIPTION = re.compile(
     r" (?:Der|Die|Das|Dies\w*|Diese|Hier\w*|Es|Ein|Eine|Wenn|Wird|Bei|Beim|Mit|Im|In|Ist|Dient|Mitteilung,|Hinweis:?"
-    r"|Code|Nur|Für|Zur|Zum|Angabe|Gibt|Falls|Sofern|Soll|Bitte|Beispiel\w*:?|Er|Sie|Unter|Nach|Ab|An|Auf|Aus) "
-    r"|(?<=[a-zäöüß]{5})[.!] "
+    r"|Code|Nur|Für|Zur|Zum|Gibt|Falls|Sofern|Soll|Bitte|Beispiel\w*:?|Er|Sie|Unter|Nach|Ab|An|Auf|Aus) "
 )
 
 

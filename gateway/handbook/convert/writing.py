@@ -6,7 +6,7 @@ Both sources are first brought into the shape of the `edi-energy` profiles, whic
 import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -135,9 +135,10 @@ def _names_its_list(value: Json, composite: Json) -> bool:
 
 def _ahb_rows(source: Source, names: ShortNames) -> Iterator[tsv.Row]:
     segments = {segment["nr"]: segment for segment in segments_of(source.mig["structure"]) if segment["tag"] != "UNT"}
+    titles = _titles(segments.values())
     for use_case in source.ahb["anwendungsfaelle"]:
         pid = _pid(source.message_type, use_case)
-        yield {"pid": pid, "name": names.of_segment(use_case["name"])}
+        yield {"pid": pid, "name": names.of_code(pid, titles.get(pid, use_case["name"].replace(" -", "")))}
         groups: dict[str, str] = {}
         statuses: dict[str, str] = {}
         for row in use_case["rows"]:
@@ -151,6 +152,12 @@ def _ahb_rows(source: Source, names: ShortNames) -> Iterator[tsv.Row]:
             if number in statuses:
                 cells = {"group": groups.get(number, ""), "elements": " | ".join(elements[number])}
                 yield {"pid": pid, "segment": number, "status": statuses[number], **cells}
+
+
+def _titles(segments: Iterable[Json]) -> dict[str, str]:
+    """The MIG's name of each PID. The AHB has it as the head of a narrow column, where the PDF breaks its words."""
+    references = (value for segment in segments for _, value in values_of(segment) if value["id"] == "1154")
+    return {code["code"]: code["name"] for value in references for code in value.get("codes", [])}
 
 
 def _pid(message_type: str, use_case: Json) -> str:
