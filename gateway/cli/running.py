@@ -113,7 +113,7 @@ def status(home: Path, as_json: bool) -> None:
         return
     if view["shadow"]:
         click.echo("shadow mode: nothing is sent to any partner")
-    for name in ("files", "transactions", "clearing", "acknowledgements", "missing_values", "outbound"):
+    for name in ("files", "transactions", "clearing", "check", "acknowledgements", "missing_values", "outbound"):
         parts = [
             f"{key.replace('_', ' ')} {value}" for key, value in view[name].items() if isinstance(value, int | str)
         ]

@@ -73,8 +73,10 @@ def _refusing(checked: Checked, transaction: Transaction, facts: Facts) -> Facts
     if not breaches or transaction.message_type in REPLY_TYPES or _is_final(facts):
         return facts._replace(check=checked)
     checked = checked._replace(of_message=tuple(each for each in breaches if _is_in_header(each, transaction.header)))
-    findings = [as_finding(each)._replace(of_message=each in checked.of_message) for each in breaches]
-    return facts._replace(check=checked, findings=(*_with_codes(facts), *findings))
+    # The header's come first, as only they are in the APERAK.
+    findings = [as_finding(each)._replace(of_message=True) for each in checked.of_message]
+    findings += [*_with_codes(facts), *(as_finding(each) for each in breaches if each not in checked.of_message)]
+    return facts._replace(check=checked, findings=tuple(findings))
 
 
 def refused_with_message(facts: Facts, breaches: Iterable[Breach]) -> Facts:

@@ -107,7 +107,9 @@ def _refusal(row: Row) -> View:
 def _clearing(row: Row) -> View:
     findings = findings_from(row["findings"])
     extra = {"subject": row["subject"], "reason": findings[0].text, "our_gap": any(finding.gap for finding in findings)}
-    extra["rejection_texts"] = [partner_text(finding.text) for finding in findings]
+    of_message = [finding for finding in findings if finding.of_message]
+    extra["refuses_message"] = bool(of_message)
+    extra["rejection_texts"] = [partner_text(finding.text) for finding in of_message or findings]
     return transaction_view(row) | extra | _times(row, "due", "send_at")
 
 

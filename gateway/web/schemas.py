@@ -101,6 +101,7 @@ _RECORDS = {
         subject=TEXT,
         reason=TEXT,
         our_gap=FLAG,
+        refuses_message=FLAG,
         rejection_texts=many(TEXT),
         due=maybe(TIME),
         send_at=maybe(TIME),

@@ -143,8 +143,12 @@ async def test_later_stages_of_a_refused_message_get_no_second_aperak(grid, monk
 @pytest.mark.sqlite
 async def test_rejecting_one_transaction_for_its_header_leaves_none_of_its_message_to_be_routed(grid):
     gateway = await grid(ENFORCE)
-    first, second, _ = await gateway.receive(_with_wrong_headers(2, 1))
-    await clearing.act(gateway.context, [second["id"]], clearing.Action("reject", "test", "wrong"))
+    first, second, _ = await gateway.receive(_with_wrong_headers(2, 1).replace(b"202701312300", b"202701311200", 1))
+    waiting = (await gateway.list("clearing", id=first["id"]))[0]
+    assert waiting["refuses_message"] and [text[:16] for text in waiting["rejection_texts"]] == ["Nachrichtendatum"]
+    outcomes = await clearing.act(gateway.context, [second["id"]], clearing.Action("reject", "test", "wrong"))
+    assert outcomes == {first["id"]: "rejected", second["id"]: "rejected"}
+    assert {row["subject"] for row in await gateway.list("audit", action="reject")} == set(outcomes)
     async with gateway.restarted('"enforce"', '"report"'):
         await gateway.run()
         assert [row["outcome"] for row in await gateway.list("transactions")] == ["rejected", "rejected", "routed"]
@@ -271,6 +275,7 @@ async def test_gas_is_acknowledged_only_once_it_has_passed(make_gateway):
     await gateway.receive(interchange(GAS_LF, GAS_NB, utilmd(vorgang(44001, qualifier="172", before=["STS+7++QQQ"]))))
     assert gateway.outbox() == []
     (held,) = json_lines(gateway.command("held", "--json").stdout)
+    assert "incoming enforce, outgoing report, held 1" in gateway.command("status").stdout
     gateway.command("held", "pass", held["id"], "--reason", "agreed")
     await gateway.run()
     assert sent(gateway, "CONTRL")[0][1].endswith("+7")

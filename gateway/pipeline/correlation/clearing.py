@@ -75,7 +75,10 @@ async def send_rejections(context: Context) -> None:
 
 
 async def act(context: Context, ids: Sequence[str], action: Action, parties: Sequence[str] = ()) -> dict[str, str]:
-    """Apply an action to all of these transactions or to none. Returns the outcome of each."""
+    """Apply an action to all of these transactions or to none.
+
+    Returns the outcome of each, and of those that are rejected because they are in the same message.
+    """
     if not action.reason.strip():
         raise InputError("give a reason, for the audit list")
     if (action.object_id is not None) + (action.case is not None) != (action.name == "assign"):
@@ -89,15 +92,19 @@ async def act(context: Context, ids: Sequence[str], action: Action, parties: Seq
                 raise NotFound(f"there is no transaction {name} in clearing")
             if seqs[name] not in rows:
                 raise Conflict(f"the transaction {name} is not in clearing")
-        ordered = sorted(rows)
+        ordered, subjects = sorted(rows), {seq: (name, rows[seq].local) for name, seq in seqs.items()}
         for start in range(0, len(ordered), BATCH):
             # An earlier batch may have freed some of this one.
             left = await clearing.load(unit.session, ordered[start : start + BATCH])
-            await _apply(unit, await load_entries(unit, list(left)), left, action)
-        await unit.audit(
-            action.who, action.name, [(name, rows[seq].local) for name, seq in seqs.items()], action.reason
-        )
-        return await transactions.outcomes(unit.session, ordered)
+            entries = await load_entries(unit, list(left))
+            if action.name == "reject":
+                rejections = [Rejection(each, _rejection(each, left[each.identity.seq], action)) for each in entries]
+                note = Sentence("clearing.rejected", who=action.who, reason=action.reason)
+                subjects |= {other.seq: (other.id, other.local) for other in await reject(unit, rejections, note)}
+            else:
+                await _apply(unit, entries, action)
+        await unit.audit(action.who, action.name, list(subjects.values()), action.reason)
+        return await transactions.outcomes(unit.session, sorted(subjects))
 
 
 async def take_back(unit: Unit, entry: Entry, finding: Finding, who: str) -> None:
@@ -117,16 +124,11 @@ async def take_back(unit: Unit, entry: Entry, finding: Finding, who: str) -> Non
     await outcomes.flush()
 
 
-async def _apply(unit: Unit, entries: list[Entry], rows: dict[int, clearing.ClearingRow], action: Action) -> None:
-    by = {"who": action.who, "reason": action.reason}
-    if action.name == "reject":
-        rejections = [Rejection(entry, _rejection(entry, rows[entry.identity.seq], action)) for entry in entries]
-        await reject(unit, rejections, Sentence("clearing.rejected", **by))
-        return
+async def _apply(unit: Unit, entries: list[Entry], action: Action) -> None:
     if action.name == "discard":
         outcomes = Outcomes(unit)
         for entry in entries:
-            outcomes.discard(entry, Sentence("clearing.discarded", **by))
+            outcomes.discard(entry, Sentence("clearing.discarded", who=action.who, reason=action.reason))
         await outcomes.flush()
         return
     if action.name != "retry":

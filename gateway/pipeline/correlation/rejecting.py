@@ -16,6 +16,7 @@ from gateway.routing.facts import Finding
 from gateway.states import Outcome
 from gateway.store import clearing, refused_messages
 from gateway.store.refused_messages import Message
+from gateway.store.transactions import Identity
 
 
 class Rejection(NamedTuple):
@@ -33,8 +34,8 @@ class Rejection(NamedTuple):
         return any(finding.of_message for finding in self.findings)
 
 
-async def reject(unit: Unit, rejections: Sequence[Rejection], note: str) -> None:
-    """Reject these transactions, and the others of each message that is refused as a whole."""
+async def reject(unit: Unit, rejections: Sequence[Rejection], note: str) -> list[Identity]:
+    """Reject these transactions, and the others of each message that is refused as a whole. Returns those others."""
     replies = await _refuse_messages(unit, [each for each in rejections if each.is_of_message])
     outcomes = Outcomes(unit)
     for each in rejections:
@@ -43,8 +44,7 @@ async def reject(unit: Unit, rejections: Sequence[Rejection], note: str) -> None
             reply = await acknowledging.refuse(unit, each.entry, own)
         outcomes.reject(each.entry, each.findings, note, reply)
     await outcomes.flush()
-    if replies:
-        await _reject_the_rest(unit, replies, note)
+    return await _reject_the_rest(unit, replies, note) if replies else []
 
 
 async def _refuse_messages(unit: Unit, rejections: Sequence[Rejection]) -> dict[Message, int]:
@@ -66,12 +66,15 @@ async def _refuse_messages(unit: Unit, rejections: Sequence[Rejection]) -> dict[
     return replies
 
 
-async def _reject_the_rest(unit: Unit, replies: dict[Message, int], note: str) -> None:
+async def _reject_the_rest(unit: Unit, replies: dict[Message, int], note: str) -> list[Identity]:
     rest = await refused_messages.members(unit.session, replies.keys(), Outcome.UNMATCHED)
     seqs, note = list(rest), Sentence("clearing.with_its_message", how=note)
+    rejected = []
     for start in range(0, len(seqs), BATCH):
         rows, outcomes = await clearing.load(unit.session, seqs[start : start + BATCH]), Outcomes(unit)
         for entry in await stored_entries(unit, list(rows)):
             seq = entry.identity.seq
             outcomes.reject(entry, clearing.findings_from(rows[seq].findings), note, replies[rest[seq]])
+            rejected.append(entry.identity)
         await outcomes.flush()
+    return rejected

@@ -32,6 +32,14 @@ async def test_a_clerk_sees_findings_and_content_in_both_languages(console):
     assert row["id"] in await clerk.get("/transactions?rule=UTILMD/55001/IDE%2B24/DTM%2B92/Z29")
 
 
+async def test_a_clerk_is_told_that_a_rejection_holds_for_the_whole_message(console):
+    content = registrations(full_registration("V1"), full_registration("V2")).replace(b"0800?+00", b"0900?+01")
+    row, _ = await console.gateway.receive(content)
+    clerk, page = await console.clerk(), f"/transactions/{row['id']}"
+    assert "holds for all of its transactions" in await clerk.get(page)
+    assert "2 transactions rejected" in await clerk.post("/clearing/reject", id=row["id"], reason="wrong", next=page)
+
+
 async def test_a_clerk_lets_a_held_interchange_pass(console):
     await console.gateway.receive(registrations(BAD_SYNTAX))
     clerk, other = await console.clerk(), await console.clerk("operate", [LF])
