@@ -50,7 +50,7 @@ async def reject(unit: Unit, rejections: Sequence[Rejection], note: str) -> list
 async def _refuse_messages(unit: Unit, rejections: Sequence[Rejection]) -> dict[Message, int]:
     """Send each message's APERAK, unless it has left before. Returns the interchanges that hold them.
 
-    A message of which an operator has routed a transaction cannot be refused as a whole any more, and is left out.
+    A message of which a transaction is routed already cannot be refused as a whole any more, and is left out.
     """
     if not rejections:
         return {}
