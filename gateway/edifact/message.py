@@ -24,6 +24,8 @@ _DVGW_TYPES = (("ORDERS", "07A"), ("ORDRSP", "07A"))
 _LIST = "IDE+Z01+"
 #: Each transaction repeats its message's header. Up to this many bytes, ten times the usual, that is not counted.
 _USUAL_HEADER = 4096
+#: A transaction may have so many values for each segment that it may have. A load profile's segments have three.
+_VALUES_FOR_A_SEGMENT = 5
 
 
 def service_tag(segment: str) -> str:
@@ -165,6 +167,7 @@ class Message:
         self._transactions += 1
         if len(transaction.text) > self._max_size:
             raise self._too_large("a transaction")
+        self._check_values(transaction.text)
         if number := places[self._header].number:
             transaction.number = pick(transaction.elements(self._header), *number)
             if not transaction.number:
@@ -247,6 +250,13 @@ class Message:
         if len(self._segments) > self._max_segments:
             what = f"a transaction in message {self.head.reference[:35]}"
             raise LimitExceeded(f"{what} has more than {self._max_segments} segments (limits.transaction_size)")
+
+    def _check_values(self, text: bytes) -> None:
+        """Each value costs memory and time once its segment is split, even an empty one."""
+        most = self._max_segments * _VALUES_FOR_A_SEGMENT
+        if len(text) > most and text.count(b"+") + text.count(b":") > most:
+            what = f"a transaction in message {self.head.reference[:35]}"
+            raise LimitExceeded(f"{what} has more than {most} values (limits.transaction_size)")
 
     def _too_large(self, what: str) -> LimitExceeded:
         where = f"in message {self.head.reference[:35]}"

@@ -132,6 +132,17 @@ def test_endless_input_outside_of_messages_is_stopped(start, piece, cause):
         drain(chain([start], iter(lambda: piece * 4096, None)), Limits(transaction_size=20_000, interchanges=5))
 
 
+@pytest.mark.parametrize("separator", [b"+", b":"])
+def test_a_flood_of_empty_values_is_stopped(separator):
+    def flood(segments):
+        return TWO.replace(b"LOC+", (b"FTX+" + separator * 50_000 + b"'") * segments + b"LOC+", 1)
+
+    limits = Limits(transaction_size=2 << 20)
+    drain([flood(19)], limits)
+    with pytest.raises(LimitExceeded, match=r"more than 1000000 values \(limits.transaction_size\)"):
+        drain([flood(20)], limits)
+
+
 def test_a_huge_header_is_not_repeated_without_bound():
     limits, body = Limits(transaction_size=20_000), vorgang(55001, "V") * 200
     assert not drain([sent(message("UTILMD", "E01", body=body))], limits).faults
