@@ -24,7 +24,7 @@ _DVGW_TYPES = (("ORDERS", "07A"), ("ORDRSP", "07A"))
 _LIST = "IDE+Z01+"
 #: Each transaction repeats its message's header. Up to this many bytes, ten times the usual, that is not counted.
 _USUAL_HEADER = 4096
-#: A transaction may have so many values for each segment that it may have. A load profile's segments have three.
+#: A transaction may have so many values for each segment that it may have. A load profile's have about three.
 _VALUES_FOR_A_SEGMENT = 5
 
 

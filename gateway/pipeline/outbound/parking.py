@@ -35,7 +35,7 @@ async def note_refusal(context: Context, refused: OutboundRow, refusal: FileRefu
             return True
         row = row._replace(refusals=row.refusals + 1, error=str(refusal))
         if row.refusals >= allowed:
-            # The outbox counts no attempts but those that are refused.
+            # Sending to a folder counts only refusals, each of which was an attempt.
             attempts = max(row.attempts + 1, row.refusals)
             row = row._replace(state=OutboundState.PARKED, attempts=attempts, channel=channel)
             await _announce(unit, row)
