@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import multiprocessing
 import os
 import threading
 import time
@@ -27,6 +28,17 @@ def share_one_heap() -> None:
     if "MALLOC_ARENA_MAX" not in os.environ:
         with suppress(AttributeError):
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def end_with_parent() -> None:
+    """Have a worker process end when the process that has started it does, even if that is killed."""
+
+    def follow() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
 
 
 async def in_own_thread(work: Callable[[], T]) -> T:

@@ -12,6 +12,10 @@ class Calendar:
         self._extra = frozenset(extra_holidays)
         self.add = lru_cache(maxsize=4096)(self._add)
 
+    def __reduce__(self) -> tuple[type["Calendar"], tuple[frozenset[date]]]:
+        """Another process gets it without its cache."""
+        return Calendar, (self._extra,)
+
     def is_workday(self, day: date) -> bool:
         # Imported late: it takes a third of a second, and most commands need no calendar.
         from bdew_datetimes import is_bdew_working_day

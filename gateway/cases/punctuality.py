@@ -26,11 +26,11 @@ class _Deadline(NamedTuple):
     side: str
 
 
-def results_of(engine: Engine, case: Case, timeline: Sequence[Line], now: float) -> Iterator[Result]:
+def results_of(engine: Engine, case: Case, timeline: Sequence[Line]) -> Iterator[Result]:
     """Play the case again, and see how each deadline ends. This changes `case`.
 
     One that becomes moot before its time counts as neither. So does one to which silence is an answer, and one for a
-    request that never left.
+    request that never left. One that is still running is given as missed, though its time may be ahead.
     """
     running: set[_Deadline] = set()
     for line in replaying(engine, case, timeline):
@@ -42,7 +42,7 @@ def results_of(engine: Engine, case: Case, timeline: Sequence[Line], now: float)
                 yield Result(deadline.side, False, deadline.due)
             elif _sender(line) == deadline.side:
                 yield Result(deadline.side, True, line.at)
-    yield from (Result(deadline.side, False, deadline.due) for deadline in running if deadline.due < now)
+    yield from (Result(deadline.side, False, deadline.due) for deadline in running)
 
 
 def _running(engine: Engine, case: Case) -> set[_Deadline]:

@@ -3,17 +3,16 @@
 import asyncio
 import re
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import lru_cache, partial
 from typing import NamedTuple
 
-from gateway.cases.model import Case
-from gateway.cases.punctuality import results_of
-from gateway.cases.timeline import Line
 from gateway.errors import InputError
 from gateway.pipeline.runtime.context import Context
 from gateway.replies.deadlines import URGENT_SECONDS, aperak_due
-from gateway.store import cases, reporting
+from gateway.reports.deadlines import Deadlines
+from gateway.store import reporting
 from gateway.store.database import Session
 from gateway.store.reporting import Extent
 from gateway.times import at, german
@@ -26,7 +25,8 @@ FIGURES = (
 )
 
 DAY = 86400
-_CASES_AT_ONCE = 500
+#: The deadlines of so many reports are kept.
+_KEPT = 6
 
 #: The figures by partner and process.
 Table = defaultdict[tuple[str, str], Counter[str]]
@@ -59,19 +59,32 @@ def parse_month(text: str, now: float) -> Month:
     return Month(int(found[1]), int(found[2]))
 
 
+class Reports:
+    """Makes monthly reports one at a time, which leaves the store's other connections to intake and to other pages."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._turn = context, asyncio.Lock()
+        self._deadlines_of = lru_cache(_KEPT)(partial(Deadlines, context))
+
+    async def monthly(self, month: Month, parties: Sequence[str] = ()) -> list[View]:
+        extent = Extent(month.start, month.plus(1).start, tuple(parties))
+        async with self._turn:
+            return await report(self._context, extent, self._deadlines_of(extent))
+
+
 async def monthly_report(context: Context, month: Month, parties: Sequence[str] = ()) -> list[View]:
-    return await report(context, Extent(month.start, month.plus(1).start, parties))
+    return await Reports(context).monthly(month, parties)
 
 
-async def report(context: Context, extent: Extent, with_deadlines: bool = True) -> list[View]:
+async def report(context: Context, extent: Extent, deadlines: Deadlines | None) -> list[View]:
     """One row for each partner and process. It works in short reads, so that it holds up no writer's log."""
     table: Table = defaultdict(Counter)
     for day in _days(extent):
         async with context.database.read() as session:
             await _add_traffic(context, session, day, table)
-    if with_deadlines:
-        async for histories in _histories(context, extent):
-            await asyncio.to_thread(_add_deadlines, context, histories, extent, table)
+    if deadlines:
+        for tally, count in (await deadlines.count()).items():
+            table[tally.partner, tally.process][tally.figure] += count
     names = await names_of(context, extent.parties)
     return [
         {"partner": partner, "name": names.get(partner, ""), "process": process, **{f: counts[f] for f in FIGURES}}
@@ -90,17 +103,6 @@ def _days(extent: Extent) -> Iterator[Extent]:
         start += DAY
 
 
-async def _histories(context: Context, extent: Extent) -> AsyncIterator[list[tuple[Case, list[Line]]]]:
-    after = 0
-    while True:
-        async with context.database.read() as session:
-            if not (alive := await reporting.cases_alive(session, extent, after, _CASES_AT_ONCE)):
-                return
-            timelines = await cases.timelines(session, [case.id for case in alive])
-        yield [(case, timelines[case.id]) for case in alive]
-        after = alive[-1].id
-
-
 async def _add_traffic(context: Context, session: Session, day: Extent, table: Table) -> None:
     for row in await reporting.volumes(session, day):
         counts = table[row["partner"], row["process"]]
@@ -115,14 +117,3 @@ async def _add_traffic(context: Context, session: Session, day: Extent, table: T
         table[row["partner"], row["process"]]["aperaks_late"] += row["count"]
     for row in await reporting.faulty_interchanges(session, day):
         table[row["partner"], ""]["faulty_interchanges"] += row["count"]
-
-
-def _add_deadlines(
-    context: Context, histories: Iterable[tuple[Case, list[Line]]], extent: Extent, table: Table
-) -> None:
-    for case, timeline in histories:
-        for result in results_of(context.engine, case, timeline, context.clock()):
-            # A deadline at 00:00 is the end of the day before.
-            if extent.start < result.at <= extent.end:
-                whose = "our" if result.side == "us" else "their"
-                table[case.partner, case.process][f"{whose}_{'kept' if result.is_kept else 'missed'}"] += 1

@@ -20,5 +20,8 @@ def packed(value: object) -> bytes:
 
 def unpacked(row: Row, name: str) -> Any:
     """The value in the columns `name` and `packed_name`, both of which the row must have."""
-    compact = row[f"packed_{name}"]
-    return json.loads(row[name] if compact is None else unpack(compact).decode(errors="surrogatepass"))
+    return unpacked_value(row[name], row[f"packed_{name}"])
+
+
+def unpacked_value(text: str, compact: bytes | None) -> Any:
+    return json.loads(text if compact is None else unpack(compact).decode(errors="surrogatepass"))

@@ -3,11 +3,18 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.cases.model import Case
 from gateway.store.database import Row, Session
 
 _TRAFFIC = "interchanges i JOIN transactions t ON t.interchange = i.seq"
+_TIMELINES = "cases c CROSS JOIN case_entries e WHERE e.case_id = c.id"
 _BUSINESS = "i.mode <> 'history' AND t.message_type NOT IN ('APERAK', 'CONTRL')"
+
+#: A block holds the cases of so many consecutive numbers.
+BLOCK = 2048
+
+#: A case's `id`, `local`, `partner`, `process` and `opened_at`, and a line's `tx`, `at`, `entry` and `packed_entry`.
+#: It is a plain tuple, as those are quickest to hand to another process.
+StoredLine = tuple[int, str, str, str, float, int | None, float, str, bytes | None]
 
 
 class Extent(NamedTuple):
@@ -27,6 +34,21 @@ class Extent(NamedTuple):
     def interchanges(self) -> tuple[str, list[object]]:
         whose, arguments = self.whose("i")
         return f"i.received_at >= ? AND i.received_at < ? AND {whose}", [self.start, self.end, *arguments]
+
+    def cases(self) -> tuple[str, list[object]]:
+        """Those in which a deadline may have been kept or missed in the period."""
+        whose, arguments = self.whose("c")
+        is_alive = "c.opened_at < ? AND (c.state = 'open' OR c.changed_at >= ?)"
+        return f"{is_alive} AND {whose}", [self.end, self.start, *arguments]
+
+
+class Block(NamedTuple):
+    """Some cases, with sums over their timelines, which change when a line is added, removed or moved in time."""
+
+    number: int
+    cases: int
+    sum_of_numbers: int
+    sum_of_times: float
 
 
 def _count(condition: str, name: str) -> str:
@@ -88,12 +110,26 @@ async def faulty_interchanges(session: Session, extent: Extent) -> Sequence[Row]
     )
 
 
-async def cases_alive(session: Session, extent: Extent, after: int, limit: int) -> list[Case]:
-    """The next cases in which a deadline may have been kept or missed in the period, as they were when opened."""
-    whose, arguments = extent.whose("c")
+async def has_more_cases(session: Session, extent: Extent, limit: int) -> bool:
+    where, arguments = extent.cases()
+    return bool(await session.fetch(f"SELECT 1 FROM cases c WHERE {where} LIMIT 1 OFFSET ?", *arguments, limit))
+
+
+async def blocks_of_cases(session: Session, extent: Extent) -> list[Block]:
+    where, arguments = extent.cases()
     rows = await session.fetch(
-        "SELECT c.id, c.local, c.partner, c.process, c.opened_at FROM cases c WHERE c.id > ? AND c.opened_at < ?"
-        f" AND (c.state = 'open' OR c.changed_at >= ?) AND {whose} ORDER BY c.id LIMIT ?",
-        *(after, extent.end, extent.start, *arguments, limit),
+        f"SELECT c.id / {BLOCK}, COUNT(DISTINCT c.id), SUM(e.seq), SUM(e.at) FROM {_TIMELINES} AND {where} GROUP BY 1",
+        *arguments,
     )
-    return [Case(row[0], row[1], row[2], row[3], opened_at=row[4], changed_at=row[4]) for row in rows]
+    return [Block(row[0], row[1], row[2], row[3]) for row in rows]
+
+
+async def lines_of(session: Session, extent: Extent, block: Block) -> list[StoredLine]:
+    """The timelines of a block's cases, one after the other."""
+    where, arguments = extent.cases()
+    rows = await session.fetch(
+        "SELECT c.id, c.local, c.partner, c.process, c.opened_at, e.tx, e.at, e.entry, e.packed_entry"
+        f" FROM {_TIMELINES} AND {where} AND c.id >= ? AND c.id < ? ORDER BY c.id, e.seq",
+        *(*arguments, block.number * BLOCK, (block.number + 1) * BLOCK),
+    )
+    return [(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8]) for row in rows]

@@ -4,7 +4,7 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.errors import InputError
-from gateway.reports.monthly import monthly_report, parse_month
+from gateway.reports.monthly import parse_month
 from gateway.views.lists import View, list_all, parse_time
 from gateway.views.work import FILTERS, choice_of, work_page
 from gateway.web.api_lists import paging
@@ -89,7 +89,7 @@ async def report(call: Call) -> View | web.StreamResponse:
     month = parse_month(query.get("month", ""), call.context.clock())
     if (style := query.get("format", "json")) not in ("json", "csv"):
         raise InputError("format is json or csv")
-    rows = await monthly_report(call.context, month, call.token.parties)
+    rows = await call.reports.monthly(month, call.token.parties)
     if style == "csv":
         return await export_rows(call, f"report-{month}", rows, query.get("language", "en"))
     return {"month": str(month), "items": rows}

@@ -12,11 +12,13 @@ from gateway.config import describe
 from gateway.errors import InputError
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.supervisor import Supervisor
+from gateway.reports.monthly import Reports
 from gateway.store.database import to_json
 from gateway.store.tokens import Token
 
 CONTEXT = web.AppKey("context", Context)
 SUPERVISOR = web.AppKey("supervisor", Supervisor)
+REPORTS = web.AppKey("reports", Reports)
 
 #: Needs no token on a loopback address, and the scope `read` on any other.
 LOCAL = "local"
@@ -54,6 +56,10 @@ class Call:
     @property
     def supervisor(self) -> Supervisor:
         return self.request.app[SUPERVISOR]
+
+    @property
+    def reports(self) -> Reports:
+        return self.request.app[REPORTS]
 
     def __getitem__(self, name: str) -> str:
         return self.request.match_info[name]

@@ -12,6 +12,7 @@ from gateway.admin.tokens import ensure_admin_token
 from gateway.errors import ConfigError, NotFound
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.supervisor import Supervisor
+from gateway.reports.monthly import Reports
 from gateway.web import (
     api_admin,
     api_clearing,
@@ -29,7 +30,7 @@ from gateway.web import (
 from gateway.web.access import add_headers, authorize, check_host
 from gateway.web.four_eyes import Proposed
 from gateway.web.problems import ERROR_PAGE, ErrorPage, as_problems
-from gateway.web.routes import CONTEXT, SUPERVISOR, Call, Route, json_response
+from gateway.web.routes import CONTEXT, REPORTS, SUPERVISOR, Call, Route, json_response
 from gateway.web.wrong_tokens import WRONG_TOKENS, WrongTokens
 
 _API = [
@@ -51,6 +52,7 @@ def application(context: Context, supervisor: Supervisor) -> web.Application:
     app = web.Application(middlewares=[as_problems, check_host], client_max_size=context.config.http.request_size)
     app.on_response_prepare.append(add_headers)
     app[CONTEXT], app[SUPERVISOR], app[WRONG_TOKENS] = context, supervisor, WrongTokens()
+    app[REPORTS] = Reports(context)
     added = [(route, app.router.add_route(route.method, route.path, _guarded(route))) for route in ROUTES]
     error_page: ErrorPage = partial(_error_page, {entry for route, entry in added if route.console})
     app[ERROR_PAGE] = error_page

@@ -5,7 +5,6 @@ import gc
 import multiprocessing
 import os
 import signal
-import threading
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from multiprocessing.connection import wait
@@ -19,7 +18,7 @@ from gateway.pipeline.reading.prepared import Prepared
 from gateway.pipeline.reading.suspects import TRIES
 from gateway.pipeline.reading.weights import WORTH_A_PROCESS
 from gateway.store.archive import Archive
-from gateway.threads import PASSING, in_own_thread, in_passing
+from gateway.threads import PASSING, end_with_parent, in_own_thread, in_passing
 
 PROCESSES = max(2, min(4, os.cpu_count() or 1))
 
@@ -143,13 +142,7 @@ def collect_rarely() -> None:
 def _start() -> None:
     collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_follow_parent, daemon=True).start()
-
-
-def _follow_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        wait([parent.sentinel])
-        os._exit(1)
+    end_with_parent()
 
 
 def _prepare(settings: Settings, arrivals: Sequence[Arrival]) -> list[Prepared]:

@@ -3,10 +3,11 @@
 from aiohttp import web
 
 from gateway.errors import NotFound
+from gateway.reports.deadlines import FEW_CASES, Deadlines
 from gateway.reports.monthly import DAY, report, totals_of
 from gateway.store import as4_partners
 from gateway.store.listing import Page
-from gateway.store.reporting import Extent, cases_alive
+from gateway.store.reporting import Extent, has_more_cases
 from gateway.times import rfc3339
 from gateway.views.agenda import partners_of
 from gateway.views.lists import View, list_page
@@ -19,7 +20,7 @@ from gateway.web.routes import Call, Routes
 DAYS = 30
 SHOWN = 10
 #: Deadlines are counted by playing each case again. With more cases than this, that is left to the monthly report.
-MOST_CASES = 2000
+MOST_CASES = FEW_CASES
 
 routes = Routes(console=True)
 
@@ -48,8 +49,8 @@ async def partner(call: Call) -> web.Response:
         findings, _ = await list_page(session, "findings", own, parties, latest)
         traffic, _ = await list_page(session, "transactions", own, parties, latest)
         kept = await as4_partners.certificates_of(session, mp_id)
-        with_deadlines = len(await cases_alive(session, extent, 0, MOST_CASES + 1)) <= MOST_CASES
-    totals = totals_of(await report(context, extent, with_deadlines))
+        with_deadlines = not await has_more_cases(session, extent, MOST_CASES)
+    totals = totals_of(await report(context, extent, Deadlines(context, extent) if with_deadlines else None))
     shown = {"entries": entries, "findings": findings, "traffic": traffic, "certificates": _certificates(call, kept)}
     return await render(
         call, "partner", id=mp_id, about=about, totals=totals, days=DAYS, with_deadlines=with_deadlines, **shown
