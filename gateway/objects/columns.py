@@ -58,17 +58,21 @@ _GERMAN_HEADINGS = {
     "reading_date": "Ablesetermin, Sollablesetermin",
 }
 _GERMAN = {_key(word): name for name, words in _GERMAN_HEADINGS.items() for word in words.split(", ")}
+#: These head the column `id` only where nothing else does. Beside it, they are columns of the user's own.
+_LOCATION_IDS = {_key(word): "id" for word in ("MaLo-ID", "MeLo-ID", "Marktlokations-ID", "Messlokations-ID")}
 
 
 def column_of(heading: object) -> str | None:
     key = _key(heading)
-    return _BY_KEY.get(key) or _GERMAN.get(key)
+    return _BY_KEY.get(key) or _GERMAN.get(key) or _LOCATION_IDS.get(key)
 
 
 def columns_of(headings: Sequence[object]) -> list[str | None]:
     """The column under each heading."""
-    known = _german_words(headings) | _BY_KEY
-    return [known.get(_key(heading)) for heading in headings]
+    known, keys = _german_words(headings) | _BY_KEY, list(map(_key, headings))
+    if "id" not in map(known.get, keys):
+        known |= _LOCATION_IDS
+    return list(map(known.get, keys))
 
 
 def _german_words(headings: Sequence[object]) -> dict[str, str]:

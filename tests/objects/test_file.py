@@ -44,7 +44,15 @@ def test_the_plain_form(path):
     assert read(path, text) == [MALO, ObjectRow("register", "1-1:1.8.0", "DE1/1ESY1")]
 
 
-@pytest.mark.parametrize("headings", ["Art;ID;Gültig ab;Zugeordnet", "OBJEKTART;Kennung;gueltig_von;Marktpartner"])
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "Art;ID;Gültig ab;Zugeordnet",
+        "OBJEKTART;Kennung;gueltig_von;Marktpartner",
+        "Art;MaLo-ID;Gültig ab;Zugeordnet",
+        "Art;Kennung;Gültig ab;Zugeordnet;MaLo-ID;MeLo-ID",
+    ],
+)
 def test_german_headings_and_kinds(path, headings):
     text = f"{headings}\nMarktlokation;51234567895;01.01.2024;{NB} {LF}\nMaBiS-Zählpunkt;DE1;;\n"
     assert read(path, text) == [MALO, ObjectRow("mabis_zp", "DE1")]
