@@ -6,6 +6,18 @@ from collections.abc import Iterator
 from gateway.cases.deadlines import When
 from gateway.cases.processes import ANSWER, END, Process, Processes
 
+_LEGEND = (
+    "| In a diagram or table | Means |",
+    "|---|---|",
+    "| `23001`, `MSCONS` | a message with this PID or of this type |",
+    "| `sector=strom` | only under this condition |",
+    "| (flagged) | the message skips a step. It moves the case, and its explanation says so |",
+    "| `passed 23011`, `linked 19114` | we have sent, or have got, this message in a"
+    " [linked case](cases.md#an-msb-that-passes-a-step-on) |",
+    "| silence | the deadline passes without an answer |",
+    "| sender, receiver | those of the message that starts the process |",
+)
+
 
 def manual(processes: Processes) -> str:
     lines = [
@@ -13,7 +25,7 @@ def manual(processes: Processes) -> str:
         "",
         "Written by `mako-gateway processes --markdown` from the data that the gateway runs on.",
     ]
-    lines += ["[Cases and deadlines](cases.md) explains the notation."]
+    lines += ["[Cases and deadlines](cases.md#changing-a-deadline) explains how deadlines are written.", "", *_LEGEND]
     for process in processes.by_id.values():
         if ANSWER not in process.steps:
             lines += ["", f"## {process.name}", "", f"`{process.id}`; source: {process.source}.", ""]
