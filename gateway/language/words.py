@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cache
@@ -15,6 +16,8 @@ from gateway.times import german
 LANGUAGES = ("de", "en")
 
 _RANGE = re.compile(r"\s*(de|en)(?:-[\w-]+)?\s*(?:;\s*q=([01](?:\.\d{0,3})?))?\s*", re.ASCII)
+#: As a rule compares a date with it: `date >= 202309302200`.
+_UTC_MINUTE = re.compile(r"(?<=[<>=] )(20[0-9]{6})([0-9]{4})\b")
 
 #: The columns of an export whose values are states, and those whose values are the gateway's messages.
 _STATES = (
@@ -115,6 +118,9 @@ class Language:
         return self.step(row["reason"]) if row["action"] in _SELF_EXPLAINED else str(row["reason"])
 
     def notation(self, text: str) -> str:
+        """A rule's condition, or the source of a deadline."""
+        with suppress(ValueError):
+            text = _UTC_MINUTE.sub(lambda found: self.moment(f"{found[1]}T{found[2]}Z"), text)
         return phrases_in_german(text) if self.code == "de" else text
 
     def cell(self, value: object) -> str:
@@ -163,14 +169,29 @@ class Language:
 
     def decimal(self, value: Decimal | float | str, places: int | None = None) -> str:
         """With the digits that it has, or with so many after the mark."""
-        text = f"{Decimal(str(value)):,{'' if places is None else f'.{places}'}f}"
+        text = format(Decimal(str(value)), ",f" if places is None else f",.{places}f")
         return text.translate(str.maketrans(",.", ".,")) if self.code == "de" else text
 
+    def price(self, value: Decimal) -> str:
+        """With its cents, and with all further digits that it has."""
+        return self.decimal(value, 2 if value == round(value, 2) else None)
+
     def share(self, part: int, whole: int) -> str:
-        return f"{self.decimal(100 * part / whole, 1)}\u00a0%" if whole else "–"
+        """In per cent. It is not rounded to nought or to a hundred, which would hide the one in ten thousand."""
+        if not whole:
+            return "–"
+        percent = 100 * part / whole
+        if 0 < percent < 0.1:
+            return f"<\u00a0{self.decimal(0.1)}\u00a0%"
+        if 99.9 < percent < 100:
+            return f">\u00a0{self.decimal(99.9)}\u00a0%"
+        return f"{self.decimal(percent, 1)}\u00a0%"
 
     def day(self, moment: Moment) -> str:
         return german(instant_of(moment)).strftime("%d.%m.%Y" if self.code == "de" else "%Y-%m-%d")
+
+    def day_of_year(self, moment: Moment) -> str:
+        return german(instant_of(moment)).strftime("%d.%m." if self.code == "de" else "%m-%d")
 
     def time(self, moment: Moment, seconds: bool = False) -> str:
         return (

@@ -172,7 +172,7 @@ LISTINGS = {
         },
     ),
     "items": Listing(
-        "q.*, t.id, t.pid, t.partner FROM items q LEFT JOIN transactions t ON t.seq = q.tx",
+        "q.*, t.id, t.pid, t.partner, t.name, t.message_type FROM items q LEFT JOIN transactions t ON t.seq = q.tx",
         "q.seq",
         "q.local",
         {**_equal("q", "queue", "state"), "transaction": "t.id = ?"},

@@ -31,6 +31,8 @@ class Field(NamedTuple):
     #: The codes that may stand here, with their names.
     choices: Mapping[str, str] = {}
     is_time: bool = False
+    #: The number of its data element in the UN directory.
+    element: str = ""
 
     @property
     def name(self) -> str:
@@ -62,7 +64,7 @@ def _fields(line: Line, place: Segment, elements: list[list[str]]) -> list[Field
         text, choices = pick(elements, *element.position), element.codes if element.is_coded else {}
         names_the_segment = element is place.qualifier and place.tag in _NAMED_BY_QUALIFIER
         if text and element.id not in _NOTATION and list(choices) != [text] and not names_the_segment:
-            fields.append(Field((line.position, *element.position), text, choices))
+            fields.append(Field((line.position, *element.position), text, choices, element=element.id))
     return fields
 
 

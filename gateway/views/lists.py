@@ -172,7 +172,8 @@ def _outbound(row: Row) -> View:
 
 def _item(row: Row) -> View:
     view = _pick(row, "queue", "state", "attempts", "error", "pid", "partner", transaction="id", party="local")
-    return {"id": row["seq"], **view, "event": json.loads(row["event"] or "null"), **_times(row, "created_at")}
+    view |= {"event": json.loads(row["event"] or "null"), **_times(row, "created_at")}
+    return {"id": row["seq"], **view, "name": row["name"] or row["message_type"]}
 
 
 def _as4(row: Row) -> View:

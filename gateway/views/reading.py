@@ -44,7 +44,9 @@ def message_of(checking: Checking, row: Row, clearing: View | None) -> Message |
     remarks = _remarks(transaction, unpacked(row, "detail"), clearing)
     series = series_of(transaction)
     invoice = invoice_of(transaction)
-    shown = {position for each in series for point in each.points for position in point.positions}
+    # A value with a finding stays among the lines whole, with its quantity and its period.
+    sound = (point for each in series for point in each.points if remarks.keys().isdisjoint(point.positions))
+    shown = {position for point in sound for position in point.positions}
     shown |= {position for each in (invoice.positions if invoice else ()) for position in each.segments}
     positions = [
         position

@@ -1,7 +1,7 @@
 """The rules of a PID, and what an import would change."""
 
 from gateway.errors import NotFound
-from gateway.rules.book import Rule, Rulebook
+from gateway.rules.book import DERIVED, Rule, Rulebook
 from gateway.rules.diff import compare
 from gateway.rules.model import parse_overview
 from gateway.rules.workbook import Imported
@@ -52,7 +52,7 @@ def _rule(rule: Rule) -> View:
 
 
 def rule_index(rulebook: Rulebook, text: str, instant: float) -> list[View]:
-    """One row for each PID in which every word of the text occurs; those of today's overview come first."""
+    """One row for each PID in which every word of the text occurs; those that are no longer in use come last."""
     edition, words, rows = rulebook.edition_at(instant), text.casefold().split(), []
     for pid in rulebook.pids():
         rules = rulebook.rules(pid, edition)
@@ -61,5 +61,5 @@ def rule_index(rulebook: Rulebook, text: str, instant: float) -> list[View]:
         if all(word in searched for word in words):
             about = {"message_type": step.message_type, "name": step.name, "processes": processes}
             rows.append({"pid": pid, **about, "overview": rules[0].source})
-    current = rulebook.overview_at(instant).version
-    return sorted(rows, key=lambda row: row["overview"] != current)
+    in_use = (rulebook.overview_at(instant).version, DERIVED)
+    return sorted(rows, key=lambda row: row["overview"] not in in_use)

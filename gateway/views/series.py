@@ -60,8 +60,14 @@ class Series:
         peak = self.peak
         return round(peak.value * 3600 / int(peak.end - peak.start), 3) if self.unit == "kWh" else None
 
-    def count(self, qualifier: str) -> int:
-        return sum(point.qualifier == qualifier for point in self.points)
+    @property
+    def substitutes(self) -> int:
+        return sum(point.qualifier == SUBSTITUTE for point in self.points)
+
+    @property
+    def others(self) -> int:
+        """How many values are neither true ones nor substitutes."""
+        return sum(point.qualifier not in (*TRUE_VALUES, SUBSTITUTE) for point in self.points)
 
 
 def series_of(transaction: Transaction) -> list[Series]:

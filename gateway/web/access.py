@@ -19,7 +19,7 @@ from gateway.web.wrong_tokens import WRONG_TOKENS
 
 ANONYMOUS = Token("anonymous", [], [], [])
 COOKIE = "mako_session"
-LOGIN = "/login"
+LOGIN, LOGOUT = "/login", "/logout"
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self';"
@@ -125,7 +125,10 @@ async def _shown_token(request: web.Request) -> Token | None:
 async def by_header(request: web.Request) -> Token:
     """The valid token in a request's header; raises if it has none."""
     if (token := await _shown_token(request)) is None:
-        text = "Send a valid token as `Authorization: Bearer …`. The first one is in var/admin.token."
+        text = (
+            "Send a valid token as `Authorization: Bearer …`."
+            " Yours may have expired or been revoked. The first one is in var/admin.token."
+        )
         raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
     return token
 
@@ -137,8 +140,7 @@ async def _by_cookie(request: web.Request) -> Token:
         if token is None and oidc and (person := await tokens.find_person(session, cookie, context.clock())):
             token = rights_of(*person, oidc.group)
     if token is None:
-        back = request.raw_path if request.method == "GET" else "/"
-        raise web.HTTPSeeOther(LOGIN if back == "/" else f"{LOGIN}?next={quote(back, safe='', errors='replace')}")
+        raise web.HTTPSeeOther(_way_to_login(request))
     if request.method != "GET":
         sent = (await request.post()).get("csrf")
         if not (
@@ -146,6 +148,15 @@ async def _by_cookie(request: web.Request) -> Token:
         ):
             raise web.HTTPForbidden(text="The form is out of date. Load the page again.")
     return token
+
+
+def _way_to_login(request: web.Request) -> str:
+    """A page is shown after the log-in. A form is lost, and its sender must learn that nothing was done."""
+    if request.method != "GET" and request.path != LOGOUT:
+        return f"{LOGIN}?not_done=true"
+    if request.path in ("/", LOGOUT):
+        return LOGIN
+    return f"{LOGIN}?next={quote(request.raw_path, safe='', errors='replace')}"
 
 
 def _check_origin(request: web.Request) -> None:

@@ -21,7 +21,7 @@ async def export(call: Call, name: str, filters: Mapping[str, str], page: Page, 
     async with database.read() as session:
         await list_page(session, name, filters, parties, page._replace(limit=1))
     rows = list_all(database, name, filters, parties, page.newest_first, page.by_deadline)
-    return await _respond(call, name, rows, language, urlencode(filters, errors="replace"))
+    return await _respond(call, name, rows, language, filters)
 
 
 async def export_rows(call: Call, name: str, rows: Iterable[View], language: str) -> web.StreamResponse:
@@ -31,13 +31,16 @@ async def export_rows(call: Call, name: str, rows: Iterable[View], language: str
         for row in rows:
             yield row
 
-    return await _respond(call, name, each(), language, "")
+    filters = {key: value for key, value in call.request.query.items() if value and key not in ("format", "language")}
+    return await _respond(call, name, each(), language, filters)
 
 
-async def _respond(call: Call, name: str, rows: AsyncIterator[View], language: str, chosen: str) -> web.StreamResponse:
+async def _respond(
+    call: Call, name: str, rows: AsyncIterator[View], language: str, filters: Mapping[str, str]
+) -> web.StreamResponse:
     if language not in LANGUAGES:
         raise InputError("language is de or en")
-    await audit(call, "export", f"{name}.csv", reason=chosen)
+    await audit(call, "export", f"{name}.csv", reason=urlencode(filters, errors="replace"))
     response = web.StreamResponse(headers=attachment(f"{name}.csv", "text/csv; charset=utf-8"))
     await response.prepare(call.request)
     text, sheet = io.StringIO(), Sheet(name, language)

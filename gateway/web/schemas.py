@@ -192,7 +192,7 @@ _RECORDS = {
     "Item": record(
         **_each(NUMBER, "id attempts"),
         **_each(TEXT, "queue party"),
-        **_each(maybe(TEXT), "error pid partner transaction"),
+        **_each(maybe(TEXT), "error pid name partner transaction"),
         state=choice(*ITEM_STATES),
         event=maybe(OBJECT),
         created_at=TIME,

@@ -1,3 +1,4 @@
+from decimal import Decimal
 from string import Formatter
 
 import pytest
@@ -6,7 +7,8 @@ from gateway import tsv
 from gateway.cases.processes import Processes
 from gateway.language.german import in_german, phrases_in_german
 from gateway.language.words import Language
-from gateway.rules.book import corrections
+from gateway.rules.book import Rulebook, corrections
+from gateway.rules.diff import compare
 from gateway.views.lists import ALL_VIEWS
 from gateway.web.schemas import CHECK_LISTS, LISTS, SCHEMAS
 from tests.web.console.english import english_in
@@ -75,11 +77,29 @@ def test_the_sources_of_deadlines_and_our_corrections_are_german():
     assert english_in("\n".join([*sources, *(in_german(fix.reason) or fix.reason for fix in corrections())])) == []
 
 
+def test_the_changes_between_two_overviews_are_german():
+    book = Rulebook()
+    changes = compare(book.overview_at(0), book.overview_at(2e9))
+    assert len(changes) > 500 and english_in("\n".join(Language("de").notation(each.detail) for each in changes)) == []
+
+
 def test_each_column_of_an_export_has_a_german_heading():
     records = [*(LISTS | CHECK_LISTS).values(), "Refusal", "WorkEntry", "ReportRow"]
     assert len(records) > len(ALL_VIEWS)
     columns = {column for name in records for column in fields_of(SCHEMAS[name])} - {"record"}
     assert [column for column in columns if Language("de").heading(column) == column] == []
+    for name in records:
+        fields = fields_of(SCHEMAS[name])
+        assert len(set(map(Language("de").heading, fields))) == len(fields), name
+
+
+def test_a_share_is_never_rounded_to_all_or_nothing():
+    shares = [Language("de").share(part, 10_000).replace("\u00a0", " ") for part in (0, 1, 10, 9990, 9999, 10_000)]
+    assert shares == ["0,0 %", "< 0,1 %", "0,1 %", "99,9 %", "> 99,9 %", "100,0 %"]
+
+
+def test_a_price_has_its_cents_and_loses_no_digit():
+    assert [Language("de").price(Decimal(text)) for text in ("30", "0.1", "0.00277")] == ["30,00", "0,10", "0,00277"]
 
 
 def test_a_deadline_at_midnight_is_the_end_of_the_day_before():

@@ -24,6 +24,8 @@ from gateway.work.correcting import is_correctable
 SEGMENTS = 100
 #: The same for the lines of the named view.
 LINES = 400
+#: What a rule says about its process step, and not about how a transaction is matched.
+_OF_THE_STEP = ("name", "process", "sequence", "step", "from", "to", "sectors")
 
 routes = Routes(console=True)
 
@@ -106,9 +108,17 @@ async def case_page(call: Call, number: str, entry: View | None = None) -> web.R
 @routes.add("GET", "/rules/{pid}", "read", "The rules of a PID")
 async def rule(call: Call) -> web.Response:
     await call.context.refresh_rules()
-    return await render(
-        call, "rule", rules=rule_views(call.context.fact_reader.rulebook, call["pid"], call.context.clock())
-    )
+    rules = rule_views(call.context.fact_reader.rulebook, call["pid"], call.context.clock())
+    return await render(call, "rule", first=rules[0], groups=_matched_alike(rules))
+
+
+def _matched_alike(rules: list[View]) -> list[list[View]]:
+    """The overview repeats a PID's rule for each process step in which it is sent."""
+    groups: dict[str, list[View]] = {}
+    for each in rules:
+        matching = {name: value for name, value in each.items() if name not in _OF_THE_STEP}
+        groups.setdefault(repr(matching), []).append(each)
+    return list(groups.values())
 
 
 routes.add("GET", "/files/{id}/content", "read", "A file as it arrived")(downloads.file_content)

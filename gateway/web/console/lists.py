@@ -108,11 +108,17 @@ TABLES = {
 }
 
 
-#: The lists with a template of their own, and those whose rows can be acted on together.
+#: All other lists are shown by `list.html`.
 _OWN_TEMPLATES = ("clearing", "files", "items", "outbound", "held", "cases", "refusals")
-#: What a row must have to be acted on.
-_ACTIONABLE = {"clearing": {}, "held": {}, "outbound": {}, "items": {"state": "dead"}}
-_ACTIONABLE |= {"cases": {"state": "open"}, "refusals": {"state": "open"}}
+#: The lists whose rows can be acted on together, each with what a row must have for that.
+_ACTIONABLE = {
+    "clearing": {},
+    "held": {},
+    "outbound": {},
+    "items": {"state": "dead"},
+    "cases": {"state": "open"},
+    "refusals": {"state": "open"},
+}
 
 
 async def _list(name: str, call: Call) -> web.StreamResponse:
@@ -133,7 +139,7 @@ async def _list(name: str, call: Call) -> web.StreamResponse:
         cursor=cursor,
         filters=filters,
         page=page,
-        orders=["deadline"] * bool(LISTINGS[name].due) + ["newest", "oldest"],
+        orders=("deadline", "newest", "oldest") if LISTINGS[name].due else ("newest", "oldest"),
         partners=partners,
         total=total,
         needed=_ACTIONABLE.get(name),
@@ -171,10 +177,11 @@ async def _above(call: Call, name: str, filters: dict[str, str], narrowed: bool)
 
 
 def _with_parties(call: Call, table: Table) -> Table:
+    """Whoever sees several of our parties can filter by them."""
     own = tuple(call.token.parties or (party.id for party in call.context.config.party))
-    return (
-        table._replace(filters=f"{table.filters} party", choices=table.choices | {"party": own}) if own[1:] else table
-    )
+    if len(own) < 2:
+        return table
+    return table._replace(filters=f"{table.filters} party", choices=table.choices | {"party": own})
 
 
 for _name in TABLES:

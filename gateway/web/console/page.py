@@ -23,6 +23,7 @@ LANGUAGE_COOKIE, NOTE_COOKIE = "mako_language", "mako_note"
 
 #: Browsers read a backslash as a slash and drop tabs, either of which could turn a path into another host.
 _LOCAL = re.compile(r"/(?!/)[!-\[\]-~]*")
+_NOTE = re.compile(r"(?P<name>\w+)-(?P<count>[0-9]{1,12})(?:-(?P<freed>[0-9]{1,12}))?")
 
 B = TypeVar("B", bound=Body)
 
@@ -125,10 +126,12 @@ def _render(request: web.Request, token: Token | None, template: str, values: di
 
 
 def _note(request: web.Request, language: Language) -> str:
-    name, *counts = request.cookies.get(NOTE_COOKIE, "").split("-")
-    if f"done.{name}" not in texts() or not counts or not all(re.fullmatch("[0-9]{1,12}", each) for each in counts):
+    """What `done` has left in the cookie, in words."""
+    found = _NOTE.fullmatch(request.cookies.get(NOTE_COOKIE, ""))
+    if not found or f"done.{found['name']}" not in texts():
         return ""
-    return " ".join([language(f"done.{name}", int(counts[0])), *(language("done.freed", int(n)) for n in counts[1:2])])
+    text = language(f"done.{found['name']}", int(found["count"]))
+    return f"{text} {language('done.freed', int(found['freed']))}" if found["freed"] else text
 
 
 def redirect(target: object) -> web.Response:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from decimal import Decimal
 from typing import NamedTuple
 
 from gateway.times import at, german
@@ -18,7 +19,7 @@ class Plot(NamedTuple):
     measured: str
     marked: str
     #: Each value on the left with its height, and each instant below with its place.
-    levels: list[tuple[float, float]]
+    levels: list[tuple[Decimal, float]]
     ticks: list[tuple[float, float]]
     by_day: bool
     peak: tuple[float, float]
@@ -55,7 +56,7 @@ def plot_of(series: Series) -> Plot:
         measured=outline([point for point in series.points if point.qualifier in TRUE_VALUES], least=0),
         # A substitute value of nought must be seen too.
         marked=outline([point for point in series.points if point.qualifier not in TRUE_VALUES], least=4),
-        levels=[(value, y(value)) for value in sorted({lowest, 0, highest / 2, highest})],
+        levels=[(Decimal(f"{value:g}"), y(value)) for value in sorted({lowest, 0, highest / 2, highest})],
         ticks=[(instant, x(instant)) for instant in (_days if by_day else _hours)(start, end)],
         by_day=by_day,
         peak=(x((peak.start + peak.end) / 2), y(float(peak.value))),

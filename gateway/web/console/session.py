@@ -17,7 +17,7 @@ routes = Routes(console=True)
 
 @routes.add("GET", access.LOGIN, PUBLIC, "The log-in form")
 async def login_form(call: Call) -> web.Response:
-    return await login_page(call, call.request.query.get("next"))
+    return await login_page(call, call.request.query.get("next"), "login.not_done" if call.flag("not_done") else "")
 
 
 async def login_page(call: Call, target: object, failure: str = "", status: int = 200) -> web.Response:
@@ -40,7 +40,7 @@ async def log_in(call: Call) -> web.Response:
     return await login_page(call, form.get("next"), "login.failed", 403)
 
 
-@routes.add("POST", "/logout", "read", "End the session")
+@routes.add("POST", access.LOGOUT, "read", "End the session")
 async def log_out(call: Call) -> web.Response:
     response = redirect(access.LOGIN)
     await access.log_out(call.request, response)

@@ -59,7 +59,8 @@ async def _preview(kind: str, call: Call) -> web.Response:
         path.unlink(missing_ok=True)
         raise
     about = {"kind": kind, "file": name, "ticket": ticket, "valid_from": form["valid_from"]}
-    return await render(call, "preview", view=view, **about)
+    begins = parse_time(form["valid_from"]) if kind == "overview" else None
+    return await render(call, "preview", view=view, begins=begins, **about)
 
 
 async def _confirm(kind: str, call: Call) -> web.Response:

@@ -15,8 +15,6 @@ from playwright.async_api import async_playwright
 from tests.support.demo import pages_of, played, served
 
 WIDTHS = (390, 1024, 1440)
-#: Long lists are cut here.
-HEIGHT = 2600
 #: Chromium writes the fields for dates and files in the language of its process, and not in that of the page.
 GERMAN = os.environ | {"LANGUAGE": "de"}
 OVERFLOW = """() => Math.max(...[document.documentElement, ...document.querySelectorAll("main section, .scroll")]
@@ -31,8 +29,7 @@ async def photograph(page, folder, name):
         if (overflow := await page.evaluate(OVERFLOW)) > 0:
             print(f"{name} is {overflow} px too wide at {width} px")
             fits = False
-        clip = {"x": 0, "y": 0, "width": width, "height": HEIGHT}
-        await page.screenshot(path=folder / f"{name}-{width}.png", full_page=True, clip=clip)
+        await page.screenshot(path=folder / f"{name}-{width}.png", full_page=True)
     return fits
 
 

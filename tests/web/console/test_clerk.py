@@ -5,8 +5,10 @@ import re
 import pytest
 from aiohttp import FormData
 
+from gateway.language.words import texts
 from gateway.pipeline.runtime.supervisor import Health
 from gateway.web.console import partners
+from gateway.web.console.lists import TABLES
 from tests.learning.traffic import partin
 from tests.support.gateways import GRID, SUPPLIER
 from tests.support.messages import LF, LF2, MALO, MSB, NB, UNKNOWN_MALO, registration, values
@@ -96,6 +98,25 @@ async def test_downloads_and_exports_are_audited(busy):
     download, export = (await busy.gateway.list("audit"))[-2:]
     assert (download["action"], download["party"]) == ("download", NB)
     assert (export["action"], export["subject"], export["reason"]) == ("export", "transactions.csv", f"partner={MSB}")
+    for path, filters in (("/work", "kind=clearing"), ("/report", "month=2026-11"), ("/partners", "text=msb")):
+        await clerk.get(f"{path}?format=csv&{filters}")
+        assert (await busy.gateway.list("audit"))[-1]["reason"] == filters
+
+
+async def test_lists_say_what_they_and_their_rows_are(busy):
+    clerk = await busy.clerk("read")
+    assert [name for name in TABLES if f"about.{name}" not in texts()] == []
+    assert f'href="/objects/{UNKNOWN_MALO}"' in await clerk.get("/transactions?outcome=unmatched")
+    assert "Anmeldung verb. MaLo" in await clerk.get("/items?state=dead")
+
+
+async def test_a_rule_stands_once_for_all_its_steps_and_old_pids_come_last(console):
+    clerk = await console.clerk("read")
+    page = await clerk.get("/rules/13017", language="de")
+    assert page.count("<section>") == 2 and "Regel für 9 Prozessschritte" in page
+    assert "Datum &gt;= 01.10.2023 und" in page
+    page = await clerk.get("/rules?text=utilmd")
+    assert page.index("/rules/55693") < page.index("/rules/11001")
 
 
 async def test_the_console_warns_of_how_it_is_set_up(console):

@@ -29,6 +29,7 @@ def field_with(page, value):
 async def test_a_correction_leaves_once_and_its_answer_finds_it(console):
     address, clerk, both = await refused_registration(console), await console.clerk(), console.gateway
     form = await clerk.get(address, language="de")
+    assert "<label>Dokumentennummer<input" in form
     changes = {field_with(form, MALO): MALO2, field_with(form, "2027-02-01T00:00"): "2027-07-01T00:00"}
     preview = await clerk.post(
         f"{address}/preview", headers={"Accept-Language": "de"}, segments=segments_of(form), **changes

@@ -60,6 +60,8 @@ async def test_the_log_out_ends_the_session_on_the_server(console):
     await clerk.post("/logout")
     await other.get("/audit")
     assert other.response.url.path == "/login"
+    assert "not carried out" in await other.post("/work/note", id="case-1", note="too late")
+    assert "not carried out" not in await other.post("/logout")
 
 
 async def test_an_action_on_all_spares_what_came_after_the_page(busy, clock):

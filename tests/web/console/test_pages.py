@@ -67,7 +67,7 @@ async def test_what_is_learnt_shows_with_its_source(console, clock):
     for path in ("/differences", "/lessons", f"/objects/{UNKNOWN_MALO}"):
         page = await clerk.get(path)
         assert "lacks it" in page and "assignment starts: &lt;b&gt;Strom&lt;/b&gt; GmbH" in page
-        assert f"/transactions/{teacher['id']}" in links(page)
+        assert f"/transactions/{teacher['id']}" in links(page) and re.search(r">from \d{4}-", page)
     partners = [link for link in links(await clerk.get("/partners")) if link.startswith("/partners/")]
     page = "".join([await clerk.get(link) for link in partners])
     assert "&lt;b&gt;Strom&lt;/b&gt; GmbH" in page and "wechsel@example.org" in page

@@ -64,8 +64,14 @@ async def test_a_load_profile_on_the_days_when_the_clocks_change(console, day, f
 
 async def test_substitute_values_are_marked_even_if_they_are_nought(console):
     page = await page_of(console, profile(date(2026, 12, 1), 31, lambda n: "67:0" if n in (5, 6, 900) else "220:0"))
-    assert "Werte 2.976 Ersatzwerte 3" in words(page) and ">01.12.2026<" in page
+    assert "Werte 2.976 Ersatzwerte 3" in words(page) and ">01.12.<" in page
     assert re.search(r'<path class="out" d="([^"]*)"', page)[1].count("M") == 2
+
+
+async def test_large_values_get_room_on_the_axis_and_a_value_with_a_finding_is_shown_whole(console):
+    page = await page_of(console, profile(date(2026, 12, 1), value=lambda n: "67:7" if n == 3 else "220:2000000"))
+    assert ">2.000.000<" in page and 'viewBox="-71 0 801 208"' in page
+    assert "Ersatzwert 67 · 7 Beginn Messperiode 01.12.2026 00:45" in words(page)
 
 
 async def test_a_value_that_cannot_be_read_stays_in_sight(console):
@@ -110,7 +116,7 @@ async def test_an_invoice_shows_discounts_and_surcharges(console):
     invoice = message("INVOIC", "380", ["RFF+Z13:31002"], ["CUX+2:EUR:4", *body])
     page = " ".join(words(await page_of(console, interchange(MSB, NB, invoice))).split())
     assert "Abschlag: Gemeinderabatt, 10 % von 103,00 EUR = 10,30 EUR Zuschlag: Umspannungszuschlag, 3 %" in page
-    assert "Nachrichtendatum 21.12.2026" in page
+    assert "Nachrichtendatum 21.12.2026" in page and "0,10 EUR" in page
     assert "insgesamt: 3,00 EUR" in page and "Gemeinderabatt 10,30 EUR Fälliger Betrag 112,27 EUR" in page
 
 
