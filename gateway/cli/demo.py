@@ -28,6 +28,8 @@ def demo(host: str, port: int, home: Path | None) -> None:
         raise click.ClickException(f"{home} is not empty; the demo needs a folder of its own")
     port = _free(host, port)
     # Until the daemon takes the signals over, being terminated must clean up as Ctrl+C does.
+    # A shell starts its background jobs with SIGINT ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         _run(home or Path(stack.enter_context(TemporaryDirectory(prefix="mako-demo-"))), host, port)
