@@ -1,6 +1,7 @@
 import gc
 import os
 from contextlib import AsyncExitStack, closing
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -121,6 +122,16 @@ def daemon(request, tmp_path, store_config):
     yield make
     for each in made:
         each.stop()
+
+
+@pytest.fixture
+def past(tmp_path, tmp_path_factory, worker_id):
+    """Opens the demo as it is at a given time."""
+    # Imported late, as it brings the whole web server.
+    from tests.support.demo import copy_of_played
+
+    own = tmp_path_factory.getbasetemp()
+    return partial(copy_of_played, own if worker_id == "master" else own.parent, tmp_path / "demo")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -15,10 +15,10 @@ from tests.support.gateways import cli, until
 
 
 @contextmanager
-def running(scratch, *options):
+def running(scratch, *options, **starting):
     command = [sys.executable, "-m", "gateway", "demo", "--port", "0", *options]
     environment = {**os.environ, "TMPDIR": str(scratch)}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment, **starting) as process:
         try:
             yield process
         finally:
@@ -37,8 +37,8 @@ def test_check_digits(known):
 
 
 @pytest.mark.parametrize("when", ["2026-12-16T14:20", "2026-12-27T23:55", "2027-03-29T00:05"])
-async def test_every_page_has_something_on_any_day(tmp_path, when):
-    async with played(tmp_path, when) as demo:
+async def test_every_page_has_something_on_any_day(past, when):
+    async with past(when) as demo:
         status = await demo.status()
         assert all(status["files"].values()) and status["transactions"]["rejected"]
         assert all(status["cases"]["waiting_for_us"].values()) and all(status["cases"]["waiting_for_partner"].values())
@@ -52,8 +52,8 @@ async def test_every_page_has_something_on_any_day(tmp_path, when):
         assert len(await demo.list("audit")) >= 3
 
 
-async def test_the_same_time_gives_the_same_market(tmp_path):
-    async with played(tmp_path / "one") as one, played(tmp_path / "other") as other:
+async def test_the_same_time_gives_the_same_market(past, tmp_path):
+    async with past() as one, played(tmp_path / "other") as other:
         ours, theirs = [{row["sha256"] for row in await demo.list("files")} for demo in (one, other)]
     assert ours == theirs
 
@@ -70,7 +70,8 @@ def test_it_serves_with_new_traffic_and_leaves_nothing_behind(tmp_path):
 
 
 def test_it_cleans_up_when_terminated_during_the_past(tmp_path):
-    with running(tmp_path) as process:
+    """Even as a shell's background job, which ignores SIGINT."""
+    with running(tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN)) as process:
         until(lambda: list(tmp_path.glob("*/objects.csv")), 60)
         process.terminate()
         assert process.wait(60) == 0

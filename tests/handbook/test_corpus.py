@@ -9,6 +9,9 @@ import pytest
 from gateway.formats.checking import Checking
 from gateway.formats.validating import findings_in
 
+# In one process, so that the corpus is checked once.
+pytestmark = pytest.mark.xdist_group("handbook-corpus")
+
 #: By the end of a rule's name: why it is true, and its files, once for each finding.
 TRUE = {
     "LIN++Z16/CCI+++ZA7/CAV+Z47/7111/Z29": ("a code of a package 1..1 is absent", "17134_2 17134_2"),

@@ -12,7 +12,6 @@ from gateway.formats.checking import Checking
 from gateway.formats.validating import findings_in
 from gateway.handlers import Item
 from tests.handbook.samples import full_registration, registrations
-from tests.support.demo import played
 
 ROOT = Path(__file__).parents[2]
 
@@ -51,9 +50,9 @@ async def test_the_first_file_and_the_handlers_of_the_manual(findings, gateway, 
         assert [findings(content) for content in item.submitted] == [[]]
 
 
-async def test_the_demo(tmp_path):
+async def test_the_demo(past):
     """On the days when summer time begins."""
-    async with played(tmp_path, "2027-03-29T00:05") as demo:
+    async with past("2027-03-29T00:05") as demo:
         rows = await demo.list("transactions")
     # The one finding is meant.
     found = [(row["objects"], each["rule"]) for row in rows for each in row["check"]["findings"]]

@@ -1,5 +1,7 @@
 """The demo's past at a fixed time, and the web application in the test's own process."""
 
+import fcntl
+import shutil
 from contextlib import asynccontextmanager
 
 from aiohttp.test_utils import TestClient, TestServer
@@ -19,13 +21,32 @@ from gateway.web.console.lists import TABLES
 from gateway.web.server import application
 from tests.support.gateways import Clock, Gateway
 
+A_WEDNESDAY = "2026-12-16T14:20"
+
 
 @asynccontextmanager
-async def played(root, when="2026-12-16T14:20"):
+async def played(root, when=A_WEDNESDAY):
     configure_logging("critical")
     gateway, clock = Gateway(root, configuration(0)), DemoClock()
     async with open_context(Home(root), clock=clock) as gateway.context:
         await Demo(gateway.context, clock).play_past(Clock(when)())
+        yield gateway
+
+
+@asynccontextmanager
+async def copy_of_played(shelf, root, when=A_WEDNESDAY):
+    """As `played`, but each past is played only once, by the first process that asks, and kept in `shelf`."""
+    configure_logging("critical")
+    kept = shelf / f"demo-{when}"
+    with open(f"{kept}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not kept.exists():
+            async with played(root, when):
+                pass
+            root.rename(kept)
+    shutil.copytree(kept, root)
+    gateway = Gateway(root, configuration(0))
+    async with open_context(gateway.home, clock=DemoClock(Clock(when)())) as gateway.context:
         yield gateway
 
 

@@ -10,7 +10,7 @@ from gateway.web.openapi import document
 from gateway.web.schemas import ANSWERS, LISTS, SCHEMAS
 from gateway.web.server import ROUTES, application
 from tests.learning.traffic import asking, confirming
-from tests.support.demo import client_of, played
+from tests.support.demo import client_of
 from tests.support.gateways import SUPPLIER
 from tests.support.messages import MALO, confirmation
 
@@ -87,8 +87,8 @@ def test_each_route_that_returns_json_has_a_schema():
     assert not SCHEMAS.keys() & {route.body.__name__ for route in API if route.body}
 
 
-async def test_real_records_fit_their_schemas(tmp_path):
-    async with played(tmp_path) as demo, client_of(demo.context) as client:
+async def test_real_records_fit_their_schemas(past):
+    async with past() as demo, client_of(demo.context) as client:
         assert await checked(client, "GET", "/api/v1/openapi.json") == DOCUMENT
         assert (await checked(client, "GET", "/status")).keys() == fields_of(SCHEMAS["Status"])
         lists = {}

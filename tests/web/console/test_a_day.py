@@ -6,7 +6,7 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from gateway.demo import market
-from tests.support.demo import pages_of, played, served
+from tests.support.demo import pages_of, served
 from tests.web.console.english import english_in, visible
 
 CHROMIUM = shutil.which("chromium")
@@ -139,8 +139,8 @@ async def exports_the_report(day):
     assert (await day.demo.list("audit", action="export"))[-1]["subject"] == "report-2026-12.csv"
 
 
-async def test_a_clerks_day(tmp_path):
-    async with played(tmp_path) as demo, served(demo) as (url, secret), async_playwright() as playwright:
+async def test_a_clerks_day(past):
+    async with past() as demo, served(demo) as (url, secret), async_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update"]
         browser = await playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
         page, faults = await browser.new_page(base_url=url, locale="de-DE"), []
