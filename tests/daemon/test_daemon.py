@@ -12,9 +12,8 @@ import pytest
 from tests.support.gateways import GRID, until
 from tests.support.messages import MALO, NB, UNKNOWN_MALO, registration
 
-pytestmark = pytest.mark.cold
 
-
+@pytest.mark.cold
 def test_from_inbox_to_handler_and_a_clean_end(daemon):
     grid = daemon().start()
     grid.drop(registration("V1", reference="R1"))
@@ -120,6 +119,7 @@ def test_queues_outlive_a_kill(daemon):
     assert [item["id"] for item in grid.api("queues/NB/lease", {})["items"]] == [row["id"]]
 
 
+@pytest.mark.cold
 def test_sigterm_does_not_wait_for_a_long_poll(daemon):
     grid = daemon(objects=None).start()
     with socket.create_connection(("127.0.0.1", int(grid.url.rpartition(":")[2]))) as client:

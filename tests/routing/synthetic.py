@@ -1,6 +1,7 @@
 """Write a message from paths alone, in the order that the structure table gives."""
 
 import re
+from collections import defaultdict
 from functools import cache
 
 from gateway import tsv
@@ -9,6 +10,7 @@ from tests.support.messages import VERSIONS
 
 _FILLERS = {"IDE": "IDE+24+V1", "EQD": "EQD+Z01+1", "DOC": "DOC+21+S1", "NAD": "NAD+DP", "UNS": "UNS+S"}
 _PID_GROUPS = {"UTILMD": "SG6", "UTILTS": "SG6", "INSRPT": "SG4", "IFTSTA": "SG15"}
+_ESCAPES = str.maketrans({sign: f"?{sign}" for sign in "+:?'"})
 
 
 @cache
@@ -29,6 +31,11 @@ def _structure(kind):
 def _places(group):
     for member in group[1]:
         yield from [(group[0], member)] if isinstance(member, str) else _places(member)
+
+
+@cache
+def _first_place(kind, group, tag):
+    return next(place for place in _places(_structure(kind)) if place[1] == tag and group in (None, place[0]))
 
 
 def same_segment(one, other):
@@ -59,32 +66,34 @@ class Draft:
         group = "SG4" if self.kind == "IFTSTA" and "SG4" in groups else _PID_GROUPS.get(self.kind)
         self.put(parse_path(f"{group or ''} RFF+Z13 DE1154".strip()), pid)
         identifier = "ORDRSP:D:07A:UN:DVGW17" if self.kind == "SSQNOT" else f"{self.kind}:D:{VERSIONS[self.kind]}"
-        return identifier, self._write(_structure(self.kind))
+        texts = defaultdict(list)
+        for place, _, cells in self.segments:
+            texts[place].append(_text(place[1], cells))
+        return identifier, _write(_structure(self.kind), texts)
 
     def _cells(self, path):
         for place, other, cells in self.segments:
             if same_segment(path, other) and path.group in (None, place[0]):
                 return cells
-        places = (p for p in _places(_structure(self.kind)) if p[1] == path.tag and path.group in (None, p[0]))
-        self.segments.append((next(places), path, {}))
+        self.segments.append((_first_place(self.kind, path.group, path.tag), path, {}))
         return self.segments[-1][2]
 
-    def _write(self, group):
-        parts = []
-        for member in group[1]:
-            if isinstance(member, str):
-                own = [_text(member, cells) for place, _, cells in self.segments if place == (group[0], member)]
-                parts.append(own or ([_FILLERS[member]] if member == "UNS" else []))
-            else:
-                parts.append(self._write(member))
-        if any(parts) and not parts[0]:
-            parts[0] = [_FILLERS.get(group[1][0], f"{group[1][0]}+1")]
-        return [segment for part in parts for segment in part]
+
+def _write(group, texts):
+    """`texts` holds the segments of each place."""
+    parts = []
+    for member in group[1]:
+        if isinstance(member, str):
+            parts.append(texts.get((group[0], member)) or ([_FILLERS[member]] if member == "UNS" else []))
+        else:
+            parts.append(_write(member, texts))
+    if any(parts) and not parts[0]:
+        parts[0] = [_FILLERS.get(group[1][0], f"{group[1][0]}+1")]
+    return [segment for part in parts for segment in part]
 
 
 def _text(tag, cells):
     def element(n):
-        components = (re.sub(r"([+:?'])", r"?\1", cells.get((n, m), "")) for m in range(4))
-        return ":".join(components).rstrip(":")
+        return ":".join([cells.get((n, m), "").translate(_ESCAPES) for m in range(4)]).rstrip(":")
 
     return "+".join([tag, *map(element, range(1, max(cells, default=(1, 0))[0] + 1))])

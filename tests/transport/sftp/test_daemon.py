@@ -89,7 +89,7 @@ def write_large(path, sender, receiver):
     """200 MB in long segments, as the test is about moving bytes and not about parsing them."""
     identifier, segments = load_profile()
     parties = f"NAD+MS+{sender}::293'NAD+MR+{receiver}::293"
-    body = "'".join([*segments, *["FTX+ACB+++" + "x" * 500] * 2000]).replace("{parties}", parties)
+    body = "'".join([*segments, *["FTX+ACB+++" + "x" * 50_000] * 20]).replace("{parties}", parties)
     with path.open("w") as file:
         file.write(f"UNB+UNOC:3+{sender}:500+{receiver}:500+261221:0800+BIG++TL'")
         count = body.count("'") + 3
@@ -107,6 +107,7 @@ def peak_megabytes(pid):
 
 
 @pytest.mark.sqlite
+@pytest.mark.cold
 def test_200_mb_go_both_ways_in_flat_memory(daemon, sshd, tmp_path):
     server = sshd()
     grid = daemon(config(server), objects=None).start()
