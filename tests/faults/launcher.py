@@ -1,6 +1,7 @@
 """Runs the real command line with faults put in from outside. It imports once and forks for each run, to be quick.
 
 One line of JSON in, one out: a job is answered with its process ID, and a process ID with its exit status or null.
+Both lines begin with the number of the request.
 """
 
 import importlib
@@ -206,15 +207,6 @@ def poll(pid):
     return os.waitstatus_to_exitcode(status) if ended else None
 
 
-def warm_up():
-    from gateway.rules.book import Rulebook
-
-    for name in ("cli", "daemon", "web.server", "admin.verifying", "store.sqlite", "store.postgres"):
-        importlib.import_module(f"gateway.{name}")
-    importlib.import_module("bdew_datetimes")
-    Rulebook()
-
-
 @contextmanager
 def started():
     """Start this module as a process, and yield that."""
@@ -224,10 +216,18 @@ def started():
 
 
 def serve():
-    warm_up()
+    importlib.import_module("tests.support.warm")
+    statuses = {}
     for line in sys.stdin:
-        request = json.loads(line)
-        print(json.dumps(poll(request) if isinstance(request, int) else fork(request)), flush=True)
+        number, request = json.loads(line)
+        if isinstance(request, int):
+            if statuses[request] is None:
+                statuses[request] = poll(request)
+            answer = statuses[request]
+        else:
+            answer = fork(request)
+            statuses[answer] = None
+        print(json.dumps([number, answer]), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """A gateway under faults: what was given to it, what came out, and whether the two agree."""
 
+import itertools
 import json
 import os
 import re
@@ -19,6 +20,8 @@ KINDS = ("good", "faulty", "rejected", "submitted", "junk")
 PUSHED = 'folder = "target"\nattempts = 1000'
 PAST_LEASES = 60
 
+_requests = itertools.count()
+
 
 class Process:
     """A child of the launcher. Its ID stays ours until it has been polled as ended."""
@@ -28,8 +31,13 @@ class Process:
         self.pid = self._ask(job)
 
     def _ask(self, request):
-        print(json.dumps(request), file=self._launcher.stdin, flush=True)
-        return json.loads(self._launcher.stdout.readline())
+        asked = next(_requests)
+        print(json.dumps([asked, request]), file=self._launcher.stdin, flush=True)
+        # A test that has timed out may have left its answer unread.
+        while True:
+            number, answer = json.loads(self._launcher.stdout.readline())
+            if number == asked:
+                return answer
 
     def poll(self):
         if self.returncode is None:

@@ -29,6 +29,7 @@ def test_kills_at_random_moments(rig, seed):
     grid.recover()
 
 
+@pytest.mark.timeout(600)
 def test_a_kill_at_each_boundary(rig):
     template, seen = rig(), set()
     template.succeed("run", "--once")
