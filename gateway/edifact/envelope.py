@@ -91,6 +91,8 @@ def unh_faults(head: MessageHead, seen: set[str]) -> Iterator[Fault]:
 
 def trailer_faults(segment: str, count: int, reference: str, head: MessageHead | None) -> Iterator[Fault]:
     """Yield the faults of a UNT (with `head`) or a UNZ whose count or reference is not what was read."""
+    if segment[3:] == f"+{count}+{reference}" and reference.isalnum():
+        return
     elements = split(segment)
     tag, stated, repeated = segment[:3], pick(elements, 1).strip(), pick(elements, 2)
     if stated.lstrip("0") != str(count).lstrip("0") or not stated:

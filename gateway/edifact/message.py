@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Generator, Iterator
+from functools import lru_cache
 
 from gateway.edifact.dates import FORMATS
 from gateway.edifact.model import Code, Envelope, Fault, Interchange, MessageHead
 from gateway.edifact.packing import Packing, most_segments
 from gateway.edifact.path import parse_path
+from gateway.edifact.shape import Shape
 from gateway.edifact.structure import Place, Structure, structure_of
 from gateway.edifact.syntax import pick, split, split_segments
-from gateway.edifact.transaction import Transaction, index_of
+from gateway.edifact.transaction import LARGEST_SHARED, Transaction, index_of
 from gateway.errors import InputError, LimitExceeded
 
 REPLY_TYPES = ("APERAK", "CONTRL")
@@ -26,6 +28,8 @@ _LIST = "IDE+Z01+"
 _USUAL_HEADER = 4096
 #: A transaction may have so many values for each segment that it may have. A load profile's have about three.
 _VALUES_FOR_A_SEGMENT = 5
+#: No code in UNH that we know is that long, and a cache must not keep whole segments.
+_CODE = 35
 
 
 def service_tag(segment: str) -> str:
@@ -39,31 +43,35 @@ def head_of(unh: list[list[str]]) -> MessageHead:
 
 def first_place(header: str) -> Place:
     """The place of this UNH, from which those of its message's other segments follow."""
-    return _structure_for(split(header)).start
+    _, structure = _kind_of(split(header))
+    return structure.start
 
 
-def _is_borrowed(unh: list[list[str]]) -> bool:
-    """DVGW's messages borrow the UN types; what they are shows in BGM."""
-    message_type = pick(unh, 2)
-    is_dvgw = pick(unh, 2, 4).startswith("DVGW") or (message_type, pick(unh, 2, 2)) in _DVGW_TYPES
-    return is_dvgw and message_type not in REPLY_TYPES
+def _kind_of(unh: list[list[str]]) -> tuple[bool, Structure]:
+    """Whether a message is DVGW's, and its structure. DVGW's borrow the UN types; what they are shows in BGM."""
+    return _kind(pick(unh, 2)[:_CODE], pick(unh, 2, 2)[:_CODE], pick(unh, 2, 4)[:_CODE])
 
 
-def _structure_for(unh: list[list[str]]) -> Structure:
-    message_type = "SSQNOT" if _is_borrowed(unh) else pick(unh, 2)
-    return structure_of(message_type, pick(unh, 2, 4)) or Structure(Place((), "UNH"), divided=False)
+@lru_cache(maxsize=64)
+def _kind(message_type: str, directory: str, version: str) -> tuple[bool, Structure]:
+    is_dvgw = version.startswith("DVGW") or (message_type, directory) in _DVGW_TYPES
+    is_borrowed = is_dvgw and message_type not in REPLY_TYPES
+    structure = structure_of("SSQNOT" if is_borrowed else message_type, version)
+    return is_borrowed, structure or Structure(Place((), "UNH"), divided=False)
 
 
 class Message:
     """Takes the segments of one message as they are read, and yields its transactions."""
 
-    def __init__(self, header: str, envelope: Envelope, report: Interchange, max_size: int) -> None:
+    def __init__(
+        self, header: str, envelope: Envelope, report: Interchange, max_size: int, shape: Shape | None = None
+    ) -> None:
+        """`shape` is the one that it is likely to have."""
         elements = split(header)
         self.head = head_of(elements)
         self.type, self.version = pick(elements, 2), pick(elements, 2, 4)
         self._envelope, self._report, self._max_size = envelope, report, max_size
-        self._borrowed = _is_borrowed(elements)
-        self._structure = _structure_for(elements)
+        self._borrowed, self._structure = _kind_of(elements)
         self._place = self._structure.start
         self._segments, self._places = [header], [self._place]
         self._document = ""
@@ -75,6 +83,9 @@ class Message:
         self._packing, self._max_segments = Packing(self._segments), most_segments(max_size)
         self._excess = self._repeated = 0
         self._improvised: dict[tuple[int, str], Place] = {}
+        self._shape = shape if shape and shape.places[0] is self._place else None
+        #: How many of its first segments are known to have that shape.
+        self._shaped = 1
 
     @property
     def position(self) -> int:
@@ -98,6 +109,30 @@ class Message:
         self._place = place
         self._measure()
         return None
+
+    def take_shaped(self, segments: list[str], first: int) -> int:
+        """Consume segments from `first` on at once, if they go on in the expected shape. Returns how many."""
+        if self._shape is None or self._shaped != len(self._segments):
+            return 0
+        starts = self._shape.starts[self._shaped :]
+        ahead = segments[first : first + len(starts)]
+        if not all(map(str.startswith, ahead, starts)):
+            self._shape = None
+            return 0
+        self._segments += ahead
+        self._places += self._shape.places[self._shaped : len(self._segments)]
+        self._place, self._shaped = self._places[-1], len(self._segments)
+        return len(ahead)
+
+    def shape_of(self, transaction: Transaction) -> Shape | None:
+        """The shape of the finished message, if it is one that the next message may be taken by."""
+        if self._structure.divided or self._improvised or len(transaction.places) > LARGEST_SHARED:
+            return None
+        return self._whole_shape() or Shape.of(self._places, transaction.index)
+
+    def _whole_shape(self) -> Shape | None:
+        """The expected shape, if the message has all of it and no more."""
+        return self._shape if self._shape and len(self._shape.places) == self._shaped == len(self._places) else None
 
     def finish(self) -> Transaction | None:
         """End the message at its UNT, and return its last transaction."""
@@ -144,7 +179,7 @@ class Message:
     def _cut(self) -> Transaction:
         self._check_count()
         self._packing.unpack()
-        segments, places = self._segments[:], self._places[:]
+        segments, places, shape = self._segments[:], self._places[:], self._whole_shape()
         first = not self._done
         if first:
             self._read_document()
@@ -157,7 +192,7 @@ class Message:
             None,
             segments,
             places,
-            index_of(places),
+            shape.index if shape else index_of(places),
             "'".join(segments).encode(),
             is_dvgw=self._borrowed,
             header=self._header,

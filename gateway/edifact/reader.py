@@ -7,12 +7,15 @@ if that has no faults. Memory is bounded by the largest transaction, not by the 
 import hashlib
 import re
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from operator import length_hint
 
 from gateway.edifact.charset import first_foreign, recode
 from gateway.edifact.envelope import prepared_at, read_unb, trailer_faults, unh_faults
 from gateway.edifact.message import Message, head_of, service_tag
 from gateway.edifact.model import Code, Envelope, Fault, Interchange, Limits
 from gateway.edifact.packing import most_segments
+from gateway.edifact.shape import Shape
 from gateway.edifact.syntax import split
 from gateway.edifact.tokenizer import MAX_VALUE, Block, Leftover, Separators, tokenize
 from gateway.edifact.transaction import Transaction
@@ -53,6 +56,10 @@ def _check_interchanges(count: int, limits: Limits) -> None:
         raise LimitExceeded(f"the file has more than {limits.interchanges} interchanges (limits.interchanges)")
 
 
+def _skip(stream: Iterator[str], count: int) -> None:
+    next(islice(stream, count, count), None)
+
+
 def _reported(chunks: Iterable[bytes], progress: Callable[[int], None]) -> Iterator[bytes]:
     size = 0
     for chunk in chunks:
@@ -66,6 +73,8 @@ class _Reader:
         self._separators = Separators()
         self._report: Interchange | None = None
         self._message: Message | None = None
+        #: That of the message before.
+        self._shape: Shape | None = None
         self._codec, self._charset = "latin-1", ""
         #: A stray release character in the blocks of the open interchange.
         self._stray = ""
@@ -103,8 +112,11 @@ class _Reader:
             yield last
 
     def _block(self, block: Block) -> Iterator[Event]:
-        stream = iter(block.segments) if block.plain else map(self._decode, block.segments)
+        stream = iter(block.segments) if block.plain else self._decoded(block.segments)
         while True:
+            if self._message and block.plain:
+                first = len(block.segments) - length_hint(stream)
+                _skip(stream, self._message.take_shaped(block.segments, first))
             segment = (yield from self._message.take(stream)) if self._message else next(stream, None)
             if segment is None:
                 return
@@ -165,7 +177,7 @@ class _Reader:
             self._report.warn("the file starts with a byte-order mark")
 
     def _begin_message(self, segment: str, envelope: Envelope, report: Interchange) -> None:
-        self._message = Message(segment, envelope, report, self._limits.transaction_size)
+        self._message = Message(segment, envelope, report, self._limits.transaction_size, self._shape)
         for fault in unh_faults(self._message.head, self._references):
             report.fail(fault)
         # One that is longer has its fault already, and must not fill the memory.
@@ -183,6 +195,7 @@ class _Reader:
         for fault in trailer_faults(segment, message.position + 1, message.head.reference, message.head):
             report.fail(fault)
         if transaction := message.finish():
+            self._shape = message.shape_of(transaction)
             yield transaction
         self._hash.update(segment.encode())
         if self._messages == 1:
@@ -212,16 +225,17 @@ class _Reader:
         report.extent, self._start = (self._start, end), end
         return report
 
-    def _decode(self, segment: str) -> str:
-        """Decode and check a segment of the open interchange.
+    def _decoded(self, segments: list[str]) -> Iterator[str]:
+        """Decode and check each segment when its turn has come, by the interchange that is open then.
 
         UNB is left to `_begin`, as it names its own character set.
         """
-        if len(segment) <= _SURELY_SHORT and segment.isascii() and segment.isprintable():
-            return segment
-        if self._report is None or segment.startswith("UNB+"):
-            return segment
-        return self._readable(segment, self._report)
+        for segment in segments:
+            is_plain = len(segment) <= _SURELY_SHORT and segment.isascii() and segment.isprintable()
+            if is_plain or self._report is None or segment.startswith("UNB+"):
+                yield segment
+            else:
+                yield self._readable(segment, self._report)
 
     def _readable(self, segment: str, report: Interchange) -> str:
         if not segment.isascii():

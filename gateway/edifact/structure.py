@@ -22,10 +22,12 @@ class Place:
     follows: dict[str, "Place"] = field(default_factory=dict)
     group: str = field(init=False)
     key: str = field(init=False)
+    #: What its segments start with.
+    start: str = field(init=False)
 
     def __post_init__(self) -> None:
         self.group = self.groups[-1] if self.groups else TOP
-        self.key = f"{self.group} {self.tag}"
+        self.key, self.start = f"{self.group} {self.tag}", f"{self.tag}+"
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +69,7 @@ def _compile(key: tuple[str, str]) -> Structure:
     message = _parse(iter(re.findall(r"SG\d+\(|\w+|\)", "UNH " + row["structure"])), (), numbers)
     # A transaction begins wherever its first segment stands, or it would vanish into the one before it.
     openers = [member.first for member in message.members if isinstance(member, _Group) and member.first.number]
-    _link(message, {place.tag + "+": place for place in openers})
+    _link(message, {place.start: place for place in openers})
     return Structure(message.first, bool(cuts))
 
 
@@ -92,7 +94,7 @@ def _link(group: _Group, outside: dict[str, Place]) -> None:
     reachable = dict(outside)
     for member in reversed(group.members[1:]):
         first = member if isinstance(member, Place) else member.first
-        reachable[first.tag + "+"] = first
+        reachable[first.start] = first
         if isinstance(member, Place):
             member.follows = dict(reachable)
             if member.tag == "UNS":

@@ -4,14 +4,17 @@ Past the tokenizer a segment is a plain string with the default separators and w
 whatever the interchange declared. Most segments are never split, which is what makes reading fast.
 """
 
+import re
 from collections.abc import Sequence
 
+#: In a text that is full of both characters, a pattern finds the pair faster than `in` does.
+_RELEASED_TERMINATOR = re.compile("[?]'")
 _ESCAPES = str.maketrans({char: "?" + char for char in "?+:'"} | dict.fromkeys([*range(32), *range(127, 160)], " "))
 
 
 def split_segments(text: str) -> list[str]:
     """Cut at each terminator that is not released."""
-    if "?'" not in text:
+    if not _RELEASED_TERMINATOR.search(text):
         return text.split("'")
     # Line breaks are dropped before this, so they are free to stand in.
     masked = text.replace("??", "\r").replace("?'", "\n")

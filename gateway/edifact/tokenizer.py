@@ -16,7 +16,7 @@ PADDING = " \t\0\x1a\x0c"
 #: The most bytes in a value other than free text. The market's longest have 70; PostgreSQL indexes about 2,700.
 MAX_VALUE = 256
 
-_CONTROLS = bytes([*range(9), *range(10, 32), 127])
+_CONTROLS = [chr(code) for code in (*range(9), *range(10, 32), 127)]
 _BETWEEN = re.compile(f"[{PADDING}]*(?:\xef\xbb\xbf[{PADDING}]*)*")
 _BOUNDARY = re.compile(f"UN(?:A[^A-Za-z0-9]|Z[{PADDING}]*[^A-Za-z0-9{PADDING}])")
 _RELEASED_PADDING = re.compile(f"[?][{PADDING}]")
@@ -172,11 +172,13 @@ def _run_start(text: str, start: int, end: int, chars: str) -> int:
 
 
 def _split(text: str, separators: Separators, max_segment: int) -> tuple[list[str], bool]:
-    plain = text.isascii() and len(text.encode().translate(None, _CONTROLS)) == len(text)
+    # A search for a single character is so fast that one for each beats any pattern.
+    has_controls = any(map(text.__contains__, _CONTROLS))
+    plain = text.isascii() and not has_controls
     if not separators.default:
         text = _with_default_separators(text, separators)
     segments = split_segments(text)
-    if not plain or "\t" in text or (" " in text and ("' " in text or " '" in text or " " in (text[0], text[-1]))):
+    if has_controls or "\t" in text or (" " in text and ("' " in text or " '" in text or " " in (text[0], text[-1]))):
         segments = [segment.strip(PADDING) for segment in segments]
         if _RELEASED_PADDING.search(text):
             segments = list(map(_without_dangling_release, segments))

@@ -18,10 +18,12 @@ from gateway.times import GERMANY
 Index = dict[str, list[int]]
 
 #: A month of quarter hours has some 9,000 segments.
-_LARGEST_SHARED = 10_000
+LARGEST_SHARED = 10_000
 #: Most short segments that are looked into, such as dates and parties, stand in the transaction before as well.
 _LONGEST_SHARED = 80
 _shared_split = lru_cache(maxsize=256)(split)
+#: No message type has so many groups and tags, and a cache must not fill with made-up ones.
+_MOST_KEYS = 100
 _UTC_DECLARED = parse_path("top DTM+Z05")
 
 
@@ -65,12 +67,8 @@ class Transaction:
     def find(self, path: Path) -> list[int]:
         """The positions of the segments that match."""
         segments, prefixes, group = self.segments, path.prefixes, path.group
-        if group:
-            candidates = self.index.get(path.key, [])
-        else:
-            candidates = sorted(n for key, positions in self.index.items() if key[-3:] == path.tag for n in positions)
         found = []
-        for position in candidates:
+        for position in self.index.get(path.key, ()) if group else self._anywhere(path.tag):
             if segments[position].startswith(prefixes):
                 elements = self.elements(position)
                 for element, codes in path.codes:
@@ -83,7 +81,16 @@ class Transaction:
     def values(self, path: Path) -> list[tuple[int, str]]:
         """Each value that is not empty, with the position of its segment."""
         element, component = path.position or (1, 0)
-        return [(n, value) for n in self.find(path) if (value := pick(self._split[n], element, component))]
+        values = []
+        for position in self.find(path):
+            if value := pick(self._split[position], element, component):
+                values.append((position, value))
+        return values
+
+    def keys_with(self, tag: str) -> tuple[str, ...]:
+        """The keys of the index for this tag, in the order in which their groups first come."""
+        keys = tuple(self.index)
+        return _shared_keys_with(keys, tag) if len(keys) <= _MOST_KEYS else _keys_with(keys, tag)
 
     def value(self, path: Path) -> str:
         found = self.values(path)
@@ -109,6 +116,12 @@ class Transaction:
 
         return (list(positions) for _, positions in groupby(inside, instance))
 
+    def _anywhere(self, tag: str) -> list[int]:
+        positions: list[int] = []
+        for key in self.keys_with(tag):
+            positions += self.index[key]
+        return sorted(positions)
+
     def _beside(self, found: list[int], other: Path, group: str | None) -> list[int]:
         """Those positions whose instance of the group also holds the other segment."""
         places, others = self.places, self.find(other)
@@ -120,9 +133,16 @@ class Transaction:
         return [n for n in found if bisect_right(starts, n) in holding]
 
 
+def _keys_with(keys: tuple[str, ...], tag: str) -> tuple[str, ...]:
+    return tuple(key for key in keys if key.endswith(tag))
+
+
+_shared_keys_with = lru_cache(maxsize=256)(_keys_with)
+
+
 def index_of(places: list[Place]) -> Index:
     """Transactions of one shape share their index, so it must not be changed."""
-    return _shared_index(tuple(places)) if len(places) <= _LARGEST_SHARED else _index(places)
+    return _shared_index(tuple(places)) if len(places) <= LARGEST_SHARED else _index(places)
 
 
 @lru_cache(maxsize=16)
