@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from gateway.cases.model import Case, CaseMessage
+from gateway.cases.openings import Openings
 from gateway.cases.timeline import GIVEN_UP, REFUSED, REVISION, replay
 from gateway.explanations import joined, to_stored
 from gateway.market import Parties
@@ -27,6 +28,7 @@ class CaseBook:
 
     def __init__(self, unit: Unit) -> None:
         self._session, self._engine = unit.session, unit.context.engine
+        self.openings = Openings(self._engine)
         self.cases: dict[int, Case] = {}
         self._changed: dict[int, Case] = {}
         self._entries: list[EntryRow] = []
@@ -44,7 +46,7 @@ class CaseBook:
 
     def advance(self, case: Case, message: CaseMessage, may_start: bool, **more: object) -> list[str]:
         """Move a case by a message. Returns remarks for the transaction's explanation."""
-        remarks = self._engine.advance(case, message, may_start)
+        remarks = self.openings.advance(case, message, may_start)
         if remarks:
             more["remark"] = to_stored(joined(remarks, "blank"))
         if not may_start:

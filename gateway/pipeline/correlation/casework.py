@@ -55,17 +55,20 @@ class Casework:
             return []
         message = self._message(entry, decision)
         joined = self._referred_cases(entry, decision, message) or self._awaiting_case(entry, decision, message)
-        if not joined and self._engine.opens(message):
+        if not joined and self._book.openings.opens(message):
             self._book.open(identity.seq, entry.parties, entry.facts.process, identity.received_at)
             joined = {identity.seq: message.refers}
         remarks: dict[str, None] = {}
         for position, (number, refers) in enumerate(joined.items()):
             # Each case keeps only its own references: a REMADV may have tens of thousands.
-            case, its_message = self._book.cases[number], message._replace(refers=refers)
+            case = self._book.cases[number]
+            its_message = message if refers == message.refers else message._replace(refers=refers)
             remarks |= dict.fromkeys(self._book.advance(case, its_message, may_start=position == 0))
             if entry.parties.role == "MSB":
                 await self._links.follow(case, entry, decision, its_message)
-        decision.notes += [remark for remark in remarks if remark not in decision.notes]
+        for remark in remarks:
+            if remark not in decision.notes:
+                decision.notes.append(remark)
         for location in self._at_location.keys() & entry.facts.locations:
             self._at_location[location] += [number for number in joined if number not in self._at_location[location]]
         return list(joined)
@@ -109,13 +112,15 @@ class Casework:
             "from": parties.sender_role,
             "to": parties.receiver_role,
         }
-        known |= {name: fields[name] for name in _case_fields().intersection(fields)}
+        for name in _case_fields().intersection(fields):
+            known[name] = fields[name]
         key = decision.objects[0] if decision.objects else ""
         for row in visible(self._objects, key, parties):
             if row.id == key and (row.valid_from or 0) <= entry.identity.received_at:
-                known |= {
-                    name: value for name, value in (("metering", row.metering), ("voltage", row.voltage)) if value
-                }
+                if row.metering:
+                    known["metering"] = row.metering
+                if row.voltage:
+                    known["voltage"] = row.voltage
         return known
 
     def _referred_cases(self, entry: Entry, decision: Decision, message: CaseMessage) -> dict[int, list[int]]:
