@@ -3,7 +3,9 @@
 import json
 import logging
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, TextIO
 
 import orjson
@@ -11,6 +13,9 @@ import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
 from gateway.text import printable
+
+#: So many usual lines stay within the 4 kB that a pipe takes in one piece, whoever else writes to it.
+_LINES_AT_ONCE = 12
 
 
 class _Writer:
@@ -22,12 +27,35 @@ class _Writer:
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
 
-    def _write(self, line: str) -> None:
-        with suppress(OSError):
-            self._stream.write(line + "\n")
-            self._stream.flush()
+    def _line(self, line: str) -> None:
+        if (gathered := _gathered.get()) is None:
+            self.write([line])
+        else:
+            gathered.setdefault(self, []).append(line)
 
-    debug = info = warning = error = exception = critical = _write
+    debug = info = warning = error = exception = critical = _line
+
+    def write(self, lines: list[str]) -> None:
+        with suppress(OSError):
+            for start in range(0, len(lines), _LINES_AT_ONCE):
+                self._stream.write("\n".join(lines[start : start + _LINES_AT_ONCE]) + "\n")
+                self._stream.flush()
+
+
+_gathered: ContextVar[dict[_Writer, list[str]] | None] = ContextVar("gathered log lines", default=None)
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """Write what the block logs at its end, with far fewer system calls."""
+    gathered: dict[_Writer, list[str]] = {}
+    token = _gathered.set(gathered)
+    try:
+        yield
+    finally:
+        _gathered.reset(token)
+        for writer, lines in gathered.items():
+            writer.write(lines)
 
 
 def configure_logging(level: str = "warning", style: str = "auto") -> None:
@@ -61,10 +89,12 @@ def _json_line(event: EventDict, **options: Any) -> str:
 
     It is always ASCII, so that no text of a partner can break a line or steer a terminal.
     """
-    with suppress(orjson.JSONEncodeError):
-        if (line := orjson.dumps(event).decode()).isascii() and "\x7f" not in line:
-            return line
-    return json.dumps(event, separators=(",", ":"), **options)
+    try:
+        line = orjson.dumps(event).decode()
+    except orjson.JSONEncodeError:
+        line = ""
+    is_safe = line and line.isascii() and "\x7f" not in line
+    return line if is_safe else json.dumps(event, separators=(",", ":"), **options)
 
 
 def _one_line(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:

@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar, cast
 
 import structlog
 
+from gateway import logs
 from gateway.pipeline.runtime.context import Context
 from gateway.store import queues, records
 from gateway.store.database import Session
@@ -94,5 +95,6 @@ async def unit_of_work(context: Context, partners: Iterable[str] | None = None) 
     for topic in unit.topics:
         context.signals.send(topic)
     bound = log.bind()
-    for level, event, fields in unit.lines:
-        getattr(bound, level)(event, **fields)
+    with logs.together():
+        for level, event, fields in unit.lines:
+            getattr(bound, level)(event, **fields)
