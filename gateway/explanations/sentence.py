@@ -1,6 +1,7 @@
 """One step of a decision, and the form in which it is stored."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 from gateway.explanations.catalogue import catalogue
@@ -32,6 +33,10 @@ class Sentence(str):
         """Pickle no state, as the arguments of `__new__` are all that is needed."""
 
 
+#: Makes a sentence that many transactions have word for word, and only once. Its arguments must be short.
+recurring = lru_cache(maxsize=1024, typed=True)(Sentence)
+
+
 def joined(parts: Sequence[str], by: Literal["blank", "semicolon", "and", "or"]) -> str:
     if len(parts) < 2:
         return parts[0] if parts else ""
@@ -42,8 +47,11 @@ def joined(parts: Sequence[str], by: Literal["blank", "semicolon", "and", "or"])
 def to_stored(text: str) -> Stored:
     if not isinstance(text, Sentence):
         return text
-    arguments = text.arguments.items()
-    return [text.key, {name: to_stored(value) if isinstance(value, Sentence) else value for name, value in arguments}]
+    arguments = text.arguments.copy()
+    for name, value in text.arguments.items():
+        if isinstance(value, Sentence):
+            arguments[name] = to_stored(value)
+    return [text.key, arguments]
 
 
 def from_stored(stored: Stored) -> str:

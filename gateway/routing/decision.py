@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from gateway.explanations import Sentence
+from gateway.explanations import Sentence, recurring
 from gateway.market import Direction, Parties
 from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, location_kind
 from gateway.routing.extract import MAX_LINKS
@@ -37,6 +37,8 @@ class Known:
     any_objects: bool = True
     #: By owner, the kinds of which an object is imported; the empty owner is all our parties. None if it is not known.
     kinds: Mapping[str, Collection[str]] | None = None
+    #: The IDs that the transactions name, whether they were found or not.
+    named: set[str] = field(default_factory=set)
 
 
 @dataclass(slots=True)
@@ -58,9 +60,12 @@ class Decision:
 def wanted(facts: Facts) -> tuple[list[str], list[str]]:
     """The object IDs and the numbers that `decide` will look for."""
     objects = list(facts.locations)
-    numbers = [value for value, _ in facts.links]
+    numbers = []
+    for value, _ in facts.links:
+        numbers.append(value)
     for name, occurrences in facts.tuples.items():
-        (numbers if name.startswith("ZG") else objects).extend(occurrence.key for occurrence in occurrences)
+        for occurrence in occurrences:
+            (numbers if name.startswith("ZG") else objects).append(occurrence.key)
     return objects, numbers
 
 
@@ -77,7 +82,8 @@ def decide(facts: Facts, parties: Parties, known: Known) -> Decision:
     for option in tried(facts.options):
         decision = _try(option, facts, parties, known)
         if not decision.findings:
-            decision.notes[:0] = [Sentence("rule.other_row", miss=miss.findings[0].text) for miss in failed]
+            for miss in reversed(failed):
+                decision.notes.insert(0, Sentence("rule.other_row", miss=miss.findings[0].text))
             return decision
         failed.append(decision)
     if not failed:
@@ -101,7 +107,7 @@ def link(facts: Facts, parties: Parties, known: Known) -> Decision:
 
 
 def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decision:
-    decision = Decision([Sentence("rule.chosen", pid=facts.pid, name=facts.name, row=option.label)])
+    decision = Decision([recurring("rule.chosen", pid=facts.pid, name=facts.name, row=option.label)])
     match = ObjectMatch(facts, parties, known.objects, decision.notes)
     misses: list[Finding] = []
     for check in option.checks:
@@ -120,7 +126,8 @@ def _try(option: Option, facts: Facts, parties: Parties, known: Known) -> Decisi
         if misses:
             break
     misses = misses or match.check_property(option)
-    decision.notes += [miss.text for miss in misses]
+    for miss in misses:
+        decision.notes.append(miss.text)
     if misses and option.may_reject:
         decision.findings = [miss._replace(gap=miss.gap or option.unsure) for miss in misses]
     elif misses:
@@ -220,10 +227,9 @@ def _follow_links(decision: Decision, facts: Facts, parties: Parties, known: Kno
 
 
 def _link_objects(decision: Decision, matched: list[str], facts: Facts, parties: Parties, known: Known) -> None:
-    named = [
-        key
-        for key in facts.locations
-        if key not in matched and any(row.kind in LOCATION_KINDS for row in visible(known.objects, key, parties))
-    ]
-    inherited = [key for earlier in decision.earlier for key in earlier.objects]
-    decision.objects = list(dict.fromkeys(matched + named or inherited))[:MAX_LINKS]
+    linked = list(matched)
+    for key in facts.locations:
+        if key not in matched and any(row.kind in LOCATION_KINDS for row in visible(known.objects, key, parties)):
+            linked.append(key)
+    linked = linked or [key for earlier in decision.earlier for key in earlier.objects]
+    decision.objects = list(dict.fromkeys(linked))[:MAX_LINKS]

@@ -41,15 +41,17 @@ def occurrences(paths: Sequence[Path], transaction: Transaction) -> list[Occurre
 
     Parts that repeat equally often go together; a rarer part holds until its next one.
     """
+    found = []
     if len(paths) == 1:
-        return [Occurrence((value,), (position,)) for position, value in transaction.values(paths[0])]
+        for position, value in transaction.values(paths[0]):
+            found.append(Occurrence((value,), (position,)))
+        return found
     parts = []
     for path in paths:
         if not (values := transaction.values(path)):
             return []
         parts.append(values)
     leading = max(parts, key=len)
-    found = []
     for n, (position, _) in enumerate(leading):
         picked = [part[n] if len(part) == len(leading) else _latest(part, position) for part in parts]
         found.append(Occurrence(tuple(value for _, value in picked), tuple(where for where, _ in picked)))
@@ -66,15 +68,23 @@ def time_of(transaction: Transaction, dated: float) -> tuple[Span | None, bool]:
     A lone start or end is the second after or before it, so it fits only that side.
     """
     for paths in periods_of(transaction.message_type):
-        found = [
-            [transaction.span(n) for n in transaction.find(path)] if path else []
-            for path in (paths.start, paths.end, paths.instant)
-        ]
-        if any(found):
-            if any(None in spans for spans in found):
-                return None, False
-            return _period(*([span for span in spans if span] for spans in found)), paths.partly
+        starts, ends = _spans(paths.start, transaction), _spans(paths.end, transaction)
+        instants = _spans(paths.instant, transaction)
+        if starts is None or ends is None or instants is None:
+            return None, False
+        if starts or ends or instants:
+            return _period(starts, ends, instants), paths.partly
     return Span(dated, dated + 1), False
+
+
+def _spans(path: Path | None, transaction: Transaction) -> list[Span] | None:
+    """The times at a path. None if one of them cannot be read."""
+    spans = []
+    for position in transaction.find(path) if path else ():
+        if (span := transaction.span(position)) is None:
+            return None
+        spans.append(span)
+    return spans
 
 
 def unreadable_times(transaction: Transaction) -> list[int]:

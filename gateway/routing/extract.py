@@ -67,7 +67,7 @@ class Extractor:
             notes=notes,
             location_kinds=_special_locations(transaction),
             changing=candidates.changing(transaction) if candidates else frozenset(),
-            objections=tuple(finding.text for finding in strangers),
+            objections=tuple(finding.text for finding in strangers) if strangers else (),
             unreadable=tuple(unreadable_time(transaction, n) for n in unreadable_times(transaction))
             if lacks_time
             else (),
@@ -94,8 +94,11 @@ def _dvgw_name(transaction: Transaction) -> str | None:
 
 
 def _links(transaction: Transaction) -> tuple[tuple[str, ReferenceMeaning], ...]:
-    links = links_of(transaction.message_type, transaction.pid)
-    return tuple((value, meaning) for path, meaning in links for _, value in transaction.values(path))
+    links = []
+    for path, meaning in links_of(transaction.message_type, transaction.pid):
+        for _, value in transaction.values(path):
+            links.append((value, meaning))
+    return tuple(links)
 
 
 def _in_no_overview(transaction: Transaction) -> Finding:
@@ -105,26 +108,28 @@ def _in_no_overview(transaction: Transaction) -> Finding:
 
 
 def _special_locations(transaction: Transaction) -> dict[str, str]:
-    found = transaction.values(_SPECIAL_LOCATIONS)[:MAX_LINKS]
-    return {value: location_kind(value, transaction.elements(position)[1][0]) for position, value in found}
+    kinds = {}
+    for position, value in transaction.values(_SPECIAL_LOCATIONS)[:MAX_LINKS]:
+        kinds[value] = location_kind(value, transaction.elements(position)[1][0])
+    return kinds
 
 
 def _numbers(transaction: Transaction) -> list[tuple[str, str]]:
     kind = transaction.message_type if transaction.number is None else "document"
     numbers = [(kind, transaction.document)] if transaction.document else []
     for kind, paths in numbers_of(transaction.message_type):
-        numbers += [(kind, found.key) for found in occurrences(paths, transaction)]
+        for found in occurrences(paths, transaction):
+            numbers.append((kind, found.key))
     return list(dict.fromkeys(numbers))
 
 
 def _locations(transaction: Transaction) -> list[str]:
     found: dict[str, None] = {}
-    for key, positions in transaction.index.items():
-        if key.endswith("LOC"):
-            for position in positions[:MAX_LINKS]:
-                elements = transaction.elements(position)
-                # Grid areas, balance groups and profiles are in LOC too, but are shared by very many transactions.
-                if len(elements) > 2 and elements[1][0] not in ("107", "231", "237", "Z04", "Z06", "Z09", "Z99"):
-                    found[elements[2][0]] = None
+    for key in transaction.keys_with("LOC"):
+        for position in transaction.index[key][:MAX_LINKS]:
+            elements = transaction.elements(position)
+            # Grid areas, balance groups and profiles are in LOC too, but are shared by very many transactions.
+            if len(elements) > 2 and elements[1][0] not in ("107", "231", "237", "Z04", "Z06", "Z09", "Z99"):
+                found[elements[2][0]] = None
     found.pop("", None)
     return list(found)[:MAX_LINKS]

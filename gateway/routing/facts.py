@@ -54,6 +54,8 @@ class Option(NamedTuple):
 
 def tried(options: Sequence[Option]) -> Sequence[Option]:
     """The options that count. An answer may have overtaken its request, so its object must not save it."""
+    if len(options) < 2:
+        return options
     return [option for option in options if option.refers()] or options
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from math import inf
 
 from gateway.edifact.dates import Span
-from gateway.explanations import Sentence
+from gateway.explanations import Sentence, recurring
 from gateway.market import Parties
 from gateway.objects.model import LOCATION_KINDS, SUB_KINDS, ObjectRow
 from gateway.routing.facts import Check, Facts, Finding, Occurrence, Option
@@ -16,6 +16,8 @@ from gateway.times import at, german, rfc3339, utc_text
 
 #: All rows of each object and its sub-objects, by the object's ID.
 Objects = Mapping[str, Sequence[ObjectRow]]
+#: From when to when a row holds.
+_Validity = tuple[float, float]
 
 #: The gas day starts at 06:00, so a period that the master data ends at midnight runs until then.
 GAS_DAY = 6 * 3600
@@ -41,29 +43,38 @@ class ObjectMatch:
         occurrences = self.facts.tuples.get(check.tuple_id, [])
         if meaning.kind in SUB_KINDS:
             return self._unless_exempt(self._sub_objects(check, meaning, occurrences))
-        self._above = [(o.positions[0], o.key, "") for o in occurrences]
-        known = {o.key: rows for o in occurrences if (rows := self._rows(o.key, meaning))}
+        self._above, known, unknown = [], {}, []
+        for occurrence in occurrences:
+            key = occurrence.key
+            self._above.append((occurrence.positions[0], key, ""))
+            if rows := self._rows(key, meaning):
+                known[key] = rows
+            else:
+                unknown.append(occurrence)
         self.found |= known
         if check.implied:
             return []
-        unknown = [occurrence for occurrence in occurrences if occurrence.key not in known]
         self._some_unknown = bool(unknown)
         if not known or (unknown and check.every):
             misses = self._unless_exempt([_unknown(check, meaning, unknown, self.facts.period)])
             if misses or not known:
                 return misses
         self.notes.append(_known(check, list(known)))
-        standings = [self._standing(key, rows, meaning) or self._of_parent(key, rows) for key, rows in known.items()]
+        standings = []
+        for key, rows in known.items():
+            standings.append(self._standing(key, rows, meaning) or self._of_parent(key, rows))
         # Without sub-objects one ID in good standing is enough: the others may be on their way in or out.
         return max(standings, key=len) if check.every else min(standings, key=len)
 
     def check_property(self, option: Option) -> list[Finding]:
+        if not option.property:
+            return []
         rows = [row for rows in self.found.values() for row in self._current(rows) if row.kind in ("malo", "tranche")]
-        if not option.property or not rows:
+        if not rows:
             return []
         verdicts = {_has_property(row, option.property) for row in rows}
         if True in verdicts:
-            self.notes.append(Sentence("object.has_property", property=option.property))
+            self.notes.append(recurring("object.has_property", property=option.property))
         elif None in verdicts or (option.property == "tranche" and self._some_unknown):
             # A tranche is named beside its location, so it may be the ID that is not on record.
             self.notes.append(Sentence("object.no_property"))
@@ -75,21 +86,39 @@ class ObjectMatch:
 
     def _rows(self, key: str, meaning: ObjectMeaning) -> list[ObjectRow]:
         kinds = LOCATION_KINDS if meaning.kind == "location" else (meaning.kind,)
-        rows = [row for row in visible(self.objects, key, self.parties) if row.kind in kinds]
+        rows = self._of_kinds(key, kinds)
         return self._current(rows) if meaning.code == "Z42" else rows
 
-    def _current(self, rows: list[ObjectRow]) -> list[ObjectRow]:
-        period = self.facts.period
-        return rows if period is None else [row for row in rows if _touches(self._validity(row), period)]
+    def _of_kinds(self, key: str, kinds: tuple[str, ...]) -> list[ObjectRow]:
+        rows = []
+        for row in visible(self.objects, key, self.parties):
+            if row.kind in kinds:
+                rows.append(row)
+        return rows
 
-    def _validity(self, row: ObjectRow) -> Span:
+    def _current(self, rows: list[ObjectRow]) -> list[ObjectRow]:
+        if (period := self.facts.period) is None:
+            return rows
+        current = []
+        for row in rows:
+            if _touches(self._validity(row), period):
+                current.append(row)
+        return current
+
+    def _validity(self, row: ObjectRow) -> _Validity:
         start = -inf if row.valid_from is None else row.valid_from
         if row.valid_to is None:
-            return Span(start, inf)
+            return start, inf
         if row.valid_to <= start:
             # It was ended before it began, so not even an instant on its border fits.
-            return Span(-inf, -inf)
-        return Span(start, _gas_end(row.valid_to) if self.parties.sector == "gas" else row.valid_to)
+            return -inf, -inf
+        return start, _gas_end(row.valid_to) if self.parties.sector == "gas" else row.valid_to
+
+    def _is_settled_by(self, row: ObjectRow, period: Span) -> bool:
+        """Whether one row has both parties for the whole period, as is usual."""
+        (start, end), assigned = self._validity(row), row.assigned.split()
+        is_valid = start <= period.start <= period.end <= end
+        return is_valid and self.parties.local in assigned and self.parties.partner in assigned
 
     def _hold_in(self, rows: list[ObjectRow], period: Span) -> bool:
         if self.facts.partly:
@@ -101,6 +130,8 @@ class ObjectMatch:
         period = self.facts.period
         if period is None:
             self.notes.append(Sentence("object.no_time"))
+            return []
+        if self._is_settled_by(rows[-1], period):
             return []
         codes = ("Z25", "Z26") if meaning.code == "Z24" else ("Z17", "Z18")
         if not self._hold_in(rows, period):
@@ -132,21 +163,24 @@ class ObjectMatch:
 
     def _parent(self, rows: list[ObjectRow]) -> str:
         """The location of a configuration, or LOCATION/DEVICE. Empty if it is not on record."""
-        return next((row.parent for row in reversed(rows) if row.kind == "configuration" and row.parent), "")
+        for row in reversed(rows):
+            if row.kind == "configuration" and row.parent:
+                return row.parent
+        return ""
 
     def _below(self, root: str, device: str, kind: str) -> list[ObjectRow]:
         """The devices or registers of an object. A configuration has those of its location too."""
-        rows = [row for row in visible(self.objects, root, self.parties) if row.kind == kind]
+        rows = self._of_kinds(root, (kind,))
         if device:
             return [row for row in rows if row.parent in (root, f"{root}/{device}")]
         if parent := self._parent(self.found.get(root, [])):
             location, _, its_device = parent.partition("/")
-            inherited = (row for row in visible(self.objects, location, self.parties) if row.kind == kind)
+            inherited = self._of_kinds(location, (kind,))
             rows += [row for row in inherited if not its_device or row.parent in (location, parent)]
         return rows
 
     def _unassigned(self, code: str, text: str, key: str, rows: list[ObjectRow], period: Span) -> Finding:
-        early = any(self._validity(row).start > period.start for row in rows)
+        early = any(start > period.start for start, _ in map(self._validity, rows))
         code = f"{code} before" if early and f"{code} before" in self.facts.exempt else code
         return Finding(code, text, (spelled(key), _interval(period)))
 
@@ -238,13 +272,14 @@ def _gas_end(valid_to: float) -> float:
     return at(day, GAS_DAY // 3600) if valid_to == at(day) else valid_to
 
 
-def _touches(validity: Span, period: Span) -> bool:
+def _touches(validity: _Validity, period: Span) -> bool:
+    start, end = validity
     if period.start == period.end:
-        return validity.start <= period.start <= validity.end
-    return validity.start < period.end and period.start < validity.end
+        return start <= period.start <= end
+    return start < period.end and period.start < end
 
 
-def _covers(validities: list[Span], period: Span) -> bool:
+def _covers(validities: list[_Validity], period: Span) -> bool:
     reached = period.start
     for start, end in sorted(validities):
         if start <= reached <= end:

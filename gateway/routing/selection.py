@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 
 from gateway.edifact.transaction import Transaction
 from gateway.explanations import Sentence, joined
@@ -24,6 +25,8 @@ from gateway.rules.model import ANY_ROLE, TupleRule
 
 #: The codes in STS+7 that name a property (UTILMD AHB Strom).
 CODED_PROPERTIES = {"ZW3": "erzeugend", "ZW4": "verbrauchend", "ZW5": "tranche", "ZAP": "ruhend"}
+
+_NO_CODES: frozenset[str] = frozenset()
 
 
 @dataclass(slots=True)
@@ -49,7 +52,7 @@ class Candidates:
         self._regular = len(self._rules)
         self._rules += _distinct(rule.with_plan(rule.fallback) for rule in self._rules if rule.fallback)
         self._unclear = any(rule.unclear for rule in self._rules)
-        self._options: dict[tuple[int, tuple[str, ...], bool], Option] = {}
+        self._options: dict[tuple[int, tuple[str, ...], bool, str], Option] = {}
         # An exemption for a role also holds for a partner who may have it: never reject on a guess.
         senders = {parties.sender_role} if parties.sender_role else {r for rule in rows for r in rule.step.senders}
 
@@ -81,13 +84,16 @@ class Candidates:
             if is_fallback and (selection.options or last_resort):
                 break
             chain, added, reason = _chain(rule, transaction)
-            absent = [name for name in chain if not _read(rule.tuples.get(name), transaction, selection)]
-            if required := [name for name in absent if name not in rule.optional]:
+            present: list[str] = []
+            absent: list[str] = []
+            for name in chain:
+                (present if _read(rule.tuples.get(name), transaction, selection) else absent).append(name)
+            if absent and (required := [name for name in absent if name not in rule.optional]):
                 reason = _missing(rule.tuples[required[0]], transaction)
             if reason:
                 reasons += [] if is_fallback else [reason]
                 continue
-            option = self._option(number, tuple(name for name in chain if name not in absent), added, transaction)
+            option = self._option(number, tuple(present), added, transaction)
             for check in option.checks:
                 _read(rule.tuples[check.tuple_id], transaction, selection)
             (last_resort if absent and not option.checks else selection.options).append(option)
@@ -115,21 +121,29 @@ class Candidates:
         return options
 
     def _option(self, number: int, chain: tuple[str, ...], added: bool, transaction: Transaction) -> Option:
+        """Transactions share their options, so that a batch takes each across a process border only once."""
         rule = self._rules[number]
-        if (option := self._options.get((number, chain, added))) is None:
-            option = _build_option(rule, chain)._replace(unsure=added or rule.source == DERIVED)
-            self._options[number, chain, added] = option
+        wanted = rule.property.fixed if rule.property else ""
         if rule.property and rule.property.coded:
-            return option._replace(property=CODED_PROPERTIES.get(transaction.value(rule.property.coded), ""))
+            wanted = CODED_PROPERTIES.get(transaction.value(rule.property.coded), "")
+        if (option := self._options.get((number, chain, added, wanted))) is None:
+            option = _build_option(rule, chain)._replace(property=wanted, unsure=added or rule.source == DERIVED)
+            self._options[number, chain, added, wanted] = option
         return option
 
 
 def _codes_of(rows: list[Exemption], transaction: Transaction) -> frozenset[str]:
-    codes: frozenset[str] = frozenset()
+    codes = _NO_CODES
     for row in rows:
         if fits(row.application, transaction.envelope.application) and holds(row.condition, transaction):
-            codes |= row.codes
+            codes = _united(codes, row.codes)
     return codes
+
+
+@cache
+def _united(codes: frozenset[str], more: frozenset[str]) -> frozenset[str]:
+    """The sets are few, and transactions share them as they share their options."""
+    return codes | more
 
 
 def _by_role(rules: tuple[Rule, ...], message_type: str, parties: Parties) -> tuple[Finding | None, list[Rule]]:
@@ -218,7 +232,6 @@ def _build_option(rule: Rule, chain: tuple[str, ...]) -> Option:
         _label(rule),
         rule.step.process,
         tuple(checks),
-        rule.property.fixed if rule.property else "",
         coded=bool(rule.property and rule.property.coded),
         may_reject=rule.step.check in ("", "V"),
         by_name=any(name.startswith("ZO-F") for name in chain),

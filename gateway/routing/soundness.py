@@ -15,18 +15,17 @@ def other_parties(transaction: Transaction) -> list[Finding]:
 
     No code fits, and we cannot tell which of the two is meant, so only an operator may decide.
     """
-    envelope, findings = transaction.envelope, []
-    expected = {"MS": envelope.sender, "MR": envelope.receiver}
+    envelope, keys, findings = transaction.envelope, transaction.keys_with("NAD"), []
     # The first group with a NAD holds the message's parties. Later ones hold customers and contacts.
-    positions = next((found for key, found in transaction.index.items() if key.endswith("NAD")), [])
-    for position in positions:
+    for position in transaction.index[keys[0]] if keys else ():
         if transaction.segments[position].startswith(("NAD+MS+", "NAD+MR+")):
             elements = transaction.elements(position)
-            role, named = pick(elements, 1), pick(elements, 2)
-            if named and named != expected[role]:
-                text = Sentence("party.contradicts", role=role, named=named, expected=expected[role])
+            role, named = elements[1][0], elements[2][0]
+            expected = envelope.sender if role == "MS" else envelope.receiver
+            if named and named != expected:
+                text = Sentence("party.contradicts", role=role, named=named, expected=expected)
                 findings.append(Finding(None, text, (named,), gap=True))
-    return list(dict.fromkeys(findings))[:2]
+    return list(dict.fromkeys(findings))[:2] if findings else []
 
 
 def unreadable_time(transaction: Transaction, position: int) -> Finding:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
+from operator import attrgetter
 from typing import NamedTuple
 
 from gateway.cases.model import Case
@@ -24,6 +25,7 @@ class EntryRow(NamedTuple):
 
 #: The fields of a case that have a plain column: all but `data`, which is stored as JSON.
 _PLAIN = [field.name for field in fields(Case) if field.name != "data"]
+_plain_values = attrgetter(*_PLAIN)
 _COLUMNS = [*_PLAIN, "data", "packed_data"]
 _CHANGING = [name for name in _COLUMNS if name not in ("id", "local", "partner")]
 _SAVE = (
@@ -38,7 +40,7 @@ async def load(session: Session, ids: list[int]) -> dict[int, Case]:
 
 
 async def save(session: Session, cases: Sequence[Case]) -> None:
-    rows = [(*(getattr(case, name) for name in _PLAIN), NO_TEXT, packed(case.data)) for case in cases]
+    rows = [(*_plain_values(case), NO_TEXT, packed(case.data)) for case in cases]
     await session.execute_many(_SAVE, rows)
 
 

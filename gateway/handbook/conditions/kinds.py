@@ -25,12 +25,13 @@ _INVOICE_REFUSALS = ("head_refusal", "line_refusal", "total_refusal")
 #: The clusters of the decision trees' answer codes.
 CLUSTERS = ("consent", "refusal", *_INVOICE_REFUSALS, "dismissal", "success", "failure", "change", "no_change")
 _OBIS = re.compile(r"[0-9]{1,3}-[0-9]{1,3}:[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}")
+_DIGIT_VALUES = bytes.maketrans(b"0123456789", bytes(range(10)))
 _DAY_STARTS = {"strom": time(0), "gas": time(6)}
 
 
 def check_digit(start: str) -> str:
     """The last digit of a location's or a resource's ID. A letter counts as its ASCII code."""
-    values = [int(char) if char.isdigit() else ord(char) for char in start]
+    values = start.encode().translate(_DIGIT_VALUES)
     return str(-(sum(values[::2]) + 2 * sum(values[1::2])) % 10)
 
 

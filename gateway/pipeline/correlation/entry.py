@@ -1,7 +1,7 @@
 """A transaction on its way through the router, fresh from a file or loaded from the store."""
 
 import asyncio
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gateway.explanations import from_stored
 from gateway.formats.interface import AnyEnvelope, AnyFormat
@@ -32,18 +32,13 @@ class Entry:
     forced: Decision | None = None
     #: The next transaction in its batch that bears the same number, where numbers must be unique.
     twin: "Entry | None" = None
+    format: AnyFormat = field(init=False)
+    #: Whether it is checked, and may be refused. Our own transactions and those of the past are only recorded.
+    is_judged: bool = field(init=False)
 
-    @property
-    def format(self) -> AnyFormat:
-        return format_of(self.envelope)
-
-    @property
-    def is_judged(self) -> bool:
-        """Whether the transaction is checked, and may be refused.
-
-        Our own transactions and those of the past are only recorded.
-        """
-        return self.parties.direction == Direction.IN and self.mode != Mode.HISTORY
+    def __post_init__(self) -> None:
+        self.format = format_of(self.envelope)
+        self.is_judged = self.parties.direction == Direction.IN and self.mode != Mode.HISTORY
 
     @property
     def has_passed(self) -> bool:

@@ -67,7 +67,7 @@ async def _note_anew(unit: Unit, book: CaseBook, seqs: list[int]) -> None:
     for entry in entries:
         decision = link_with(entry.facts, entry.parties, known, learning.lessons)
         decision.earlier = [earlier for earlier in decision.earlier if earlier.seq != entry.identity.seq]
-        learning.learn(entry, decision, cases[entry.identity.seq], book.is_void(cases[entry.identity.seq]))
+        learning.learn(entry, decision, cases[entry.identity.seq], book.is_void)
         passed.append((entry, decision))
     await note_due_values(unit, passed, known)
     await learning.flush()

@@ -1,6 +1,6 @@
 """Learn from the transactions of a batch as they pass, so that the next one can already match."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from gateway.compact import unpack
 from gateway.formats.registry import format_of
@@ -39,9 +39,8 @@ class Learning:
         if not self._is_on:
             return
         session, known = self._unit.session, self._known
-        named = {key for entry in self._batch.values() for key in wanted(entry.facts)[0]}
-        self.lessons = await lessons.in_force(session, list(named | known.objects.keys()))
-        if parents := [key for key in learnt_parents(self.lessons) if key not in named]:
+        self.lessons = await lessons.in_force(session, list(known.named | known.objects.keys()))
+        if parents := [key for key in learnt_parents(self.lessons) if key not in known.named]:
             self.lessons |= await lessons.in_force(session, parents)
             known.objects = {**known.objects, **await objects.find_objects(session, parents)}
         terse = [entry for entry in self._batch.values() if _needs_its_request(entry)]
@@ -49,8 +48,8 @@ class Learning:
         if seqs := [earlier.seq for key in keys for _, earlier in known.numbers.get(key, ())]:
             self._requests = {row.identity.seq: row for row in await transactions.load(session, seqs)}
 
-    def learn(self, entry: Entry, decision: Decision, cases: list[int], is_void: bool) -> None:
-        """Learn from a transaction that has passed. `is_void` says that its case was cancelled or refused."""
+    def learn(self, entry: Entry, decision: Decision, cases: list[int], is_void: Callable[[list[int]], bool]) -> None:
+        """Learn from a transaction that has passed. `is_void` tells whether a case was cancelled or refused."""
         identity, facts = entry.identity, entry.facts
         if facts.profile and identity.direction == Direction.IN and not entry.has_passed:
             self._note_profile(entry)
@@ -62,7 +61,7 @@ class Learning:
                 continue
             if process.effect == Effect.VOID or (process.is_coded and not facts.statement.agrees):
                 self._take_back(entry, cases if decision.earlier else [])
-            elif not is_void and (request or not entry.has_passed):
+            elif not is_void(cases) and (request or not entry.has_passed):
                 statement = self._whole(_at_its_locations(entry, facts.statement, decision), request, process)
                 case = cases[0] if cases else identity.seq
                 teacher = Teacher(

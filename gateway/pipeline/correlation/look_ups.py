@@ -31,7 +31,7 @@ async def look_up(unit: Unit, entries: Sequence[Entry]) -> Known:
         found |= await objects.find_objects(unit.session, parents)
     numbers = await transactions.find_numbers(unit.session, values)
     kinds = await object_changes.kinds_by_owner(unit.session)
-    return Known(found, numbers, bool(kinds or found), kinds)
+    return Known(found, numbers, bool(kinds or found), kinds, ids)
 
 
 def make_known(known: Known, entry: Entry, decision: Decision, cases: list[int]) -> list[str]:
@@ -41,12 +41,16 @@ def make_known(known: Known, entry: Entry, decision: Decision, cases: list[int])
     earlier = Earlier(
         identity.seq, identity.id, parties.direction, identity.received_at, case, decision.objects, pid=identity.pid
     )
+    keys = []
     for kind, value in entry.facts.numbers:
         bearers = known.numbers.setdefault((parties.local, parties.partner, value), [])
-        # Only the latest of a sort can be meant.
-        bearers[:] = [(its, other) for its, other in bearers if (its, other.direction) != (kind, earlier.direction)]
+        if bearers:
+            # Only the latest of a sort can be meant.
+            bearers[:] = [(its, other) for its, other in bearers if its != kind or other.direction != earlier.direction]
         bearers.append((kind, earlier))
-    return number_keys(entry, [value for _, value in entry.facts.numbers])
+        if value:
+            keys.append(clearing.number_key(parties.local, parties.partner, value))
+    return keys
 
 
 def number_keys(entry: Entry, values: Sequence[str]) -> list[str]:

@@ -49,7 +49,7 @@ class Results:
             ack_due=ack.due,
             reply=ack.reply,
         )
-        explanation = [to_stored(note) for note in decision.notes]
+        explanation = list(map(to_stored, decision.notes))
         check = facts.check and facts.check.stored()
         detail = packed(
             {"explanation": explanation, "check": check, "tuples": facts.tuples, "fields": facts.fields, "cases": cases}
@@ -58,9 +58,12 @@ class Results:
             self._changed.append(Changed(identity.seq, result, detail))
         else:
             self._new.append(New(identity, result, detail, facts.body))
-            self._marks += [Mark(value, identity.partner, kind, identity.seq) for kind, value in facts.numbers]
-        self._marks += [Mark(key, "", LOCATION, identity.seq) for key in {*facts.locations, *decision.objects}]
-        self._marks += [Mark(key, "", FINDING, identity.seq) for key in (facts.check.marks() if facts.check else ())]
+            for kind, value in facts.numbers:
+                self._marks.append(Mark(value, identity.partner, kind, identity.seq))
+        for key in {*facts.locations, *decision.objects}:
+            self._marks.append(Mark(key, "", LOCATION, identity.seq))
+        for key in facts.check.marks() if facts.check else ():
+            self._marks.append(Mark(key, "", FINDING, identity.seq))
         self._count(entry, outcome)
         self._log(entry, result, is_refused=bool(decision.findings) and outcome != Outcome.RECORDED)
 

@@ -53,8 +53,10 @@ async def _route_batch(unit: Unit, entries: Sequence[Entry]) -> list[str]:
 
     Partners' replies come last, as they may answer a transaction of this batch.
     """
-    business = [entry for entry in entries if not _is_partners_reply(entry)]
-    replies = [entry for entry in entries if _is_partners_reply(entry)]
+    business: list[Entry] = []
+    replies: list[Entry] = []
+    for entry in entries:
+        (replies if _is_partners_reply(entry) else business).append(entry)
     keys = await _route_business(unit, business) if business else []
     if replies:
         await _route_replies(unit, replies)
@@ -75,7 +77,7 @@ async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
             waits = _waits_for_request(entry, decision)
             cases = await casework.place_again(entry, decision, waiting=bool(waits))
             outcomes.link_again(entry, decision, cases, waits)
-            learning.learn(entry, decision, cases, casework.is_void(cases))
+            learning.learn(entry, decision, cases, casework.is_void)
             passed.append((entry, decision))
             continue
         decision = _decide(entry, known, learning.lessons) if entry.is_judged else _link(entry, known, learning.lessons)
@@ -90,7 +92,7 @@ async def _route_business(unit: Unit, entries: Sequence[Entry]) -> list[str]:
             outcomes.record(entry, decision, cases, waits)
         # What bears the very number that it waits for must not wake all the others that do.
         keys += [key for key in make_known(known, entry, decision, cases) if key not in waits]
-        learning.learn(entry, decision, cases, casework.is_void(cases))
+        learning.learn(entry, decision, cases, casework.is_void)
         passed.append((entry, decision))
 
     await outcomes.flush()
