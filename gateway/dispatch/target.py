@@ -1,20 +1,16 @@
 """What a queue can push to."""
 
-import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeVar
 
+from gateway.dispatch.rendering import render_in_order
 from gateway.errors import GatewayError
 from gateway.routing.facts import Finding
 from gateway.views.items import LeasedItem, Unpacked
 
 T = TypeVar("T")
-
-#: One item of up to this stored size is rendered sooner than a thread is woken.
-_LIGHT = 4096
-TOO_LARGE = "the item is too large for the gateway's memory"
 
 
 class Unreachable(GatewayError):
@@ -108,30 +104,10 @@ class Target(ABC):
 
 
 async def rendered(run: Run, render: Callable[[Parcel, Unpacked], T]) -> dict[Parcel, T]:
-    """What is to leave for each item of a run. One that cannot be rendered fails, and those behind it are left out."""
-    parcels = run.parcels()
-    forms: dict[Parcel, T] = {}
-    errors: dict[Parcel, Exception] = {}
-
-    def render_all() -> None:
-        left_out: set[Parcel] = set()
-        for parcel in parcels:
-            if left_out.isdisjoint(parcel.after):
-                try:
-                    forms[parcel] = render(parcel, parcel.item.unpack())
-                    continue
-                except MemoryError:
-                    # The error itself is not kept, as its traceback holds all that was rendered so far.
-                    errors[parcel] = Failed(TOO_LARGE)
-                except Exception as error:
-                    errors[parcel] = error
-            left_out.add(parcel)
-
-    if len(parcels) == 1 and parcels[0].item.weight <= _LIGHT and not parcels[0].item.has_content:
-        render_all()
-    else:
-        await asyncio.to_thread(render_all)
-    for parcel, error in errors.items():
-        run.report(parcel, error)
-    run.put_back([parcel for parcel in run.parcels() if parcel not in forms])
-    return forms
+    """What is to leave for each item of a run. One that cannot be rendered fails, and those behind it are put back."""
+    parcels = {parcel.item: parcel for parcel in run.parcels()}
+    forms, failures = await render_in_order(list(parcels), lambda item: render(parcels[item], item.unpack()))
+    for item, reason in failures.items():
+        run.report(parcels[item], Failed(reason))
+    run.put_back([parcel for parcel in run.parcels() if parcel.item not in forms])
+    return {parcels[item]: form for item, form in forms.items()}

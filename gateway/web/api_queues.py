@@ -1,15 +1,12 @@
 """The API for handlers, and for those who look after the queues."""
 
-import asyncio
-
 from aiohttp import web
 from pydantic import Field
 
 from gateway.dispatch import upkeep
 from gateway.dispatch.queues import Queue
-from gateway.dispatch.target import TOO_LARGE
+from gateway.dispatch.rendering import render_in_order
 from gateway.routing.facts import Finding
-from gateway.views.items import LeasedItem
 from gateway.views.lists import View, ids_of
 from gateway.web.access import by_header
 from gateway.web.four_eyes import Deed, require_approval
@@ -86,25 +83,11 @@ async def lease(call: Call) -> web.Response:
     items = await _queue(call).lease_stored(
         body.max, body.wait, body.seconds, lambda: by_header(call.request), body.chains
     )
-    answer, too_large = await asyncio.to_thread(_rendered, items)
-    if too_large:
-        # That also gives back the items behind them.
-        await _queue(call).fail(too_large, TOO_LARGE)
-    return web.Response(body=answer, content_type="application/json")
-
-
-def _rendered(items: list[LeasedItem]) -> tuple[bytes, list[str]]:
-    """The answer to a lease, and the leases of the items that did not fit into the memory. The others need not wait."""
-    parts, too_large, left_out = [], [], set[int]()
-    for item in items:
-        if left_out.isdisjoint(item.after or ()):
-            try:
-                parts.append(item.unpack(with_lease=True).json())
-                continue
-            except MemoryError:
-                too_large.append(item.lease)
-        left_out.add(item.row.seq)
-    return b'{"items":[%b]}' % b",".join(parts), too_large
+    forms, failures = await render_in_order(items, lambda item: item.unpack(with_lease=True).json())
+    for item, reason in failures.items():
+        # That also gives back the items behind it.
+        await _queue(call).fail([item.lease], reason)
+    return web.Response(body=b'{"items":[%b]}' % b",".join(forms.values()), content_type="application/json")
 
 
 @routes.add("POST", "/api/v1/queues/{queue}/ack", "handler", "Finish leased items", Leases)

@@ -69,6 +69,19 @@ async def test_a_second_handler_gets_nothing_of_a_leased_chain_and_does_not_brea
     assert [item["id"] for item in await queue.lease(3, with_chains=True)] == [row["id"] for row in rows[3:]]
 
 
+@pytest.mark.sqlite
+async def test_a_pulled_item_that_cannot_be_rendered_holds_up_only_its_own_object(gateway):
+    grid = await gateway()
+    rows = await grid.receive(values(MALO), values(MALO2), values(MALO))
+    async with grid.context.database.write() as session:
+        await session.execute("UPDATE details SET body = ? WHERE seq = (SELECT MIN(tx) FROM items)", b"torn")
+    async with client_of(grid.context) as client:
+        answer = await client.post("/api/v1/queues/NB/lease", json={"max": 4, "chains": True})
+        assert [item["id"] for item in (await answer.json())["items"]] == [rows[1]["id"]]
+    torn, _, behind = sorted(await grid.list("items"), key=lambda item: item["id"])
+    assert (torn["attempts"], behind["attempts"]) == (1, 0) and "ValueError" in torn["error"]
+
+
 async def test_several_handlers_that_fail_at_random_keep_each_objects_order(gateway):
     grid, chance = await gateway(GRID + "[queue.NB]\nattempts = 100"), random.Random(19)
     rows = await grid.receive(*(values(chance.choice([MALO, MALO2])) for _ in range(60)))
