@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from gateway.config import Home
 from gateway.logs import configure_logging
-from gateway.pipeline.reading.workers import collect_rarely
+from gateway.pipeline.reading.worker_process import collect_rarely
 from gateway.pipeline.runtime.context import open_context
 from tests.support import postgres
 from tests.support.gateways import GRID, OBJECTS, Clock, Daemon, Gateway

@@ -69,7 +69,7 @@ def _run(home: Path, once: bool, greet: bool) -> None:
     from gateway.config import Home, load_config
     from gateway.daemon import exclusive, run_daemon, run_once
     from gateway.logs import configure_logging
-    from gateway.pipeline.reading.workers import collect_rarely
+    from gateway.pipeline.reading.worker_process import collect_rarely
     from gateway.pipeline.runtime.context import open_context
     from gateway.threads import share_one_heap
 

@@ -1,10 +1,8 @@
 """Where reading runs: small jobs in a thread, for latency; large ones in worker processes, for the other cores."""
 
 import asyncio
-import gc
 import multiprocessing
 import os
-import signal
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from multiprocessing.connection import wait
@@ -12,20 +10,19 @@ from multiprocessing.process import BaseProcess
 
 import structlog
 
+from gateway.pipeline.reading import worker_process
 from gateway.pipeline.reading.arrivals import Arrival
 from gateway.pipeline.reading.file_reader import FileReader, Settings
 from gateway.pipeline.reading.prepared import Prepared
 from gateway.pipeline.reading.suspects import TRIES
 from gateway.pipeline.reading.weights import WORTH_A_PROCESS
 from gateway.store.archive import Archive
-from gateway.threads import PASSING, end_with_parent, in_own_thread, in_passing
+from gateway.threads import PASSING, in_own_thread, in_passing
 
 PROCESSES = max(2, min(4, os.cpu_count() or 1))
 
 _NO_MEMORY = "reading it exhausts the memory"
-
-_reader: FileReader | None = None
-
+_SPAWNING = multiprocessing.get_context("spawn")
 
 log = structlog.get_logger()
 
@@ -42,10 +39,10 @@ class _Pool:
         self._executor: ProcessPoolExecutor | None = None
 
     async def prepare(self, settings: Settings, arrivals: Sequence[Arrival]) -> list[Prepared]:
-        executor = self._executor or ProcessPoolExecutor(self._size, multiprocessing.get_context("spawn"), _start)
+        executor = self._executor or ProcessPoolExecutor(self._size, _SPAWNING, worker_process.start)
         self._executor = executor
         try:
-            return await asyncio.get_running_loop().run_in_executor(executor, _prepare, settings, arrivals)
+            return await asyncio.wrap_future(executor.submit(worker_process.prepare, settings, arrivals))
         except MemoryError:
             raise _Overwhelmed(_NO_MEMORY) from None
         except BrokenExecutor:
@@ -128,30 +125,3 @@ class Workers:
             except _Overwhelmed as failure:
                 reason = str(failure)
         return await in_own_thread(lambda: self.reader.prepare([arrival._replace(set_aside=reason)]))
-
-
-def collect_rarely() -> None:
-    """Make the garbage collector run less often.
-
-    A batch holds some 50,000 objects and no cycles. By default the collector would walk them over and over.
-    """
-    gc.freeze()
-    gc.set_threshold(100_000, 10, 10)
-
-
-def _start() -> None:
-    collect_rarely()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with_parent()
-
-
-def _prepare(settings: Settings, arrivals: Sequence[Arrival]) -> list[Prepared]:
-    global _reader
-    if _reader is None or _reader.settings != settings:
-        _reader = FileReader(settings)
-    files = _reader.prepare(arrivals)
-    for file in files:
-        # The daemon may still be recording a file when this worker is ended and its scratch files are cleared.
-        if file.spill:
-            file.spill = file.spill.rename(_reader.archive.scratch_file(owner=os.getppid()))
-    return files
