@@ -1,9 +1,10 @@
-"""Threads for blocking calls that may never return."""
+"""Threads for blocking calls that may never return, and what all worker processes have in common."""
 
 import asyncio
 import ctypes
 import multiprocessing
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable
@@ -18,6 +19,8 @@ T = TypeVar("T")
 PASSING = 2.0
 #: The number by which glibc's `mallopt` knows the most heaps that it may make.
 _M_ARENA_MAX = -8
+#: The daemon's own process comes first, as it alone can match what workers have read, and answers requests.
+_NICENESS = 5
 
 
 def share_one_heap() -> None:
@@ -30,8 +33,11 @@ def share_one_heap() -> None:
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
-def end_with_parent() -> None:
-    """Have a worker process end when the process that has started it does, even if that is killed."""
+def become_worker() -> None:
+    """Have this process give way to the one that has started it, and end with that, even if it is killed."""
+    with suppress(PermissionError):
+        os.nice(_NICENESS)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow() -> None:
         if parent := multiprocessing.parent_process():

@@ -3,7 +3,6 @@
 import asyncio
 import multiprocessing
 import os
-import signal
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -17,11 +16,9 @@ from gateway.cases.punctuality import results_of
 from gateway.cases.timeline import Line
 from gateway.store.packed import unpacked_value
 from gateway.store.reporting import Extent, StoredLine
-from gateway.threads import end_with_parent
+from gateway.threads import become_worker
 
 PROCESSES = min(4, os.cpu_count() or 1)
-#: Intake and handlers get the processor first.
-_NICENESS = 5
 
 
 class Tally(NamedTuple):
@@ -56,9 +53,7 @@ def in_processes(engine: Engine) -> Iterator[Player]:
 def _start(engine: Engine) -> None:
     global _engine
     _engine = engine
-    os.nice(_NICENESS)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with_parent()
+    become_worker()
 
 
 def _play_in_process(lines: Sequence[StoredLine], extent: Extent) -> Counter[Tally]:

@@ -2,17 +2,12 @@
 
 import gc
 import os
-import signal
 from collections.abc import Sequence
-from contextlib import suppress
 
 from gateway.pipeline.reading.arrivals import Arrival
 from gateway.pipeline.reading.file_reader import FileReader, Settings
 from gateway.pipeline.reading.prepared import Prepared
-from gateway.threads import end_with_parent
-
-#: Workers give way to the daemon's own process, which alone can match what they have read, and which answers requests.
-_NICENESS = 5
+from gateway.threads import become_worker
 
 _reader: FileReader | None = None
 
@@ -28,10 +23,7 @@ def collect_rarely() -> None:
 
 def start() -> None:
     collect_rarely()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with suppress(PermissionError):
-        os.nice(_NICENESS)
-    end_with_parent()
+    become_worker()
 
 
 def prepare(settings: Settings, arrivals: Sequence[Arrival]) -> list[Prepared]:
