@@ -10,7 +10,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from statistics import median
+from statistics import harmonic_mean, median
 from typing import NamedTuple
 
 import makotest
@@ -73,6 +73,10 @@ def _rate(read: Callable[[bytes], object], files: Sequence[bytes]) -> float:
     return size / 1e6 / (time.perf_counter() - started)
 
 
+def _parse_by_pydifact(content: bytes) -> object:
+    return Interchange.from_str(content.decode("latin-1")).segments
+
+
 def _cpu_of_children() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
@@ -85,10 +89,12 @@ def _round(empty: Installation, work: Work, files: Sequence[bytes]) -> Round:
         config.write(work.queue)
     installation.drop(files)
     os.sync()
-    time.sleep(1)
+    # A shared machine's speed drifts, so the peer that counts has a turn on either side of ours.
+    before = _rate(_parse_by_pydifact, files)
     started, cpu_before = time.perf_counter(), _cpu_of_children()
     installation.command("run", "--once")
     seconds, cpu = time.perf_counter() - started, _cpu_of_children() - cpu_before
+    pydifact = harmonic_mean([before, _rate(_parse_by_pydifact, files)])
     status, count = installation.status(), work.files * work.each
     found = (status["transactions"]["routed"], status["deliveries"]["delivered"])
     if found != (count, count if work.queue else 0):
@@ -96,7 +102,6 @@ def _round(empty: Installation, work: Work, files: Sequence[bytes]) -> Round:
     if work.queue == TO_FOLDER and len(os.listdir(installation.root / "delivered")) != 2 * count:
         raise SystemExit(f"{work.name}: the folder does not hold two files for each transaction")
     shutil.rmtree(installation.root)
-    pydifact = _rate(lambda content: Interchange.from_str(content.decode("latin-1")).segments, files)
     rust = _rate(lambda content: makotest.validate_edifact(content[_UNA:], "2026-12-01"), files)
     return Round(seconds, cpu, pydifact, rust)
 
@@ -147,6 +152,6 @@ def run(scratch: Path) -> None:
     keys = os.environ.get("ROWS", "").replace(",", " ").split() or known
     if unknown := [key for key in keys if key not in known]:
         raise SystemExit(f"ROWS: there is no row {unknown[0]}; the rows are {', '.join(known)}")
-    print(f"\nMedians of {ROUNDS} round(s), each on a fresh home. The peers run after each round.")
+    print(f"\nMedians of {ROUNDS} round(s), each on a fresh home. pydifact runs before and after each, makotest after.")
     headings = ("Work", "Transactions/s", "CPU µs each", "MB/s", "Peer", "Ratio (range)", "Target", "Against makotest")
     table(headings, _rows(scratch, keys))
