@@ -114,14 +114,12 @@ def test_a_killed_node_and_restarts_of_database_and_broker_lose_and_double_nothi
     def load():
         for round_ in range(1000):
             for number, node in enumerate(three):
-                # Otherwise a slow machine gets more work the longer it takes, and never catches up.
-                if len(os.listdir(node.home.inbox)) > 10:
-                    continue
                 names = [f"V{number}-{n}-{round_}" for n in range(10)]
                 message = utilmd(*(vorgang(55001, name, name[1:].rpartition("-")[0]) for name in names))
                 node.drop(interchange(f"99000000000{number}{round_ % 2}", NB, message), f"{round_:04}.txt")
                 sent.extend(names)
-            if done.wait(0.4):
+            # The pauses grow, as a slow machine would else pile up more than it can work off.
+            if done.wait(0.4 + round_ / 50):
                 return
 
     def progress(node):
