@@ -15,7 +15,9 @@ PARTIES = [Party(side, role, sector) for side in (0, 1) for role in ROLES for se
 #: All items share a queue, whose handler acknowledges. Its rejections leave at once; all others wait.
 _SETTINGS = (
     '[[route]]\nsector = ["strom", "gas"]\nqueue = "all"\n[queue.all]\nacknowledge = "handler"\n'
-    '[replies]\nrejections = "send"\ngrace = "30m"\n[inbox]\nsettle = "0s"\n'
+    '[replies]\nrejections = "send"\ngrace = "30m"\n'
+    # The clock stands still, so each run would look at all files that were ever taken and held.
+    '[inbox]\nsettle = "0s"\nhold = "0s"\n'
 )
 
 
