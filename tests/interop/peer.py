@@ -26,12 +26,12 @@ class PeerFailure(Exception):
 class Phase4:
     """INTEROP_CLASSPATH is put first on the class path, for another phase4 or for its BDEW validator."""
 
-    def __init__(self, pki, folder):
+    def __init__(self, pki, folder, java_options=()):
         assert (TARGET / "classes" / "Peer.class").exists(), "the driver is not built; run `make interop`"
         folder.mkdir()
         self._folder, self.log_file = folder, folder / "phase4.log"
         places = [os.environ.get("INTEROP_CLASSPATH"), TARGET / "classes", TARGET / "dependency" / "*"]
-        command = ["java", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp"]
+        command = ["java", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", *java_options, "-cp"]
         command += [os.pathsep.join(str(place) for place in places if place), "Peer", pki, folder]
         with self.log_file.open("w") as log:
             self.process = subprocess.Popen(

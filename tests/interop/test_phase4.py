@@ -1,6 +1,7 @@
 """A real daemon (the grid operator) and real phase4 (the supplier), by mutual TLS on loopback: `make interop`."""
 
 import base64
+import os
 import re
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -29,6 +30,8 @@ from tests.support.servers import Tinyproxy
 pytestmark = [pytest.mark.interop, pytest.mark.xdist_group("phase4")]
 
 UMLAUTS = "FTX+ACB+++Größe ÄÖÜ äöü é"
+#: Java's optimising compiler costs more than it saves in so short a run.
+SHORT_LIVED = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +43,7 @@ def homes(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def phase4(homes):
-    with Phase4(homes / LF / "config" / "pki", homes / "phase4") as peer:
+    with Phase4(homes / LF / "config" / "pki", homes / "phase4", SHORT_LIVED) as peer:
         yield peer
 
 
@@ -268,17 +271,22 @@ def is_short(document):
 
 @pytest.mark.timeout(900)
 def test_signatures_with_a_short_r_or_s_pass_both_ways(ours, phase4):
-    """One signature in 85 has one. Each registration and its APERAK make one signature of each of the four kinds."""
+    """One signature in 85 has one. Each registration and its APERAK make one signature of each of the four kinds.
+
+    `make interop` goes on until each kind was short. Other runs end once each side has made and verified a short one.
+    """
+    phase4s, our_own = {("in", "envelope"), ("out", "receipt")}, {("out", "envelope"), ("in", "receipt")}
+    wanted = [{kind} for kind in phase4s | our_own] if os.environ.get("INTEROP_CAMPAIGN") else [phase4s, our_own]
     met, seen = set(), 0
-    for total in range(50, 2001, 50):
-        for _ in range(50):
+    for total in range(10, 2001, 10):
+        for _ in range(10):
             assert phase4.send(address_of(ours), registration())["errors"] == []
         until(lambda total=total: sum(bool(row["receipt_at"]) for row in ours.list("as4")) == 2 * total, 60)
         rows = ours.list("as4")
         parts = [(row, part) for row in rows[seen:] for part in ("envelope", "receipt")]
         met |= {(row["direction"], part) for row, part in parts if is_short(evidence(ours, row, part))}
         seen = len(rows)
-        if len(met) == 4:
+        if all(kinds & met for kinds in wanted):
             break
-    assert len(met) == 4
+    assert all(kinds & met for kinds in wanted)
     assert len(phase4.take()) == total

@@ -33,6 +33,8 @@ final class Keys {
         // Ahead of SunEC, which claims the brainpool curves but cannot compute on them.
         Security.insertProviderAt(BC, 2);
         System.setProperty("jdk.tls.namedGroups", "brainpoolP256r1,brainpoolP384r1,secp256r1");
+        // phase4 would load the system's roots as well, and BouncyCastle would test each RSA modulus for primality.
+        System.setProperty("javax.net.ssl.trustStore", "NONE");
         this.folder = folder;
         KeyStore roots = emptyStore();
         roots.setCertificateEntry("root", certificates("root")[0]);
