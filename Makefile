@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEER := tests/interop/phase4
 
-.PHONY: install tools run test interop lint benchmark torture handbook-campaign container screenshots
+.PHONY: install tools run test interop test-all phase4 lint benchmark torture handbook-campaign container screenshots
 
 # The gateway alone. `tools` adds what tests and linters need.
 # Where Python may not write its byte code, every start would compile the gateway anew.
@@ -34,8 +34,14 @@ test: tools
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup
 
 # Against phase4, which needs a JDK (17 or later) and Maven.
-interop: tools $(PEER)/target/.built
-	$(BIN)/pytest -m interop tests/interop
+interop: tools phase4
+	INTEROP_CAMPAIGN=1 $(BIN)/pytest -m interop tests/interop
+
+# Both of the above in one run, which leaves no core idle. Of the signatures with phase4, it takes a smaller sample.
+test-all: tools phase4
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup -m ''
+
+phase4: $(PEER)/target/.built
 
 # From scratch, so that no jar of an earlier version stays on the class path.
 $(PEER)/target/.built: $(PEER)/pom.xml $(wildcard $(PEER)/src/main/java/*.java)
@@ -50,7 +56,7 @@ lint: tools
 	$(BIN)/lint-imports
 
 # The row for AS4 needs phase4, and so Maven. Less of it: make benchmark ONLY=throughput ROUNDS=1 ROWS=utilmd,as4
-benchmark: tools $(if $(shell command -v mvn),$(PEER)/target/.built)
+benchmark: tools $(if $(shell command -v mvn),phase4)
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # Kills, slow writers, full disks and restarts of the database. It needs PostgreSQL, and the right to mount a tmpfs.
