@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEER := tests/interop/phase4
 
-.PHONY: install tools run test interop test-all phase4 lint benchmark torture handbook-campaign container screenshots
+.PHONY: install tools run test interop phase4 lint benchmark torture handbook-campaign container screenshots
 
 # The gateway alone. `tools` adds what tests and linters need.
 # Where Python may not write its byte code, every start would compile the gateway anew.
@@ -30,16 +30,13 @@ run: install
 
 # Many tests wait for a server, so even two cores keep three processes busy.
 WORKERS ?= 3
-test: tools
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup
+# INTEROP=1 adds the tests against phase4, with a smaller sample of signatures than `make interop` takes.
+test: tools $(if $(INTEROP),phase4)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup $(if $(INTEROP),-m '')
 
 # Against phase4, which needs a JDK (17 or later) and Maven.
 interop: tools phase4
 	INTEROP_CAMPAIGN=1 $(BIN)/pytest -m interop tests/interop
-
-# Both of the above in one run, which leaves no core idle. Of the signatures with phase4, it takes a smaller sample.
-test-all: tools phase4
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup -m ''
 
 phase4: $(PEER)/target/.built
 
