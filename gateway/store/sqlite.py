@@ -1,10 +1,12 @@
 """The SQLite engine: WAL, a full fsync at each commit, one writing connection and a few reading ones."""
 
 import asyncio
+import re
 import sqlite3
 from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing, contextmanager, suppress
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,6 +21,8 @@ READERS = 3
 BUSY_SECONDS = 5
 #: The caches count against the daemon's memory. A reader's is emptied by every commit, so a larger one gains little.
 _WRITER_CACHE_MIB, _READER_CACHE_MIB = 12, 2
+_ROWS_AT_ONCE = 50
+_INSERT = re.compile(r"(?P<head>INSERT INTO [^?]+ VALUES )(?P<row>\([?, ]+\))(?P<tail>[^?]*)")
 _DIALECT = {
     "{texts}": "json_each(?) AS j",
     "{ints}": "json_each(?) AS j",
@@ -35,6 +39,22 @@ def translate(sql: str) -> str:
     for mark, text in _DIALECT.items():
         sql = sql.replace(mark, text)
     return sql
+
+
+@lru_cache(maxsize=256)
+def _widened(sql: str) -> str | None:
+    """An INSERT of one row as one of many, which takes a third less time. None for any other statement."""
+    found = _INSERT.fullmatch(sql)
+    return f"{found['head']}{', '.join([found['row']] * _ROWS_AT_ONCE)}{found['tail']}" if found else None
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+# For a value of any type but `str`, `int` and `float` that has no adapter, Python searches long before it binds it.
+for _type in (type(None), bytes):
+    sqlite3.register_adapter(_type, _unchanged)
 
 
 @contextmanager
@@ -72,8 +92,13 @@ class _Session(Session):
         return rows  # type: ignore[no-any-return]
 
     async def execute_many(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
-        if rows:
-            with _translated_errors(self._path):
+        with _translated_errors(self._path):
+            if len(rows) >= _ROWS_AT_ONCE and (wide := _widened(sql)):
+                whole = len(rows) - len(rows) % _ROWS_AT_ONCE
+                groups = (rows[start : start + _ROWS_AT_ONCE] for start in range(0, whole, _ROWS_AT_ONCE))
+                await self.connection.executemany(translate(wide), [list(chain(*group)) for group in groups])
+                rows = rows[whole:]
+            if rows:
                 await self.connection.executemany(translate(sql), rows)
 
     async def lock(self, name: str) -> None:
