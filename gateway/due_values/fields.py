@@ -28,7 +28,7 @@ VALUES = tuple(dict.fromkeys(name for names in DELIVERS.values() for name in nam
 _QUALITIES = {b"220": "final", b"67": "final", b"Z18": "provisional"}
 _QUARTER_HOUR = 900
 
-_DATA = rb"((?:[^'?]|\?.)*)"
+_DATA = rb"([^'?]*(?:\?.[^'?]*)*)"
 _LOCATION = re.compile(rb"'(LOC\+172\+" + _DATA + rb")")
 _CONFIGURATION = re.compile(rb"'(RFF\+AGK:" + _DATA + rb")")
 _REGISTER = re.compile(rb"'(PIA\+5\+" + _DATA + rb")")
@@ -47,8 +47,10 @@ def read_mscons(transaction: Transaction) -> dict[str, Any]:
             location, configuration = _value(_LOCATION, head, 2, 0), _value(_CONFIGURATION, head, 1, 1)
         periods = _profile(block) if "profile" in delivers else _periods(block, "reading" in delivers)
         source = {"location": location} if location else {"configuration": configuration}
-        texts = {quality: [[_text(start), _text(end)] for start, end in spans] for quality, spans in periods.items()}
-        found.append({**source, "register": _value(_REGISTER, block, 2, 0), **texts})
+        line: dict[str, Any] = {**source, "register": _value(_REGISTER, block, 2, 0)}
+        for quality, spans in periods.items():
+            line[quality] = [[_text(start), _text(end)] for start, end in spans]
+        found.append(line)
         head = block[block.rfind(b"'QTY+") + 1 :]
     return {"values": found}
 

@@ -114,9 +114,8 @@ class Message:
         """Consume segments from `first` on at once, if they go on in the expected shape. Returns how many."""
         if self._shape is None or self._shaped != len(self._segments):
             return 0
-        starts = self._shape.starts[self._shaped :]
-        ahead = segments[first : first + len(starts)]
-        if not all(map(str.startswith, ahead, starts)):
+        ahead = segments[first : first + len(self._shape.places) - self._shaped]
+        if not self._shape.goes_on_with(self._shaped, ahead):
             self._shape = None
             return 0
         self._segments += ahead

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from gateway.edifact.structure import Place
 from gateway.edifact.transaction import Index
 
+_START = len("DTM+")
+
 
 @dataclass(frozen=True, slots=True)
 class Shape:
@@ -15,9 +17,15 @@ class Shape:
 
     places: list[Place]
     index: Index
-    #: How each segment starts, such as "DTM+".
-    starts: list[str]
+    #: How each segment starts, in one text: "UNH+BGM+DTM+".
+    starts: str
 
     @classmethod
     def of(cls, places: list[Place], index: Index) -> "Shape":
-        return cls(places, index, [place.start for place in places])
+        return cls(places, index, "".join(place.start for place in places))
+
+    def goes_on_with(self, position: int, segments: list[str]) -> bool:
+        """Whether these segments are the shape's from a position on."""
+        # Formatting cuts all segments down to their starts in one call, which no loop can match.
+        starts = f"%.{_START}s" * len(segments) % tuple(segments)
+        return starts == self.starts[position * _START : (position + len(segments)) * _START]

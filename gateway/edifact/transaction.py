@@ -80,6 +80,8 @@ class Transaction:
 
     def values(self, path: Path) -> list[tuple[int, str]]:
         """Each value that is not empty, with the position of its segment."""
+        if path.group and path.key not in self.index:
+            return []
         element, component = path.position or (1, 0)
         values = []
         for position in self.find(path):

@@ -66,6 +66,7 @@ class Suspects:
 def _resident() -> int:
     """This process's bytes in memory; 0 on a system that does not say."""
     try:
-        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+        with open("/proc/self/statm", "rb", buffering=0) as file:
+            return int(file.read(256).split()[1]) * mmap.PAGESIZE
     except OSError:
         return 0
