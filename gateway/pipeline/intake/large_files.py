@@ -79,7 +79,7 @@ async def _finish_from_archive(context: Context, job: Unfinished) -> None:
         if not _belongs_to(job, file):
             cause = file.error or "its party or the limits have changed"
             raise GatewayError(f"{job.name} is routed only up to transaction {job.done}: {cause}")
-        with context.workers.reader.suspects.watching(path.name, Work.RECORDING):
+        with context.workers.reader.suspects.watching([path.name], Work.RECORDING):
             await _route_rest(context, job, file)
     finally:
         file.discard()

@@ -3,7 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import structlog
 
@@ -60,10 +60,8 @@ async def record(context: Context, files: list[Prepared], alongside: Alongside |
         for index, file in enumerate(files):
             files[index] = await continued(context, file)
         await share(context.database, context.archive, (file.archived.path for file in files if file.archived))
-        with ExitStack() as stack:
-            for file in files:
-                if file.archived and file.weight >= WORTH_A_PROCESS:
-                    stack.enter_context(context.workers.reader.suspects.watching(file.archived.sha256, Work.RECORDING))
+        heavy = [file.archived.sha256 for file in files if file.archived and file.weight >= WORTH_A_PROCESS]
+        with context.workers.reader.suspects.watching(heavy, Work.RECORDING):
             receipts = await _record_safely(context, files, alongside)
             for file in filter(is_staged, files):
                 await finish(context, file)

@@ -5,7 +5,6 @@ import os
 import pickle
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -96,7 +95,7 @@ class FileReader:
         if reason := result.arrival.set_aside or (is_heavy and self.suspects.convict(archived.sha256)):
             result.error = set_aside_text(reason)
             return Maturity.FRESH
-        with self.suspects.watching(archived.sha256, Work.READING) if is_heavy else nullcontext():
+        with self.suspects.watching([archived.sha256] if is_heavy else [], Work.READING):
             needed = self._read(copy, archived.size, result)
         if needed == Maturity.SETTLED and archived.size <= self.settings.limits.file_size and has_hole(copy):
             if result.error:

@@ -6,7 +6,7 @@ and the mark is removed when the work ends. A kill for any other reason finds no
 
 import mmap
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
@@ -32,17 +32,21 @@ class Suspects:
         self._folder = var / "suspects"
 
     @contextmanager
-    def watching(self, sha256: str, work: Work) -> Iterator[None]:
-        """Mark the file with this hash if the memory swells during the block, and unmark it at the block's end."""
-        mark, ended = self._folder / f"{sha256}.{work}", threading.Event()
-        watcher = threading.Thread(target=self._watch, args=(mark, _resident(), ended), daemon=True)
+    def watching(self, hashes: Sequence[str], work: Work) -> Iterator[None]:
+        """Mark the files with these hashes if the memory swells during the block, and unmark them at its end."""
+        if not hashes:
+            yield
+            return
+        marks, ended = {self._folder / f"{sha256}.{work}" for sha256 in hashes}, threading.Event()
+        watcher = threading.Thread(target=self._watch, args=(marks, _resident(), ended), daemon=True)
         watcher.start()
         try:
             yield
         finally:
             ended.set()
             watcher.join()
-            mark.unlink(missing_ok=True)
+            for mark in marks:
+                mark.unlink(missing_ok=True)
 
     def convict(self, sha256: str) -> str | None:
         """Why a file must be set aside, or None. Its marks are then removed, so that it can be dropped in again."""
@@ -53,13 +57,14 @@ class Suspects:
                     return f"{work} it took ever more memory, until the gateway was killed"
         return None
 
-    def _watch(self, mark: Path, before: int, ended: threading.Event) -> None:
+    def _watch(self, marks: set[Path], before: int, ended: threading.Event) -> None:
         while not ended.wait(_LOOK_SECONDS):
             with suppress(OSError, MemoryError):
                 if _resident() - before > SWELLING:
                     self._folder.mkdir(exist_ok=True)
-                    with mark.open("ab") as file:
-                        file.write(b".")
+                    for mark in marks:
+                        with mark.open("ab") as file:
+                            file.write(b".")
                     return
 
 
