@@ -39,6 +39,7 @@ class Phase4:
             )
         self.about = self._answer()
         self.url = f"https://127.0.0.1:{self.about['port']}"
+        self._forgotten = set()
 
     def __enter__(self):
         return self
@@ -58,8 +59,13 @@ class Phase4:
 
     def take(self):
         """The messages that phase4 has accepted since the last call."""
-        messages = self._ask(command="take")["messages"]
+        messages = [each for each in self._ask(command="take")["messages"] if each["id"] not in self._forgotten]
         return [{**each, "content": Path(each["file"]).read_bytes() if "file" in each else None} for each in messages]
+
+    def forget(self, daemon):
+        """Leave out all messages of a daemon that has stopped, also one that phase4 is still working on."""
+        lines = daemon.command("as4", "messages", "--direction", "out", "--json").stdout.splitlines()
+        self._forgotten.update(json.loads(line)["message_id"] for line in lines)
 
     def _ask(self, **command):
         print(urlencode(command), file=self.process.stdin, flush=True)

@@ -60,6 +60,7 @@ def start(homes, phase4, tmp_path):
     yield start_daemon
     for each in made:
         each.stop()
+        phase4.forget(each)
 
 
 @pytest.fixture
