@@ -6,10 +6,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from benchmarks import traffic
-from benchmarks.harness import Installation, table
+from benchmarks.harness import ROUNDS, Installation, table
 
 OBJECTS = 20_000
-ROUNDS = 3
 
 
 def _cpu_seconds(installation: Installation, expected: int) -> float:
