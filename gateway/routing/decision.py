@@ -82,8 +82,7 @@ def decide(facts: Facts, parties: Parties, known: Known) -> Decision:
     for option in tried(facts.options):
         decision = _try(option, facts, parties, known)
         if not decision.findings:
-            for miss in reversed(failed):
-                decision.notes.insert(0, Sentence("rule.other_row", miss=miss.findings[0].text))
+            decision.notes[:0] = [Sentence("rule.other_row", miss=miss.findings[0].text) for miss in failed]
             return decision
         failed.append(decision)
     if not failed:

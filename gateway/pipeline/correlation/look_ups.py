@@ -41,16 +41,13 @@ def make_known(known: Known, entry: Entry, decision: Decision, cases: list[int])
     earlier = Earlier(
         identity.seq, identity.id, parties.direction, identity.received_at, case, decision.objects, pid=identity.pid
     )
-    keys = []
     for kind, value in entry.facts.numbers:
         bearers = known.numbers.setdefault((parties.local, parties.partner, value), [])
         if bearers:
             # Only the latest of a sort can be meant.
             bearers[:] = [(its, other) for its, other in bearers if its != kind or other.direction != earlier.direction]
         bearers.append((kind, earlier))
-        if value:
-            keys.append(clearing.number_key(parties.local, parties.partner, value))
-    return keys
+    return number_keys(entry, [value for _, value in entry.facts.numbers])
 
 
 def number_keys(entry: Entry, values: Sequence[str]) -> list[str]:
