@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from gateway.compact import pack_segments
 from gateway.explanations import Sentence
 from gateway.market import Parties
 from gateway.msb_mdl.cells import MAX_ID
@@ -11,7 +10,7 @@ from gateway.msb_mdl.checking import check
 from gateway.msb_mdl.model import Row
 from gateway.msb_mdl.tables import MUST, UNUSED, Category
 from gateway.routing.decision import Decision
-from gateway.routing.facts import Check, Facts, Finding, Occurrence, Option
+from gateway.routing.facts import NOT_PACKED, Check, Facts, Finding, Occurrence, Option
 from gateway.routing.tables import ObjectMeaning, ReferenceMeaning
 
 POINT, REFERENCE = "ZO-ZP", "ZG-REF"
@@ -46,7 +45,7 @@ def facts_of(row: Row, parties: Parties) -> Facts:
         locations=[found.key for found in tuples.get(POINT, ())],
         exempt=frozenset(),
         fields=fields | {name: value for name, value in about.items() if value},
-        body=pack_segments(row.text),
+        body=NOT_PACKED,
     )
 
 

@@ -7,6 +7,9 @@ from gateway.breaches import Checked
 from gateway.edifact.dates import Span
 from gateway.routing.tables import ObjectMeaning, ReferenceMeaning
 
+#: The `body` of facts whose segments will be packed together with their neighbours'.
+NOT_PACKED = b""
+
 
 class Occurrence(NamedTuple):
     """One set of a tuple's values, and the positions of the segments that they stand in."""
@@ -156,3 +159,5 @@ class Facts(NamedTuple):
     profile: Profile | None = None
     #: What the MIG and AHB check says; None if it was not made.
     check: Checked | None = None
+    #: The packed model that `body` was packed against. None if it stands alone.
+    body_model: bytes | None = None

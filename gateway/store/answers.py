@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Session
-from gateway.store.packed import unpacked
+from gateway.store.details import DETAIL_COLUMNS, detail_of
 
 _ANSWERS = "r.seq > ? AND r.direction = 'in' AND r.message_type IN ('CONTRL', 'APERAK')"
 
@@ -55,13 +55,13 @@ async def answered(session: Session, interchanges: Sequence[int], after: int = 0
     )
     # Our own replies have no transactions, and a positive CONTRL in Strom marks none.
     rows = await session.fetch(
-        "SELECT r.seq, r.local, r.partner, r.received_at, d.detail, d.packed_detail"
+        f"SELECT r.seq, r.local, r.partner, r.received_at, {DETAIL_COLUMNS}"
         f" FROM interchanges r CROSS JOIN transactions t CROSS JOIN details d WHERE {_ANSWERS}"
         " AND r.partner IN (SELECT value FROM {texts}) AND t.interchange = r.seq AND d.seq = t.seq ORDER BY r.seq",
         max(min(interchanges), after),
         list({row["partner"] for row in ours}),
     )
-    latest = {(row["local"], row["partner"], unpacked(row, "detail")["fields"].get("interchange")): row for row in rows}
+    latest = {(row["local"], row["partner"], detail_of(row)["fields"].get("interchange")): row for row in rows}
     found = {file["seq"] for file in ours if file["has_reply"]}
     for file in ours:
         answer = latest.get((file["local"], file["partner"], file["reference"]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gateway.due_values.track import Gap, Track
 from gateway.store.database import Row, Session, to_json
-from gateway.store.packed import unpacked
+from gateway.store.details import DETAIL_COLUMNS, detail_of
 
 #: The object's ID and our party.
 Key = tuple[str, str]
@@ -131,14 +131,13 @@ async def deliveries_but(session: Session, tx: int, source: str, local: str) -> 
 
 async def _deliveries(session: Session, condition: str, *arguments: object) -> list[Delivery]:
     rows = await session.fetch(
-        "SELECT t.pid, t.objects, d.detail, d.packed_detail FROM transactions t JOIN details d ON d.seq = t.seq"
+        f"SELECT t.pid, t.objects, {DETAIL_COLUMNS} FROM transactions t JOIN details d ON d.seq = t.seq"
         f" WHERE {condition} AND t.direction = 'in' AND t.message_type = 'MSCONS'"
         " AND t.outcome IN ('routed', 'recorded') AND COALESCE(t.ack, '') <> 'refused'",
         *arguments,
     )
     return [
-        Delivery(row["pid"], unpacked(row, "detail")["fields"].get("values", []), json.loads(row["objects"]))
-        for row in rows
+        Delivery(row["pid"], detail_of(row)["fields"].get("values", []), json.loads(row["objects"])) for row in rows
     ]
 
 

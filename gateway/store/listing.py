@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Row, Session
+from gateway.store.details import BODY_COLUMNS, DETAIL_COLUMNS
 
 
 class Listing(NamedTuple):
@@ -40,14 +41,16 @@ _TRANSACTION_FILTERS = {
     **dict.fromkeys(("check", "rule"), "t.seq IN (SELECT tx FROM marks WHERE value = ? AND kind = 'finding')"),
     "case": "t.seq IN (SELECT tx FROM case_entries WHERE case_id = ?)",
 }
-_TRANSACTION_COLUMNS = (
-    "t.*, i.reference, i.sender, i.file, i.mode, i.warnings, f.name AS file_name, d.detail, d.packed_detail"
-)
+_TRANSACTION_COLUMNS = f"t.*, i.reference, i.sender, i.file, i.mode, i.warnings, f.name AS file_name, {DETAIL_COLUMNS}"
 _TRANSACTION_JOINS = (
     "JOIN interchanges i ON i.seq = t.interchange JOIN files f ON f.seq = i.file JOIN details d ON d.seq = t.seq"
 )
 #: The objects of the transaction `t`; or, if none is known to us, the segments that name them.
-_LOCATION_COLUMNS = "t.objects, (SELECT d.body FROM details d WHERE d.seq = t.seq AND t.objects = '[]') AS body"
+_LOCATION_COLUMNS = (
+    "t.objects, (SELECT d.body FROM details d WHERE d.seq = t.seq AND t.objects = '[]') AS body,"
+    " (SELECT o.body FROM details d JOIN models o ON o.seq = d.model WHERE d.seq = t.seq AND t.objects = '[]')"
+    " AS body_model"
+)
 _LESSON_FILTERS = {
     "id": "l.seq = ?",
     "object": "l.root = ?",
@@ -253,7 +256,7 @@ async def rows_by_key(session: Session, name: str, keys: list[int]) -> Sequence[
 
 async def transactions_by_seq(session: Session, seqs: list[int]) -> Sequence[Row]:
     return await session.fetch(
-        f"SELECT {_TRANSACTION_COLUMNS}, i.format, i.envelope, d.body FROM transactions t {_TRANSACTION_JOINS}"
+        f"SELECT {_TRANSACTION_COLUMNS}, i.format, i.envelope, {BODY_COLUMNS} FROM transactions t {_TRANSACTION_JOINS}"
         " WHERE t.seq IN (SELECT value FROM {ints})",
         seqs,
     )

@@ -14,8 +14,12 @@ from gateway.store.database import Row, to_json
 NO_TEXT = ""
 
 
+def json_text(value: object) -> bytes:
+    return to_json(value).encode(errors="surrogatepass")
+
+
 def packed(value: object) -> bytes:
-    return pack(to_json(value).encode(errors="surrogatepass"), Vocabulary.RECORDS)
+    return pack(json_text(value), Vocabulary.RECORDS)
 
 
 def unpacked(row: Row, name: str) -> Any:
@@ -23,5 +27,5 @@ def unpacked(row: Row, name: str) -> Any:
     return unpacked_value(row[name], row[f"packed_{name}"])
 
 
-def unpacked_value(text: str, compact: bytes | None) -> Any:
-    return json.loads(text if compact is None else unpack(compact).decode(errors="surrogatepass"))
+def unpacked_value(text: str, compact: bytes | None, model: bytes | None = None) -> Any:
+    return json.loads(text if compact is None else unpack(compact, model).decode(errors="surrogatepass"))

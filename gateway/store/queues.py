@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from gateway.store import details
 from gateway.store.database import Row, Session, to_json
 
 
@@ -129,9 +130,8 @@ async def token_of(session: Session, seq: int) -> str | None:
 
 
 async def weight(session: Session, items: Sequence[ItemRow]) -> int:
-    """The stored size of these items' texts."""
-    sql = "SELECT SUM(LENGTH(body)) FROM details WHERE seq IN (SELECT value FROM {ints})"
-    return int(await session.value(sql, [item.tx for item in items if item.tx]) or 0)
+    """The packed size of these items' texts."""
+    return await details.total_weight(session, [item.tx for item in items if item.tx])
 
 
 async def lease(session: Session, items: Sequence[ItemRow], token: str, until: float) -> list[ItemRow]:

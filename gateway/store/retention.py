@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Session
-from gateway.store.transactions import cases_of
+from gateway.store.details import cases_of
 
 _INTS = "(SELECT value FROM {ints})"
 _OF_FILES = f"FROM interchanges i JOIN transactions t ON t.interchange = i.seq WHERE i.file IN {_INTS}"
@@ -71,6 +71,7 @@ async def remove_files(session: Session, files: list[int]) -> None:
         await session.execute(f"DELETE FROM {table} WHERE {column} IN {_INTS}", cases)
     for table, column in (
         ("details", "seq"),
+        ("models", "seq"),
         ("deliveries", "tx"),
         ("waits", "tx"),
         ("value_cancellations", "tx"),

@@ -10,8 +10,9 @@ from gateway.formats.registry import restore_envelope
 from gateway.market import Direction
 from gateway.routing.decision import Earlier
 from gateway.states import Acknowledgement, Mode, Outcome
+from gateway.store import details
 from gateway.store.database import Row, Session
-from gateway.store.packed import NO_TEXT, unpacked
+from gateway.store.details import BODY_COLUMNS, DETAIL_COLUMNS, Details, detail_of
 
 #: The kind of the marks that are no numbers.
 LOCATION = "location"
@@ -72,8 +73,7 @@ class New(NamedTuple):
 
     identity: Identity
     result: Result
-    packed_detail: bytes
-    body: bytes
+    details: Details
 
 
 class Changed(NamedTuple):
@@ -81,7 +81,8 @@ class Changed(NamedTuple):
 
     seq: int
     result: Result
-    packed_detail: bytes
+    #: As JSON.
+    detail: bytes
 
 
 class Mark(NamedTuple):
@@ -103,6 +104,7 @@ class Stored(NamedTuple):
     #: What is kept beside its columns: explanation, check, tuples, fields and cases.
     detail: dict[str, Any]
     body: bytes
+    body_model: bytes | None
 
 
 _COLUMNS = (*Identity._fields, *Result._fields)
@@ -111,14 +113,12 @@ _UPDATE = f"UPDATE transactions SET {', '.join(f'{name} = ?' for name in Result.
 
 async def add(session: Session, rows: Sequence[New]) -> None:
     await session.insert("transactions", _COLUMNS, [row.identity + row.result for row in rows])
-    details = [(row.identity.seq, NO_TEXT, row.packed_detail, row.body) for row in rows]
-    await session.insert("details", ("seq", "detail", "packed_detail", "body"), details)
+    await details.add(session, [row.details for row in rows])
 
 
 async def update(session: Session, rows: Sequence[Changed]) -> None:
     await session.execute_many(_UPDATE, [(*row.result, row.seq) for row in rows])
-    details = [(NO_TEXT, row.packed_detail, row.seq) for row in rows]
-    await session.execute_many("UPDATE details SET detail = ?, packed_detail = ? WHERE seq = ?", details)
+    await details.replace(session, [(row.seq, row.detail) for row in rows])
 
 
 async def set_cases(session: Session, pairs: Sequence[tuple[int | None, int]]) -> None:
@@ -167,7 +167,7 @@ def _earlier(row: Row) -> Earlier:
 async def load(session: Session, seqs: list[int]) -> list[Stored]:
     rows = await session.fetch(
         f"SELECT {', '.join(f't.{name}' for name in _COLUMNS)}, i.format, i.envelope, i.mode,"
-        " d.detail, d.packed_detail, d.body"
+        f" {DETAIL_COLUMNS}, {BODY_COLUMNS}"
         " FROM transactions t JOIN interchanges i ON i.seq = t.interchange JOIN details d ON d.seq = t.seq"
         " WHERE t.seq IN (SELECT value FROM {ints}) ORDER BY t.seq",
         seqs,
@@ -182,8 +182,8 @@ def _stored(row: Row) -> Stored:
     result["outcome"] = Outcome(row["outcome"])
     result["ack"] = Acknowledgement(row["ack"]) if row["ack"] else None
     envelope = restore_envelope(row["format"], row["envelope"])
-    detail = unpacked(row, "detail")
-    return Stored(Identity(**identity), Result(**result), envelope, Mode(row["mode"]), detail, row["body"])
+    mode, detail = Mode(row["mode"]), detail_of(row)
+    return Stored(Identity(**identity), Result(**result), envelope, mode, detail, row["body"], row["body_model"])
 
 
 async def seqs_of(session: Session, ids: list[str]) -> dict[str, int]:
@@ -194,12 +194,6 @@ async def seqs_of(session: Session, ids: list[str]) -> dict[str, int]:
 async def outcomes(session: Session, seqs: list[int]) -> dict[str, str]:
     rows = await session.fetch("SELECT id, outcome FROM transactions WHERE seq IN (SELECT value FROM {ints})", seqs)
     return {row[0]: row[1] for row in rows}
-
-
-async def cases_of(session: Session, seqs: list[int]) -> dict[int, list[int]]:
-    """All cases of each transaction. The column `case_id` has only the first."""
-    sql = "SELECT seq, detail, packed_detail FROM details WHERE seq IN (SELECT value FROM {ints})"
-    return {row["seq"]: unpacked(row, "detail")["cases"] for row in await session.fetch(sql, seqs)}
 
 
 async def awaited(session: Session, seqs: list[int]) -> list[int]:

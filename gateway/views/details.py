@@ -11,8 +11,8 @@ from gateway.objects.model import ObjectRow
 from gateway.pipeline.runtime.context import Context
 from gateway.store import cases, objects, transactions
 from gateway.store.database import Session
+from gateway.store.details import detail_of
 from gateway.store.listing import Page, transactions_by_seq
-from gateway.store.packed import unpacked
 from gateway.times import rfc3339
 from gateway.views.items import content_view, with_segments
 from gateway.views.lists import View, list_page, one, transaction_view
@@ -30,7 +30,7 @@ async def transaction_detail(context: Context, session: Session, name: str, part
     async def related(listing: str, **filters: object) -> list[View]:
         return (await list_page(session, listing, filters, (), Page(limit=200)))[0]
 
-    tuples = unpacked(row, "detail")["tuples"]
+    tuples = detail_of(row)["tuples"]
     return with_segments(row) | {
         "content": await asyncio.to_thread(content_view, context, row),
         "tuple_segments": {key: sorted({n for _, at in found for n in at}) for key, found in tuples.items()},

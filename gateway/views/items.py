@@ -7,12 +7,12 @@ from functools import lru_cache
 
 import orjson
 
-from gateway.compact import unpack
 from gateway.formats.checking import Checking
 from gateway.formats.interface import AnyEnvelope, AnyFormat
 from gateway.formats.registry import format_of, restore_envelope
 from gateway.pipeline.runtime.context import Context
 from gateway.store.database import Row, Session, to_json
+from gateway.store.details import segments_of, weight_of
 from gateway.store.listing import transactions_by_seq
 from gateway.store.queues import ItemRow
 from gateway.views.lists import View, transaction_view
@@ -43,8 +43,8 @@ class LeasedItem:
 
     @property
     def weight(self) -> int:
-        """The stored size of its text, which is compressed."""
-        return len(self._transaction["body"]) if self._transaction else 0
+        """The packed size of its text."""
+        return weight_of(self._transaction) if self._transaction else 0
 
     @property
     def has_content(self) -> bool:
@@ -129,7 +129,7 @@ def _text_of(row: Row) -> bytes:
 
     Really running out would hit the other tasks too, and can crash the library that writes JSON.
     """
-    text = unpack(row["body"])
+    text = segments_of(row)
     if len(text) > _HEAVY:
         try:
             # This only reserves addresses.

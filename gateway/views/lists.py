@@ -8,13 +8,13 @@ from functools import lru_cache
 from typing import Any
 
 from gateway.breaches import check_view
-from gateway.compact import unpack_start
 from gateway.errors import InputError, NotFound
 from gateway.explanations import from_stored
 from gateway.market import Direction
 from gateway.replies.wording import partner_text
 from gateway.store.clearing import findings_from
 from gateway.store.database import Database, Row, Session
+from gateway.store.details import detail_of, start_of_segments
 from gateway.store.listing import LISTINGS, Page, count_of, page_of, shared_files
 from gateway.store.packed import unpacked
 from gateway.times import GERMANY, rfc3339
@@ -38,7 +38,7 @@ def _times(row: Row, *names: str) -> View:
 
 def transaction_view(row: Row) -> View:
     """Written out field by field, as each delivered item comes through here."""
-    detail = unpacked(row, "detail")
+    detail = detail_of(row)
     return {
         "id": row["id"],
         "direction": row["direction"],
@@ -84,7 +84,7 @@ def locations_of(row: Row) -> list[str]:
     """The objects of a transaction; or, if none is known to us, the first location that it names."""
     if objects := json.loads(row["objects"] or "[]"):
         return list(objects)
-    found = _LOCATION.search(unpack_start(row["body"], 1 << 16)) if row["body"] else None
+    found = _LOCATION.search(start_of_segments(row, 1 << 16)) if row["body"] else None
     return [found[1].decode()] if found else []
 
 

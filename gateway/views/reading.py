@@ -4,13 +4,12 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from gateway.breaches import check_view
-from gateway.compact import unpack
 from gateway.edifact.transaction import Transaction
 from gateway.formats.checking import Checking
 from gateway.formats.registry import format_of, restore_envelope
 from gateway.handbook.labelled import Line, lines_of
 from gateway.store.database import Row
-from gateway.store.packed import unpacked
+from gateway.store.details import detail_of, segments_of
 from gateway.views.invoices import Invoice, invoice_of
 from gateway.views.lists import View
 from gateway.views.series import Series, series_of
@@ -38,10 +37,10 @@ class Message(NamedTuple):
 def message_of(checking: Checking, row: Row, clearing: View | None) -> Message | None:
     """None for what is no EDIFACT."""
     envelope = restore_envelope(row["format"], row["envelope"])
-    transaction = format_of(envelope).restore(envelope, unpack(row["body"]))
+    transaction = format_of(envelope).restore(envelope, segments_of(row))
     if not isinstance(transaction, Transaction):
         return None
-    remarks = _remarks(transaction, unpacked(row, "detail"), clearing)
+    remarks = _remarks(transaction, detail_of(row), clearing)
     series = series_of(transaction)
     invoice = invoice_of(transaction)
     # A value with a finding stays among the lines whole, with its quantity and its period.

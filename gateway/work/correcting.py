@@ -3,7 +3,6 @@
 import re
 from collections.abc import AsyncIterator, Sequence
 
-from gateway.compact import unpack
 from gateway.edifact.message import REPLY_TYPES, service_tag
 from gateway.edifact.model import Envelope, Interchange
 from gateway.edifact.reader import read
@@ -20,6 +19,7 @@ from gateway.pipeline.intake.submitting import submit
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import Unit
 from gateway.store.database import Row, Session
+from gateway.store.details import segments_of
 from gateway.store.listing import transactions_by_seq
 from gateway.times import utc_text
 from gateway.work.settling import open_refusals, settle
@@ -40,7 +40,7 @@ async def refused_transaction(session: Session, name: str, parties: Sequence[str
     if not is_correctable(row):
         raise Conflict("only an EDIFACT transaction of our own can be corrected")
     envelope = restore_envelope(row["format"], row["envelope"])
-    transaction: Transaction = format_of(envelope).restore(envelope, unpack(row["body"]))
+    transaction: Transaction = format_of(envelope).restore(envelope, segments_of(row))
     return transaction
 
 

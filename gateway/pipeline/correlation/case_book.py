@@ -9,7 +9,7 @@ from gateway.cases.timeline import GIVEN_UP, REFUSED, REVISION, replay
 from gateway.explanations import joined, to_stored
 from gateway.market import Parties
 from gateway.pipeline.runtime.unit import Unit
-from gateway.store import cases, transactions
+from gateway.store import cases, details
 from gateway.store.cases import EntryRow
 from gateway.store.packed import packed
 
@@ -118,7 +118,7 @@ class CaseBook:
 
     async def _cases_with(self, seqs: Iterable[int], origins: bool = True) -> dict[int, list[Case]]:
         """The cases of each stored transaction. As MSB, it has also moved the case that it was passed on from."""
-        own = await transactions.cases_of(self._session, list(seqs))
+        own = await details.cases_of(self._session, list(seqs))
         await self.load(number for numbers in own.values() for number in numbers)
         found = {seq: [self.cases[n] for n in numbers if n in self.cases] for seq, numbers in own.items()}
         linked = {seq: {case.data["origin"] for case in found[seq] if origins and "origin" in case.data} for seq in own}

@@ -59,6 +59,6 @@ def _entry(context: Context, row: transactions.Stored) -> Entry:
     parties = context.config.directory.parties(identity.direction, envelope.sender, envelope.receiver)
     # A party that has left the configuration has no role, and so no queue.
     parties = parties or Parties(identity.direction, identity.local, identity.partner)
-    facts = context.fact_reader.stored_facts(envelope, row.body, parties, row.detail.get("check"))
+    facts = context.fact_reader.stored_facts(envelope, row.body, parties, row.detail.get("check"), row.body_model)
     notes = tuple(map(from_stored, row.detail["explanation"]))
     return Entry(identity, envelope, parties, row.mode, facts, row.result, notes)

@@ -12,7 +12,7 @@ from gateway.pipeline.correlation.look_ups import look_up
 from gateway.pipeline.runtime.context import Context
 from gateway.pipeline.runtime.unit import BATCH, Unit, unit_of_work
 from gateway.states import OutboundState
-from gateway.store import acks, outbound, transactions
+from gateway.store import acks, details, outbound
 from gateway.store.acks import Sent
 from gateway.store.outbound import OutboundRow
 
@@ -61,7 +61,7 @@ async def _batches(unit: Unit, file: OutboundRow) -> AsyncIterator[list[Sent]]:
 async def _note_anew(unit: Unit, book: CaseBook, seqs: list[int]) -> None:
     """Learn from stored transactions, and expect the values that they ask for, as if they were new."""
     entries = [replace(entry, before=None) for entry in await stored_entries(unit, seqs)]
-    known, cases = await look_up(unit, entries), await transactions.cases_of(unit.session, seqs)
+    known, cases = await look_up(unit, entries), await details.cases_of(unit.session, seqs)
     learning, passed = Learning(unit, known, entries), []
     await learning.look_up()
     for entry in entries:

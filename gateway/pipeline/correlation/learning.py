@@ -85,12 +85,12 @@ class Learning:
         if request is None or is_complete(statement, process):
             return statement
         if own := self._batch.get(request.seq):
-            envelope, body = own.envelope, own.facts.body
+            envelope, text = own.envelope, unpack(own.facts.body, own.facts.body_model)
         elif stored := self._requests.get(request.seq):
-            envelope, body = stored.envelope, stored.body
+            envelope, text = stored.envelope, unpack(stored.body, stored.body_model)
         else:
             return statement
-        asked = read_statement(format_of(envelope).restore(envelope, unpack(body)))
+        asked = read_statement(format_of(envelope).restore(envelope, text))
         return completed(statement, asked, process)
 
     def _teach(self, entry: Entry, taught: list[Lesson]) -> None:
@@ -153,7 +153,8 @@ def _at_its_locations(entry: Entry, statement: Statement, decision: Decision) ->
     inherited = [key for earlier in decision.earlier for key in earlier.objects]
     if entry.facts.locations or not inherited or processes()[entry.identity.pid or ""][0].requests:
         return statement
-    return read_statement(entry.format.restore(entry.envelope, unpack(entry.facts.body)), inherited)
+    text = unpack(entry.facts.body, entry.facts.body_model)
+    return read_statement(entry.format.restore(entry.envelope, text), inherited)
 
 
 def _needs_its_request(entry: Entry) -> bool:

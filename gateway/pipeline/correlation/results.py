@@ -9,8 +9,9 @@ from gateway.routing.decision import Decision
 from gateway.states import Outcome
 from gateway.store import transactions
 from gateway.store.database import to_json
+from gateway.store.details import Details
 from gateway.store.findings import FINDING
-from gateway.store.packed import packed
+from gateway.store.packed import json_text
 from gateway.store.transactions import LOCATION, NO_ACK, Ack, Changed, Mark, New, Result
 
 
@@ -51,13 +52,14 @@ class Results:
         )
         explanation = list(map(to_stored, decision.notes))
         check = facts.check and facts.check.stored()
-        detail = packed(
+        detail = json_text(
             {"explanation": explanation, "check": check, "tuples": facts.tuples, "fields": facts.fields, "cases": cases}
         )
         if entry.before:
             self._changed.append(Changed(identity.seq, result, detail))
         else:
-            self._new.append(New(identity, result, detail, facts.body))
+            details = Details(identity.seq, identity.interchange, detail, facts.body, facts.body_model)
+            self._new.append(New(identity, result, details))
             for kind, value in facts.numbers:
                 self._marks.append(Mark(value, identity.partner, kind, identity.seq))
         for key in {*facts.locations, *decision.objects}:

@@ -12,7 +12,7 @@ from gateway.edifact.model import Limits
 from gateway.edifact.unpack import CutOff
 from gateway.errors import InputError, LimitExceeded
 from gateway.formats.checking import Checking
-from gateway.formats.facts import FactReader
+from gateway.formats.facts import FactReader, with_bodies
 from gateway.formats.interface import AnyEnvelope, Report
 from gateway.formats.registry import format_of, read_file
 from gateway.handbook.policy import DEFAULT_POLICY, Policy
@@ -140,7 +140,7 @@ class FileReader:
                 parties = self.settings.directory.parties(direction, envelope.sender, envelope.receiver)
             if parties and not (known and _fingerprint(event.text) in known):
                 last = self.fact_reader.facts(event, parties)
-                collector.add(last, len(event.text))
+                collector.add(last, event.text)
         return last
 
     def _known(self, earlier: Path | None) -> set[bytes]:
@@ -207,19 +207,21 @@ class _Collector:
         self._result, self._archive = result, archive
         self._batches: list[list[Facts] | Spilled] = []
         self._batch: list[Facts] = []
+        self._texts: list[bytes] = []
         self._count = self._size = self._batch_size = 0
         self._objections: list[str] = []
         self._found = Found()
 
-    def add(self, facts: Facts, size: int) -> None:
+    def add(self, facts: Facts, text: bytes) -> None:
         self._batch.append(facts)
+        self._texts.append(text)
         if facts.objections and len(self._objections) < MAX_OBJECTIONS:
             self._objections += [f"message {facts.message}: {text}" for text in facts.objections]
         if facts.check and facts.check.breaches:
             self._found.add(facts.message, facts.check)
         self._count += 1
-        self._size += size
-        self._batch_size += size
+        self._size += len(text)
+        self._batch_size += len(text)
         if len(self._batch) >= BATCH or self._batch_size > IN_MEMORY:
             self._end_batch()
 
@@ -230,10 +232,13 @@ class _Collector:
         self._batches, self._count, self._objections, self._found = [], 0, [], Found()
 
     def _end_batch(self) -> None:
-        batch, self._batch, self._batch_size = self._batch, [], 0
-        if batch and self._size <= IN_MEMORY:
+        if not self._batch:
+            return
+        batch = with_bodies(self._batch, self._texts)
+        self._batch, self._texts, self._batch_size = [], [], 0
+        if self._size <= IN_MEMORY:
             self._batches.append(batch)
-        elif batch:
+        else:
             self._result.spill = self._result.spill or self._archive.scratch_file()
             with self._result.spill.open("ab") as file:
                 self._batches.append(Spilled(file.tell()))
