@@ -51,7 +51,8 @@ class CaseBook:
             more["remark"] = to_stored(joined(remarks, "blank"))
         if not may_start:
             more["starts"] = False
-        self.note(case, message.seq, message.at, {"message": message, **more})
+        # Its time is that of its line, which a replay goes by.
+        self.note(case, message.seq, message.at, {"message": message._replace(at=0), **more})
         return remarks
 
     async def refuse(self, refusals: Sequence[Refusal]) -> None:
