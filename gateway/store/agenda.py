@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gateway.store.database import Row, Session
+from gateway.store.labels import text_of
 
 
 def _only(parties: Sequence[str]) -> tuple[str, list[list[str]]]:
@@ -12,7 +13,8 @@ def _only(parties: Sequence[str]) -> tuple[str, list[list[str]]]:
 async def next_cases(session: Session, waiting_for: str, parties: Sequence[str], limit: int) -> Sequence[Row]:
     only, arguments = _only(parties)
     return await session.fetch(
-        "SELECT id, process, step, partner, waiting_for, due FROM cases"
+        f"SELECT id, {text_of('c.process')} AS process, {text_of('c.step')} AS step, partner, waiting_for, due"
+        " FROM cases c"
         f" WHERE state = 'open' AND waiting_for = ? AND due IS NOT NULL{only} ORDER BY due LIMIT ?",
         *(waiting_for, *arguments, limit),
     )
@@ -22,7 +24,7 @@ async def next_rejections(session: Session, now: float, parties: Sequence[str], 
     """The rejections in clearing that are due next. Those whose deadline can still be kept come first."""
     only, arguments = _only(parties)
     return await session.fetch(
-        "SELECT t.id, t.name, t.message_type, c.partner, c.code, c.subject, c.due, c.send_at"
+        f"SELECT t.id, {text_of('t.name')} AS name, t.message_type, c.partner, c.code, c.subject, c.due, c.send_at"
         f" FROM (SELECT tx FROM clearing WHERE code IS NOT NULL AND due IS NOT NULL{only}"
         " ORDER BY due < ?, due LIMIT ?) AS soon"
         " CROSS JOIN clearing c CROSS JOIN transactions t WHERE c.tx = soon.tx AND t.seq = soon.tx"

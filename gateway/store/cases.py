@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from gateway.cases.model import Case
 from gateway.cases.timeline import Line
+from gateway.store import labels
 from gateway.store.database import Session
 from gateway.store.packed import NO_TEXT, packed, unpacked
 
@@ -23,10 +24,14 @@ class EntryRow(NamedTuple):
     packed_entry: bytes
 
 
-#: The fields of a case that have a plain column: all but `data`, which is stored as JSON.
-_PLAIN = [field.name for field in fields(Case) if field.name != "data"]
+#: The fields of a case that queries can read: all but `data`, which is stored as JSON.
+_FIELDS = [field.name for field in fields(Case) if field.name != "data"]
+_LABELLED = ("process", "step")
+#: All columns of `cases c`, for a query.
+COLUMNS = labels.selected("c", (*_FIELDS, "data", "packed_data"), _LABELLED)
+_PLAIN = [name for name in _FIELDS if name not in _LABELLED]
 _plain_values = attrgetter(*_PLAIN)
-_COLUMNS = [*_PLAIN, "data", "packed_data"]
+_COLUMNS = [*_PLAIN, "process", "process_label", "step", "step_label", "data", "packed_data"]
 _CHANGING = [name for name in _COLUMNS if name not in ("id", "local", "partner")]
 _SAVE = (
     f"INSERT INTO cases ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
@@ -35,12 +40,16 @@ _SAVE = (
 
 
 async def load(session: Session, ids: list[int]) -> dict[int, Case]:
-    rows = await session.fetch("SELECT * FROM cases WHERE id IN (SELECT value FROM {ints})", ids) if ids else []
-    return {row["id"]: Case(**{name: row[name] for name in _PLAIN}, data=unpacked(row, "data")) for row in rows}
+    sql = f"SELECT {COLUMNS} FROM cases c WHERE c.id IN (SELECT value FROM {{ints}})"
+    rows = await session.fetch(sql, ids) if ids else []
+    return {row["id"]: Case(**{name: row[name] for name in _FIELDS}, data=unpacked(row, "data")) for row in rows}
 
 
 async def save(session: Session, cases: Sequence[Case]) -> None:
-    rows = [(*_plain_values(case), NO_TEXT, packed(case.data)) for case in cases]
+    stored = await labels.labelled(session, {case.process for case in cases} | {case.step for case in cases})
+    rows = [
+        (*_plain_values(case), *stored[case.process], *stored[case.step], NO_TEXT, packed(case.data)) for case in cases
+    ]
     await session.execute_many(_SAVE, rows)
 
 

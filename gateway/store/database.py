@@ -52,6 +52,10 @@ class Session(ABC):
     async def execute(self, sql: str, *arguments: object) -> None:
         await self.fetch(sql, *arguments)
 
+    async def execute_apart(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
+        """Write rows that may stay if this transaction fails. No other writer has to wait for our commit over them."""
+        await self.execute_many(sql, rows)
+
     async def value(self, sql: str, *arguments: object) -> Any:
         rows = await self.fetch(sql, *arguments)
         return rows[0][0] if rows else None

@@ -1,4 +1,4 @@
-"""The counts of the MIG and AHB check's findings, and the interchanges that are held for a syntax error."""
+"""What the MIG and AHB check has found: counts, marks, and the interchanges that are held for a syntax error."""
 
 import json
 from collections.abc import Sequence
@@ -8,10 +8,8 @@ from gateway.edifact.model import Code, Fault, MessageHead
 from gateway.formats.interface import AnyEnvelope
 from gateway.formats.registry import restore_envelope
 from gateway.states import FileStatus, Mode, Verdict
+from gateway.store import labels
 from gateway.store.database import Session, to_json
-
-#: The kind of the marks that say what the check has found: a rule that is broken, "failed" or "unchecked".
-FINDING = "finding"
 
 
 class Counted(NamedTuple):
@@ -60,6 +58,13 @@ async def add_counts(session: Session, counts: dict[Counted, int], now: float) -
         " DO UPDATE SET count = findings.count + excluded.count, last_at = excluded.last_at",
         [(seq, *key, count, now, now) for seq, (key, count) in zip(seqs, sorted(counts.items()), strict=True)],
     )
+
+
+async def add_marks(session: Session, marks: Sequence[tuple[str, int]]) -> None:
+    """Let transactions be found by a rule that they break, by "failed" or by "unchecked". Each is (that, its seq)."""
+    numbers = await labels.numbers(session, {text for text, _ in marks})
+    rows = [(numbers[text], tx) for text, tx in marks]
+    await session.execute_many("INSERT INTO finding_marks VALUES (?, ?) ON CONFLICT DO NOTHING", rows)
 
 
 async def hold(session: Session, rows: Sequence[HeldRow]) -> None:

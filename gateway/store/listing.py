@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from gateway.store import cases, labels, transactions
 from gateway.store.database import Row, Session
 from gateway.store.details import BODY_COLUMNS, DETAIL_COLUMNS
 
@@ -38,10 +39,13 @@ _TRANSACTION_FILTERS = {
     "interchange": "t.interchange IN (SELECT seq FROM interchanges WHERE reference = ?)",
     "object": "t.seq IN (SELECT tx FROM marks WHERE value = ? AND partner = '')",
     "number": "t.seq IN (SELECT tx FROM marks WHERE value = ?)",
-    **dict.fromkeys(("check", "rule"), "t.seq IN (SELECT tx FROM marks WHERE value = ? AND kind = 'finding')"),
+    **dict.fromkeys(("check", "rule"), f"t.seq IN (SELECT tx FROM finding_marks WHERE label = {labels.NUMBER})"),
     "case": "t.seq IN (SELECT tx FROM case_entries WHERE case_id = ?)",
 }
-_TRANSACTION_COLUMNS = f"t.*, i.reference, i.sender, i.file, i.mode, i.warnings, f.name AS file_name, {DETAIL_COLUMNS}"
+_TRANSACTION_COLUMNS = (
+    f"{transactions.COLUMNS}, i.reference, i.sender, i.file, i.mode, i.warnings, f.name AS file_name, {DETAIL_COLUMNS}"
+)
+_NAME = f"{labels.text_of('t.name')} AS name"
 _TRANSACTION_JOINS = (
     "JOIN interchanges i ON i.seq = t.interchange JOIN files f ON f.seq = i.file JOIN details d ON d.seq = t.seq"
 )
@@ -78,11 +82,13 @@ LISTINGS = {
         "c.due",
     ),
     "cases": Listing(
-        f"c.*, t.number, t.document, {_LOCATION_COLUMNS} FROM cases c LEFT JOIN transactions t ON t.seq = c.id",
+        f"{cases.COLUMNS}, t.number, t.document, {_LOCATION_COLUMNS}"
+        " FROM cases c LEFT JOIN transactions t ON t.seq = c.id",
         "c.id",
         "c.local",
         {
-            **_equal("c", "id", "partner", "state", "waiting_for", "process"),
+            **_equal("c", "id", "partner", "state", "waiting_for"),
+            "process": labels.equals("c.process"),
             **_period("c.opened_at"),
             "due_before": "c.state = 'open' AND c.due < ?",
             "object": "c.id IN (SELECT x.case_id FROM marks m JOIN transactions x ON x.seq = m.tx"
@@ -91,7 +97,7 @@ LISTINGS = {
         "c.due",
     ),
     "refusals": Listing(
-        f"r.*, t.id, t.name, t.message_type, t.pid, t.number, t.document, t.case_id, {_LOCATION_COLUMNS}"
+        f"r.*, t.id, {_NAME}, t.message_type, t.pid, t.number, t.document, t.case_id, {_LOCATION_COLUMNS}"
         " FROM refusals r JOIN transactions t ON t.seq = r.tx",
         "r.tx",
         "r.local",
@@ -175,7 +181,7 @@ LISTINGS = {
         },
     ),
     "items": Listing(
-        "q.*, t.id, t.pid, t.partner, t.name, t.message_type FROM items q LEFT JOIN transactions t ON t.seq = q.tx",
+        f"q.*, t.id, t.pid, t.partner, {_NAME}, t.message_type FROM items q LEFT JOIN transactions t ON t.seq = q.tx",
         "q.seq",
         "q.local",
         {**_equal("q", "queue", "state"), "transaction": "t.id = ?"},

@@ -107,6 +107,9 @@ class _Session(Session):
             async with _translated_errors():
                 await self._connection.executemany(_translate(sql), rows)
 
+    async def execute_apart(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
+        await self._database.execute_apart(sql, rows)
+
     async def insert(self, table: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         if len(rows) < 30:
             await super().insert(table, columns, rows)
@@ -184,6 +187,12 @@ class Postgres(Database):
         """
         async with self._connection("numbers") as connection:
             return await Session.allocate(_Session(connection, self), name, count)
+
+    async def execute_apart(self, sql: str, rows: Sequence[Sequence[object]]) -> None:
+        """Commit each row by itself, so that two nodes cannot each hold a row that the other waits for."""
+        async with self._connection("numbers") as connection:
+            for row in rows:
+                await _Session(connection, self).execute(sql, *row)
 
     def join(self, wake: Callable[[str], None]) -> None:
         self._control = asyncio.create_task(self._stay_joined(wake))
@@ -307,7 +316,7 @@ async def _prepare(connection: Any, purpose: str) -> None:
 
 
 async def _set_up(connection: Any, purpose: str) -> None:
-    # A counter's step needs no flush of its own: the commit that uses its numbers flushes it too.
+    # A counter's step or a label needs no flush of its own: the commit that uses its numbers flushes it too.
     settings = _SETTINGS | ({"synchronous_commit": "off"} if purpose == "numbers" else {})
     await connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in settings.items()))
     # SUM gives numeric, and we sum only whole numbers.

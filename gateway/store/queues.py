@@ -2,6 +2,7 @@
 
 An item is `ready`, `blocked` behind an earlier one with the same ordering key, `leased` or `dead`; a finished one is
 deleted. Items enter as ready and are found to be blocked only when they would be leased, so adding needs no look-up.
+A key counts within a lane, which is one party's part of a queue. So it is stored behind the number of its lane's label.
 """
 
 from collections import defaultdict
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from gateway.store import details
+from gateway.store import details, labels
 from gateway.store.database import Row, Session, to_json
 
 
@@ -62,8 +63,10 @@ def _items(rows: Sequence[Any]) -> list[ItemRow]:
 
 async def add(session: Session, items: Sequence[NewItem], now: float) -> None:
     rows, keys = [], []
+    lanes = await _lanes(session, {(item.queue, item.local) for item in items})
     for seq, item in zip(await session.allocate("items", len(items)), items, strict=True):
-        own = [f"{item.queue}|{item.local}|{key}" for key in item.keys]
+        lane = lanes[item.queue, item.local]
+        own = [f"{lane}|{key}" for key in item.keys]
         rows.append((seq, item.queue, item.local, item.tx, item.event, to_json(own), "ready", 0, now, 0.0, None, None))
         keys += [(key, seq) for key in own]
     await session.insert("items", ItemRow._fields, rows)
@@ -223,8 +226,9 @@ async def move(session: Session, items: Sequence[ItemRow], target: str) -> None:
     """Give items to another queue under their old numbers. Their leases end, and dead letters stay so."""
     await remove(session, items)
     moved, keys = [], []
+    lanes = await _lanes(session, {(target, item.local) for item in items})
     for item in items:
-        own = [target + key.removeprefix(item.queue) for key in orjson.loads(item.keys)]
+        own = [f"{lanes[target, item.local]}|{key.partition('|')[2]}" for key in orjson.loads(item.keys)]
         state, attempts = ("dead", item.attempts) if item.state == "dead" else ("ready", 0)
         moved.append(
             item._replace(queue=target, keys=to_json(own), state=state, attempts=attempts, available_at=0.0, lease=None)
@@ -264,6 +268,12 @@ async def add_depths(session: Session, counts: Mapping[tuple[str, str], int]) ->
         " ON CONFLICT (queue, local) DO UPDATE SET count = item_counts.count + excluded.count",
         [(*key, count) for key, count in sorted(counts.items())],
     )
+
+
+async def _lanes(session: Session, lanes: set[tuple[str, str]]) -> dict[tuple[str, str], int]:
+    """The number of each (queue, our party)."""
+    by_text = {f"{queue}|{local}": (queue, local) for queue, local in lanes}
+    return {by_text[text]: number for text, number in (await labels.numbers(session, by_text)).items()}
 
 
 async def _remove_keys(session: Session, items: Sequence[ItemRow]) -> None:

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.store.database import Row, Session
+from gateway.store.labels import text_of
 
 _TRAFFIC = "interchanges i JOIN transactions t ON t.interchange = i.seq"
 _TIMELINES = "cases c CROSS JOIN case_entries e WHERE e.case_id = c.id"
+_PARTNER_AND_PROCESS = f"t.partner, {text_of('t.process')} AS process"
 _BUSINESS = "i.mode <> 'history' AND t.message_type NOT IN ('APERAK', 'CONTRL')"
 
 #: A block holds the cases of so many consecutive numbers.
@@ -71,8 +73,8 @@ async def volumes(session: Session, extent: Extent) -> Sequence[Row]:
         _count(f"t.direction = 'in' AND {_given_up('t.reply')}", "answers_given_up"),
     )
     return await session.fetch(
-        f"SELECT t.partner, t.process, {', '.join(columns)} FROM {_TRAFFIC}"
-        f" WHERE {where} AND {_BUSINESS} GROUP BY t.partner, t.process",
+        f"SELECT {_PARTNER_AND_PROCESS}, {', '.join(columns)} FROM {_TRAFFIC}"
+        f" WHERE {where} AND {_BUSINESS} GROUP BY 1, 2",
         *arguments,
     )
 
@@ -81,7 +83,7 @@ async def slow_answers(session: Session, extent: Extent, seconds: float) -> Sequ
     """The transactions whose APERAK we have written only after so many seconds."""
     where, arguments = extent.interchanges()
     return await session.fetch(
-        "SELECT t.partner, t.process, t.local, t.message_type, t.received_at, r.received_at AS answered_at"
+        f"SELECT {_PARTNER_AND_PROCESS}, t.local, t.message_type, t.received_at, r.received_at AS answered_at"
         f" FROM {_TRAFFIC} JOIN interchanges r ON r.seq = t.reply WHERE {where} AND {_BUSINESS}"
         " AND t.direction = 'in' AND r.message_type = 'APERAK' AND r.received_at - t.received_at > ?"
         f" AND NOT {_given_up('r.seq')}",
@@ -93,9 +95,9 @@ async def owed_answers(session: Session, extent: Extent, now: float) -> Sequence
     """How many transactions still lack our APERAK, though its deadline has passed."""
     where, arguments = extent.interchanges()
     return await session.fetch(
-        f"SELECT t.partner, t.process, COUNT(*) AS count FROM {_TRAFFIC} LEFT JOIN clearing c ON c.tx = t.seq"
+        f"SELECT {_PARTNER_AND_PROCESS}, COUNT(*) AS count FROM {_TRAFFIC} LEFT JOIN clearing c ON c.tx = t.seq"
         f" WHERE {where} AND t.direction = 'in' AND t.reply IS NULL"
-        " AND (c.due < ? OR (t.ack = 'awaited' AND t.ack_due < ?)) GROUP BY t.partner, t.process",
+        " AND (c.due < ? OR (t.ack = 'awaited' AND t.ack_due < ?)) GROUP BY 1, 2",
         *(*arguments, now, now),
     )
 
@@ -128,7 +130,7 @@ async def lines_of(session: Session, extent: Extent, block: Block) -> list[Store
     """The timelines of a block's cases, one after the other."""
     where, arguments = extent.cases()
     rows = await session.fetch(
-        "SELECT c.id, c.local, c.partner, c.process, c.opened_at, e.tx, e.at, e.entry, e.packed_entry"
+        f"SELECT c.id, c.local, c.partner, {text_of('c.process')}, c.opened_at, e.tx, e.at, e.entry, e.packed_entry"
         f" FROM {_TIMELINES} AND {where} AND c.id >= ? AND c.id < ? ORDER BY c.id, e.seq",
         *(*arguments, block.number * BLOCK, (block.number + 1) * BLOCK),
     )

@@ -78,10 +78,21 @@ async def remove_files(session: Session, files: list[int]) -> None:
         ("refusals", "tx"),
     ):
         await session.execute(f"DELETE FROM {table} WHERE {column} IN {own}", files)
+    (seqs,) = await session.fetch(f"SELECT MIN(t.seq) AS first, MAX(t.seq) AS last {_OF_FILES}", files)
     for table, column in (("transactions", "interchange"), ("as4_messages", "outbound"), ("outbound", "seq")):
         await session.execute(f"DELETE FROM {table} WHERE {column} IN {parts}", files)
     for table, column in (("as4_messages", "file"), ("interchanges", "file"), ("files", "seq")):
         await session.execute(f"DELETE FROM {table} WHERE {column} IN {_INTS}", files)
+    await _remove_finding_marks(session, seqs["first"], seqs["last"])
+
+
+async def _remove_finding_marks(session: Session, first: int | None, last: int | None) -> None:
+    """Those of the removed transactions from `first` to `last`. Their index begins with the label."""
+    await session.execute(
+        "DELETE FROM finding_marks WHERE label IN (SELECT number FROM labels) AND tx BETWEEN ? AND ?"
+        " AND NOT EXISTS (SELECT 1 FROM transactions t WHERE t.seq = finding_marks.tx)",
+        *(first, last),
+    )
 
 
 async def old_replies(session: Session, cutoff: float, after: int, limit: int) -> list[int]:

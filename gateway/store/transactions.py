@@ -10,7 +10,7 @@ from gateway.formats.registry import restore_envelope
 from gateway.market import Direction
 from gateway.routing.decision import Earlier
 from gateway.states import Acknowledgement, Mode, Outcome
-from gateway.store import details
+from gateway.store import details, labels
 from gateway.store.database import Row, Session
 from gateway.store.details import BODY_COLUMNS, DETAIL_COLUMNS, Details, detail_of
 
@@ -107,18 +107,29 @@ class Stored(NamedTuple):
     body_model: bytes | None
 
 
-_COLUMNS = (*Identity._fields, *Result._fields)
-_UPDATE = f"UPDATE transactions SET {', '.join(f'{name} = ?' for name in Result._fields)} WHERE seq = ?"
+#: All columns of `transactions t`, for a query.
+COLUMNS = labels.selected("t", (*Identity._fields, *Result._fields), with_labels=("name", "process"))
+#: The columns that `_stored_results` has the values for.
+_RESULT_COLUMNS = ("name", "name_label", "process", "process_label", *Result._fields[2:])
+_UPDATE = f"UPDATE transactions SET {', '.join(f'{name} = ?' for name in _RESULT_COLUMNS)} WHERE seq = ?"
 
 
 async def add(session: Session, rows: Sequence[New]) -> None:
-    await session.insert("transactions", _COLUMNS, [row.identity + row.result for row in rows])
+    results = await _stored_results(session, [row.result for row in rows])
+    values = [row.identity + result for row, result in zip(rows, results, strict=True)]
+    await session.insert("transactions", (*Identity._fields, *_RESULT_COLUMNS), values)
     await details.add(session, [row.details for row in rows])
 
 
 async def update(session: Session, rows: Sequence[Changed]) -> None:
-    await session.execute_many(_UPDATE, [(*row.result, row.seq) for row in rows])
+    results = await _stored_results(session, [row.result for row in rows])
+    await session.execute_many(_UPDATE, [(*result, row.seq) for row, result in zip(rows, results, strict=True)])
     await details.replace(session, [(row.seq, row.detail) for row in rows])
+
+
+async def _stored_results(session: Session, results: Sequence[Result]) -> list[tuple[object, ...]]:
+    stored = await labels.labelled(session, {each.name for each in results} | {each.process for each in results})
+    return [stored[each.name] + stored[each.process] + each[2:] for each in results]
 
 
 async def set_cases(session: Session, pairs: Sequence[tuple[int | None, int]]) -> None:
@@ -166,8 +177,7 @@ def _earlier(row: Row) -> Earlier:
 
 async def load(session: Session, seqs: list[int]) -> list[Stored]:
     rows = await session.fetch(
-        f"SELECT {', '.join(f't.{name}' for name in _COLUMNS)}, i.format, i.envelope, i.mode,"
-        f" {DETAIL_COLUMNS}, {BODY_COLUMNS}"
+        f"SELECT {COLUMNS}, i.format, i.envelope, i.mode, {DETAIL_COLUMNS}, {BODY_COLUMNS}"
         " FROM transactions t JOIN interchanges i ON i.seq = t.interchange JOIN details d ON d.seq = t.seq"
         " WHERE t.seq IN (SELECT value FROM {ints}) ORDER BY t.seq",
         seqs,

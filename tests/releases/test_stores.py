@@ -82,6 +82,14 @@ async def test_all_is_shown_as_the_release_showed_it(upgraded):
     assert await faults_of(grid) == []
 
 
+async def test_a_new_item_waits_behind_the_release_s_items_for_its_location(upgraded):
+    (new,) = await upgraded.receive(registration("NEW", reference="AFTER-2"))
+    assert new["id"] not in [item["id"] for item in await upgraded.queue("NB").lease(100, seconds=1)]
+    upgraded.context.clock.now += 3600
+    ids = [item["id"] for item in await upgraded.drain("NB") if new["objects"][0] in item.get("objects", ())]
+    assert len(ids) > 1 and ids[-1] == new["id"]
+
+
 async def test_the_work_goes_on(upgraded):
     grid = upgraded
     held = {row["subject"]: row for row in await grid.list("clearing")}

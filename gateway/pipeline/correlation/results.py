@@ -7,10 +7,9 @@ from gateway.pipeline.correlation.entry import Entry
 from gateway.pipeline.runtime.unit import Unit
 from gateway.routing.decision import Decision
 from gateway.states import Outcome
-from gateway.store import transactions
+from gateway.store import findings, transactions
 from gateway.store.database import to_json
 from gateway.store.details import Details
-from gateway.store.findings import FINDING
 from gateway.store.packed import json_text
 from gateway.store.transactions import LOCATION, NO_ACK, Ack, Changed, Mark, New, Result
 
@@ -23,6 +22,7 @@ class Results:
         self._new: list[New] = []
         self._changed: list[Changed] = []
         self._marks: list[Mark] = []
+        self._finding_marks: list[tuple[str, int]] = []
 
     @property
     def decided_again(self) -> list[int]:
@@ -65,7 +65,7 @@ class Results:
         for key in {*facts.locations, *decision.objects}:
             self._marks.append(Mark(key, "", LOCATION, identity.seq))
         for key in facts.check.marks() if facts.check else ():
-            self._marks.append(Mark(key, "", FINDING, identity.seq))
+            self._finding_marks.append((key, identity.seq))
         self._count(entry, outcome)
         self._log(entry, result, is_refused=bool(decision.findings) and outcome != Outcome.RECORDED)
 
@@ -74,6 +74,7 @@ class Results:
         await transactions.add(session, self._new)
         await transactions.update(session, self._changed)
         await transactions.add_marks(session, self._marks)
+        await findings.add_marks(session, self._finding_marks)
 
     def _count(self, entry: Entry, outcome: Outcome) -> None:
         tallies, local = self._unit.tallies, entry.identity.local
