@@ -94,7 +94,7 @@ def _unpacker_for(packed: bytes, model: bytes | None) -> zstandard.ZstdDecompres
     if not packed.startswith(_BY_MODEL):
         return _coders.unpackers[Vocabulary(packed[0])]
     if model is None:
-        raise ValueError("the model that this text was packed against is missing")
+        raise ValueError("the stored text has lost its model")
     return _coders.model_unpacker(model)
 
 

@@ -5,6 +5,8 @@ its own texts differ from those. A model never changes, and is removed with its 
 """
 
 from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from gateway.compact import Model, Vocabulary, pack, unpack, unpack_start
@@ -30,19 +32,16 @@ class Details(NamedTuple):
 
 async def add(session: Session, new: Sequence[Details]) -> None:
     rows: list[tuple[int, str, bytes, bytes, int | None]] = []
-    # By interchange and the model of the bodies: the number of the row in `models`, and the model of the details.
-    models: dict[tuple[int, bytes], tuple[int, Model]] = {}
-    for seq, interchange, detail, body, body_model in new:
+    models: list[tuple[int, bytes, bytes]] = []
+    for (_, body_model), found in groupby(sorted(new), attrgetter("interchange", "body_model")):
+        group = list(found)
         if body_model is None:
-            rows.append((seq, NO_TEXT, pack(detail, Vocabulary.RECORDS), body, None))
-            continue
-        key = (interchange, body_model)
-        if key not in models:
-            models[key] = (seq, Model(detail, Vocabulary.RECORDS))
-        number, detail_model = models[key]
-        rows.append((seq, NO_TEXT, detail_model.pack(detail), body, number))
-    shared = [(number, body_model, model.packed) for (_, body_model), (number, model) in models.items()]
-    await session.insert("models", ("seq", "body", "detail"), shared)
+            rows += [(each.seq, NO_TEXT, pack(each.detail, Vocabulary.RECORDS), each.body, None) for each in group]
+        else:
+            number, detail_model = group[0].seq, Model(group[0].detail, Vocabulary.RECORDS)
+            models.append((number, body_model, detail_model.packed))
+            rows += [(each.seq, NO_TEXT, detail_model.pack(each.detail), each.body, number) for each in group]
+    await session.insert("models", ("seq", "body", "detail"), models)
     await session.insert("details", ("seq", "detail", "packed_detail", "body", "model"), rows)
 
 

@@ -109,7 +109,7 @@ class Stored(NamedTuple):
 
 #: All columns of `transactions t`, for a query.
 COLUMNS = labels.selected("t", (*Identity._fields, *Result._fields), with_labels=("name", "process"))
-#: The columns that `_stored_results` has the values for.
+#: The columns that `_stored_results` has the values for. The first two fields of a `Result` get labels.
 _RESULT_COLUMNS = ("name", "name_label", "process", "process_label", *Result._fields[2:])
 _UPDATE = f"UPDATE transactions SET {', '.join(f'{name} = ?' for name in _RESULT_COLUMNS)} WHERE seq = ?"
 
