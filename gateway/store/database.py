@@ -68,6 +68,10 @@ class Session(ABC):
     async def announce(self, topics: Collection[str]) -> None:
         """Wake the other nodes at the commit."""
 
+    @abstractmethod
+    async def expect_whole_tables(self) -> None:
+        """Say that the rest of this transaction goes through whole tables, for which an index is the slow way."""
+
     async def ping(self) -> None:
         await self.fetch("SELECT 1 FROM counters LIMIT 1")
 
@@ -150,6 +154,7 @@ async def migrate(database: Database, version: int) -> None:
     if version == len(migrations()):
         return
     async with database.write() as session:
+        await session.expect_whole_tables()
         await session.execute("CREATE TABLE IF NOT EXISTS migrations (version INTEGER PRIMARY KEY)")
         done = await session.value("SELECT MAX(version) FROM migrations") or 0
         for number, statements in enumerate(migrations()[done:], done + 1):

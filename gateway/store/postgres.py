@@ -42,12 +42,11 @@ _DIALECT = {
     # Indexes then sort as SQLite's do, and do not change with the system's locales.
     " TEXT": ' TEXT COLLATE "C"',
 }
+#: Every statement is meant to use an index, also while a new table has no statistics.
+_BARRED_PLANS = ("enable_seqscan", "enable_mergejoin", "enable_hashjoin")
 #: They are set after connecting, as a pooler refuses or drops them among the parameters of the start.
 _SETTINGS = {
-    # Every statement is meant to use an index, also while a new table has no statistics.
-    "enable_seqscan": "off",
-    "enable_mergejoin": "off",
-    "enable_hashjoin": "off",
+    **dict.fromkeys(_BARRED_PLANS, "off"),
     "jit": "off",
     # The locks of a node that has vanished without a word are freed within half a minute.
     "tcp_keepalives_idle": str(_KEEPALIVE_IDLE),
@@ -126,6 +125,11 @@ class _Session(Session):
     async def announce(self, topics: Collection[str]) -> None:
         if topics:
             await self.execute(f"SELECT pg_notify('{_CHANNEL}', value) FROM {{texts}}", list(topics))
+
+    async def expect_whole_tables(self) -> None:
+        """Rather than read a table once, the planner would else walk its whole index for each row of another."""
+        for name in _BARRED_PLANS:
+            await self.execute(f"SET LOCAL {name} = on")
 
 
 class Postgres(Database):

@@ -107,6 +107,9 @@ class _Session(Session):
     async def announce(self, topics: Collection[str]) -> None:
         """Do nothing, as there is only one node."""
 
+    async def expect_whole_tables(self) -> None:
+        """Do nothing, as no way is barred to SQLite's planner."""
+
 
 class SQLite(Database):
     def __init__(self, path: Path) -> None:

@@ -113,6 +113,23 @@ async def test_new_items_line_up_behind_those_of_an_older_store_in_their_own_lan
         assert await session.value("SELECT COUNT(*) FROM item_keys") == 0
 
 
+@pytest.mark.sqlite
+async def test_postgresql_migrates_a_backlog_in_one_pass(new_database, tmp_path, monkeypatch):
+    url, known, count = new_database(), databases.migrations(), 5000
+    monkeypatch.setattr(databases, "migrations", lambda: known[:18])
+    async with aclosing(await open_database(url, tmp_path)) as database, database.write() as session:
+        keys = {seq: f"NB|{NB}|o{seq}" for seq in range(count)}
+        rows = [queues.ItemRow(n, "NB", NB, None, "{}", f'["{key}"]', "ready", 0, 0, 0) for n, key in keys.items()]
+        await session.insert("items", queues.ItemRow._fields, rows)
+        await session.insert("item_keys", ("item", "key"), list(keys.items()))
+        await session.execute("ANALYZE")
+    note_reads = "CREATE TABLE reads AS SELECT pg_stat_get_xact_blocks_fetched('item_keys_pkey'::regclass) AS pages"
+    monkeypatch.setattr(databases, "migrations", lambda: [*known, [note_reads]])
+    async with aclosing(await open_database(url, tmp_path)) as database, database.write() as session:
+        assert await session.value("SELECT pages FROM reads") < 5 * count
+        assert await session.value("SHOW enable_seqscan") == "off"
+
+
 async def test_the_findings_of_an_older_store_are_still_found(older_store):
     columns = [
         "direction",
