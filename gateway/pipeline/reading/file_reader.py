@@ -48,6 +48,14 @@ class Settings(NamedTuple):
     handbooks: Path | None = None
 
 
+class _Copy(NamedTuple):
+    """The scratch copy of an arriving file, its place in the archive should it be taken, and what is read from it."""
+
+    path: Path
+    archived: Archived
+    result: Prepared
+
+
 class FileReader:
     """Copies arriving files into the archive, and reads the facts of their transactions."""
 
@@ -60,34 +68,41 @@ class FileReader:
         """Archive and read files. When this returns, the files that are to be taken are safe in the archive."""
         self.fact_reader.checking.refresh()
         results = [Prepared(arrival) for arrival in arrivals]
-        staged: list[tuple[Path, Archived]] = []
+        copies: list[_Copy] = []
         try:
+            # Each step is done for all files before the next. Between calls to the kernel, reading is much slower.
             for result in results:
-                self._prepare(result, staged)
-            self.archive.keep(staged)
+                if copy := self._copy(result):
+                    copies.append(copy)
+            self.archive.keep([(copy.path, copy.archived) for copy in copies if self._is_taken(copy)])
         except BaseException:
-            for path, _ in staged:
-                path.unlink(missing_ok=True)
+            for copy in copies:
+                copy.path.unlink(missing_ok=True)
             for result in results:
                 result.discard()
             raise
         return results
 
-    def _prepare(self, result: Prepared, staged: list[tuple[Path, Archived]]) -> None:
+    def _copy(self, result: Prepared) -> _Copy | None:
         # What is read is the copy, so the archive holds the very bytes that were judged.
         try:
-            copy, archived = self.archive.stage(_source_chunks(result.arrival.path), result.arrival.received_at)
+            path, archived = self.archive.stage(_source_chunks(result.arrival.path), result.arrival.received_at)
         except _Unreadable as unreadable:
             result.error = unreadable.reason
-            return
-        staged.append((copy, archived))
-        result.weight, result.source_sha256 = weight_of(copy, archived.size), archived.sha256
-        if self._judge(copy, archived, result) <= result.arrival.maturity:
+            return None
+        return _Copy(path, archived, result)
+
+    def _is_taken(self, copy: _Copy) -> bool:
+        """Read a copy. If its file must be left for later, the copy and all that was read are dropped."""
+        path, archived, result = copy
+        result.weight, result.source_sha256 = weight_of(path, archived.size), archived.sha256
+        if self._judge(path, archived, result) <= result.arrival.maturity:
             result.archived = archived
-        else:
-            os.unlink(staged.pop()[0])
-            result.discard()
-            result.parts, result.error = [], None
+            return True
+        os.unlink(path)
+        result.discard()
+        result.parts, result.error = [], None
+        return False
 
     def _judge(self, copy: Path, archived: Archived, result: Prepared) -> Maturity:
         """Read a file's copy into `result`. Returns how mature the file must be for that result to count."""
