@@ -23,7 +23,7 @@ _BY_MODEL = b"\x40"
 #: A model has only the start of a longer text, as it is read with each of the others.
 MODEL_SIZE = 16 << 10
 #: How many models a thread keeps ready for unpacking. Each takes about 100 kB.
-_READY_MODELS = 8
+_READY_MODELS = 4
 #: Leaves out the four bytes that only say "this is Zstandard".
 _FRAME = zstandard.FORMAT_ZSTD1_MAGICLESS
 
