@@ -46,7 +46,7 @@ def _used_bytes(installation: Installation) -> int:
 
 
 def _varied_files(files: int, objects: int, each: int) -> Iterator[bytes]:
-    """Random letters pack worse than real names and numbers do."""
+    """What differs from one customer to the next is random here, so that it cannot be packed away."""
     chance = random.Random(1)
 
     def word(length: int) -> str:
