@@ -27,7 +27,7 @@ OTHER_CALLS = re.compile(r"log\.|unit\.log|routes\.add|Field$|re\.")
 OTHER_TEXTS = (
     *("<", "default-src", "value tracks", "values: ", "as4 ", "direct upload to", "type of ", "Imported from"),
     *("Send a valid token", "the answer belongs to no log-in", "no [[oidc.group]] fits"),
-    *("the stored text ", "no format has the envelope", "the facts of"),
+    *("the stored text holds no", "the stored text has lost its model", "no format has the envelope", "the facts of"),
 )
 #: A type, a list of columns, and a path in a message.
 NOTATION = re.compile(r"\w+ \| None|(\w+_)?at [a-z_ ]+|.*DE1154 with .")
