@@ -12,7 +12,8 @@ from gateway.edifact.envelope import prepared_at
 from gateway.edifact.message import REPLY_TYPES, restore
 from gateway.edifact.model import Envelope, Fault, Interchange, Limits
 from gateway.edifact.reader import read
-from gateway.edifact.stored import segment_views, segments_json
+from gateway.edifact.stored import segment_views
+from gateway.edifact.stored_json import segments_json
 from gateway.edifact.survey import survey
 from gateway.edifact.tokenizer import interchange_bytes
 from gateway.edifact.transaction import Transaction
