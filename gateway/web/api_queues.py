@@ -10,6 +10,7 @@ from gateway.routing.facts import Finding
 from gateway.views.lists import View, ids_of
 from gateway.web.access import by_header
 from gateway.web.four_eyes import Deed, require_approval
+from gateway.web.long_answers import json_list_response
 from gateway.web.routes import Body, Call, Routes
 
 routes = Routes()
@@ -87,7 +88,7 @@ async def lease(call: Call) -> web.Response:
     for item, reason in failures.items():
         # That also gives back the items behind it.
         await _queue(call).fail([item.lease], reason)
-    return web.Response(body=b'{"items":[%b]}' % b",".join(forms.values()), content_type="application/json")
+    return json_list_response("items", list(forms.values()))
 
 
 @routes.add("POST", "/api/v1/queues/{queue}/ack", "handler", "Finish leased items", Leases)
