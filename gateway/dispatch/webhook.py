@@ -3,7 +3,9 @@
 import asyncio
 import base64
 import hmac
+import math
 import ssl
+import time
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -30,17 +32,19 @@ class WebhookTarget(Target):
         # The path and the query may hold a secret, so errors name only the host.
         self._url = urlsplit(settings.url)
         self._session: aiohttp.ClientSession | None = None
+        self._last_keys: list[bytes] = []
+        self._keys_read_at = -math.inf
 
     async def deliver(self, run: Run) -> None:
         now = self._clock()
         events = await rendered(run, lambda _, item: (item.fields["id"], cloud_event(item, now)))
         for parcel, (name, body) in events.items():
-            await self._post(quote(name, safe=""), body, now)
+            await self._post(quote(name, safe=""), body, now, self._keys_since(parcel.leased_at))
             run.report(parcel, DONE)
 
-    async def _post(self, name: str, body: bytes, now: float) -> None:
+    async def _post(self, name: str, body: bytes, now: float, keys: list[bytes]) -> None:
         signed = f"{name}.{int(now)}.".encode() + body
-        signatures = (f"v1,{base64.b64encode(hmac.digest(key, signed, 'sha256')).decode()}" for key in self._keys())
+        signatures = (f"v1,{base64.b64encode(hmac.digest(key, signed, 'sha256')).decode()}" for key in keys)
         headers = {
             "Content-Type": CONTENT_TYPE,
             "webhook-id": name,
@@ -82,6 +86,13 @@ class WebhookTarget(Target):
     async def close(self) -> None:
         if self._session:
             await self._session.close()
+
+    def _keys_since(self, moment: float) -> list[bytes]:
+        """The keys as they were at this moment or later, so that the items of one lease share a reading."""
+        if self._keys_read_at <= moment:
+            started = time.monotonic()
+            self._last_keys, self._keys_read_at = self._keys(), started
+        return self._last_keys
 
     def _keys(self) -> list[bytes]:
         """The keys to sign with, from the webhook's secret.

@@ -30,6 +30,8 @@ class LeasedItem:
         self.row, self._transaction = item, transaction
         #: The numbers of the items in its lease that it must follow. None if chains were not asked for.
         self.after = after
+        #: The packed size of its text.
+        self.weight = weight_of(transaction) if transaction else 0
         #: Set if the item is to have the field `content`.
         self._checking = checking
 
@@ -40,11 +42,6 @@ class LeasedItem:
     @property
     def mode(self) -> str | None:
         return self._transaction["mode"] if self._transaction else None
-
-    @property
-    def weight(self) -> int:
-        """The packed size of its text."""
-        return weight_of(self._transaction) if self._transaction else 0
 
     @property
     def has_content(self) -> bool:

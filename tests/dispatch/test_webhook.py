@@ -136,6 +136,24 @@ async def test_a_receiver_that_was_down_gets_every_item_in_order_per_object(daem
         assert [i["document"] for i in items if i["objects"] == [location]] == [f"D{n}" for n in range(first, 40, 2)]
 
 
+async def test_a_running_gateway_signs_each_new_item_with_the_secret_of_that_moment(daemon, port):
+    grid = daemon(config(port))
+    (secret_file := grid.root / "hook.secret").write_text(OLD_SECRET)
+    async with receiver(port) as got:
+        grid.start()
+        grid.drop(values(document="BEFORE"), "before.txt")
+        await asyncio.to_thread(until, lambda: len(got) == 1)
+        secret_file.unlink()
+        grid.drop(values(document="AFTER"), "after.txt")
+        await asyncio.to_thread(until, lambda: not grid.status()["transports"]["queue NB"]["healthy"])
+        assert len(got) == 1
+        secret_file.write_text(SECRET)
+        await asyncio.to_thread(until, lambda: len(got) == 2)
+    for secret, document, (headers, body) in zip((OLD_SECRET, SECRET), ("BEFORE", "AFTER"), got, strict=True):
+        item = Webhook(secret).verify(body, dict(headers))["data"]
+        assert (item["document"], item["attempt"]) == (document, 1)
+
+
 @pytest.mark.sqlite
 @pytest.mark.parametrize("header", ["0", "Mon, 01 Jan 2001 00:00:00 GMT"])
 async def test_a_retry_after_that_is_over_waits_the_back_off(hooked, port, clock, header):
