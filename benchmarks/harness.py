@@ -21,13 +21,28 @@ from benchmarks import traffic
 ROUNDS = int(os.environ.get("ROUNDS") or 3)
 
 
+def chosen_rows(known: Sequence[str]) -> list[str]:
+    """The keys that ROWS names, or all."""
+    keys = os.environ.get("ROWS", "").replace(",", " ").split() or list(known)
+    if unknown := [key for key in keys if key not in known]:
+        raise SystemExit(f"ROWS: there is no row {unknown[0]}; the rows are {', '.join(known)}")
+    return keys
+
+
 def admin_token_of(root: Path) -> str:
     return (root / "var" / "admin.token").read_text().strip()
 
 
+def _using(code: Path | None) -> dict[str, Any]:
+    """The options for a process that is to import the package from this folder, as are those that it starts."""
+    return {"cwd": code, "env": os.environ | {"PYTHONPATH": str(code)}} if code else {}
+
+
 class Installation:
-    def __init__(self, root: Path, objects: int, config: str = "") -> None:
+    def __init__(self, root: Path, objects: int, config: str = "", code: Path | None = None) -> None:
         self.root, self._dropped = root, 0
+        #: A folder with another revision of the package, to run in place of ours.
+        self.code = code
         (root / "config").mkdir(parents=True)
         (root / "inbox").mkdir()
         (root / "config" / "gateway.toml").write_text(f"{traffic.CONFIG}[http]\nport = 0\n{config}")
@@ -41,7 +56,12 @@ class Installation:
     def command(self, *arguments: str) -> str:
         with (self.root / "log").open("a") as log:
             return subprocess.run(
-                self.arguments(*arguments), stdout=subprocess.PIPE, stderr=log, text=True, check=True
+                self.arguments(*arguments),
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+                check=True,
+                **_using(self.code),
             ).stdout
 
     def drop(self, files: Iterable[bytes]) -> None:
@@ -63,8 +83,10 @@ class Installation:
         draft.rename(self.root / "inbox" / f"{self._dropped:08}.txt")
         return moment
 
-    def copy(self, root: Path) -> "Installation":
+    def copy(self, root: Path, more_config: str = "") -> "Installation":
         shutil.copytree(self.root, root)
+        with (root / "config" / "gateway.toml").open("a") as config:
+            config.write(more_config)
         twin = copy.copy(self)
         twin.root = root
         return twin
@@ -83,11 +105,11 @@ class Installation:
 
 
 @contextmanager
-def daemon_on(root: Path) -> Iterator[HTTPConnection]:
+def daemon_on(root: Path, code: Path | None = None) -> Iterator[HTTPConnection]:
     """A running daemon, and a connection to it. Its process ID is in var/daemon.lock."""
     log = root / "daemon.log"
     command = [sys.executable, "-m", "gateway", "run", "--home", str(root)]
-    with log.open("w") as file, subprocess.Popen(command, stderr=file) as process:
+    with log.open("w") as file, subprocess.Popen(command, stderr=file, **_using(code)) as process:
         try:
             while not (lines := [line for line in log.read_text().split("\n")[:-1] if '"started"' in line]):
                 if process.poll() is not None:

@@ -17,7 +17,7 @@ import makotest
 from pydifact.segmentcollection import Interchange
 
 from benchmarks import traffic
-from benchmarks.harness import ROUNDS, Installation, table
+from benchmarks.harness import ROUNDS, Installation, chosen_rows, table
 
 OBJECTS = 100_000
 #: The peers read files one at a time and keep nothing, so a sample of this many bytes gives their rate.
@@ -64,6 +64,14 @@ WORK = {
 }
 
 
+def empty_home(root: Path, locations: int, code: Path | None = None) -> Installation:
+    """With its locations, and with the handler that `TO_HANDLER` names."""
+    home = Installation(root, locations, code=code)
+    (root / "handlers").mkdir(exist_ok=True)
+    (root / "handlers" / "reading.py").write_text(HANDLER)
+    return home
+
+
 def _rate(read: Callable[[bytes], object], files: Sequence[bytes]) -> float:
     size, started = 0, time.perf_counter()
     for content in files:
@@ -77,6 +85,12 @@ def _parse_by_pydifact(content: bytes) -> object:
     return Interchange.from_str(content.decode("latin-1")).segments
 
 
+def pydifact_rate(files: Sequence[bytes]) -> float:
+    """In MB/s."""
+    with warnings.catch_warnings(action="ignore"):
+        return _rate(_parse_by_pydifact, files)
+
+
 def _cpu_of_children() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
@@ -84,17 +98,15 @@ def _cpu_of_children() -> float:
 
 def _round(empty: Installation, work: Work, files: Sequence[bytes]) -> Round:
     """Time `run --once` on a fresh home, start-up included. The result is checked, so that a failure cannot pass."""
-    installation = empty.copy(empty.root.with_name("round"))
-    with (installation.root / "config" / "gateway.toml").open("a") as config:
-        config.write(work.queue)
+    installation = empty.copy(empty.root.with_name("round"), work.queue)
     installation.drop(files)
     os.sync()
     # A shared machine's speed drifts, so the peer that counts has a turn on either side of ours.
-    before = _rate(_parse_by_pydifact, files)
+    before = pydifact_rate(files)
     started, cpu_before = time.perf_counter(), _cpu_of_children()
     installation.command("run", "--once")
     seconds, cpu = time.perf_counter() - started, _cpu_of_children() - cpu_before
-    pydifact = harmonic_mean([before, _rate(_parse_by_pydifact, files)])
+    pydifact = harmonic_mean([before, pydifact_rate(files)])
     status, count = installation.status(), work.files * work.each
     found = (status["transactions"]["routed"], status["deliveries"]["delivered"])
     if found != (count, count if work.queue else 0):
@@ -138,20 +150,14 @@ def _as4_row(scratch: Path) -> list[object]:
 
 def _rows(scratch: Path, keys: Sequence[str]) -> Iterator[list[object]]:
     if chosen := [WORK[key] for key in keys if key in WORK]:
-        empty = Installation(scratch / "empty", OBJECTS)
-        (empty.root / "handlers").mkdir(exist_ok=True)
-        (empty.root / "handlers" / "reading.py").write_text(HANDLER)
+        empty = empty_home(scratch / "empty", OBJECTS)
         yield from (_row(empty, work) for work in chosen)
     if "as4" in keys:
         yield _as4_row(scratch / "as4")
 
 
 def run(scratch: Path) -> None:
-    warnings.simplefilter("ignore")
-    known = [*WORK, "as4"]
-    keys = os.environ.get("ROWS", "").replace(",", " ").split() or known
-    if unknown := [key for key in keys if key not in known]:
-        raise SystemExit(f"ROWS: there is no row {unknown[0]}; the rows are {', '.join(known)}")
+    keys = chosen_rows([*WORK, "as4"])
     print(f"\nMedians of {ROUNDS} round(s), each on a fresh home. pydifact runs before and after each, makotest after.")
     headings = ("Work", "Transactions/s", "CPU µs each", "MB/s", "Peer", "Ratio (range)", "Target", "Against makotest")
     table(headings, _rows(scratch, keys))
