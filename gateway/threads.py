@@ -17,8 +17,10 @@ T = TypeVar("T")
 
 #: How many seconds `in_passing` waits by default.
 PASSING = 2.0
-#: The number by which glibc's `mallopt` knows the most heaps that it may make.
-_M_ARENA_MAX = -8
+#: The numbers by which glibc's `mallopt` knows its settings.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+#: The heap keeps up to so many free bytes at its end, which is room for the JSON of 200 load profiles.
+_KEPT_FREE = 8 << 20
 #: The daemon's own process comes first, as it alone can match what workers have read, and answers requests.
 _NICENESS = 5
 
@@ -29,8 +31,22 @@ def share_one_heap() -> None:
     Python's threads take turns anyway. Another C library, or an operator's own setting, is left alone.
     """
     if "MALLOC_ARENA_MAX" not in os.environ:
-        with suppress(AttributeError):
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        _set_for_malloc(_M_ARENA_MAX, 1)
+
+
+def keep_freed_memory() -> None:
+    """glibc returns freed memory at once, and the next batch of items then pays a page fault for each 4 kB.
+
+    Setting that limit also ends glibc's own choice of which blocks bypass the heap, so that is set as it would be.
+    """
+    if not {"MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"} & os.environ.keys():
+        _set_for_malloc(_M_TRIM_THRESHOLD, _KEPT_FREE)
+        _set_for_malloc(_M_MMAP_THRESHOLD, _KEPT_FREE // 2)
+
+
+def _set_for_malloc(setting: int, value: int) -> None:
+    with suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(setting, value)
 
 
 def become_worker() -> None:

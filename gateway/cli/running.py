@@ -71,10 +71,11 @@ def _run(home: Path, once: bool, greet: bool) -> None:
     from gateway.logs import configure_logging
     from gateway.pipeline.reading.worker_process import collect_rarely
     from gateway.pipeline.runtime.context import open_context
-    from gateway.threads import share_one_heap
+    from gateway.threads import keep_freed_memory, share_one_heap
 
     collect_rarely()
     share_one_heap()
+    keep_freed_memory()
     folder = Home(home)
     config = load_config(folder.config_file)
     configure_logging(config.log.level, config.log.format)
