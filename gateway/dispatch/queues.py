@@ -216,7 +216,7 @@ class Queue:
             await self._fail(unit, begun, "the lease ran out", 0)
 
     async def _fetch(self, items: Sequence[ItemRow], before: Mapping[int, list[int]] | None) -> list[LeasedItem]:
-        async with self.context.database.read() as session:
+        async with self.context.database.glance() as session:
             return await leased_items(self.context, session, items, before)
 
     async def _held(self, unit: Unit, leases: Sequence[str]) -> dict[str, ItemRow]:

@@ -8,7 +8,7 @@ a query whose rows are about to be changed.
 import asyncio
 import json
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Collection, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from functools import cache
 from importlib.resources import files
@@ -37,7 +37,14 @@ class Row(Protocol):
     """A row of a query's result, read by position or by column name."""
 
     def __getitem__(self, key: int | str, /) -> Any: ...
+    def __iter__(self) -> Iterator[Any]: ...
     def keys(self) -> Iterable[str]: ...
+
+
+def by_name(rows: Sequence[Row]) -> list[dict[Any, Any]]:
+    """Rows as dicts, for wide ones that are read in full. SQLite's own row compares a name with each column's."""
+    names = list(rows[0].keys()) if rows else []
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 class Session(ABC):

@@ -11,7 +11,7 @@ from gateway.formats.checking import Checking
 from gateway.formats.interface import AnyEnvelope, AnyFormat
 from gateway.formats.registry import format_of, restore_envelope
 from gateway.pipeline.runtime.context import Context
-from gateway.store.database import Row, Session, to_json
+from gateway.store.database import Row, Session, by_name, to_json
 from gateway.store.details import segments_of, weight_of
 from gateway.store.listing import transactions_by_seq
 from gateway.store.queues import ItemRow
@@ -101,7 +101,8 @@ async def leased_items(
     """Fetch what is stored about items of one queue. With chains, `before` has the predecessors of those with any."""
     if not items:
         return []
-    rows = {row["seq"]: row for row in await transactions_by_seq(session, [item.tx for item in items if item.tx])}
+    found = await transactions_by_seq(session, [item.tx for item in items if item.tx])
+    rows = {row["seq"]: row for row in by_name(found)}
     checking = context.checking if _has_content(context, items[0].queue) else None
     return [
         LeasedItem(item, rows.get(item.tx), checking, None if before is None else before.get(item.seq, []))

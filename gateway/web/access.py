@@ -115,7 +115,7 @@ async def _shown_token(request: web.Request) -> Token | None:
     if scheme.lower() != "bearer":
         return None
     context = request.app[CONTEXT]
-    async with context.database.read() as session:
+    async with context.database.glance() as session:
         token = await tokens.find(session, tokens.hash_of(secret.strip()), context.clock())
     if token is None:
         await request.app[WRONG_TOKENS].note(request)
