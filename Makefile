@@ -53,6 +53,7 @@ lint: tools
 	$(BIN)/lint-imports
 
 # The row for AS4 needs phase4, and so Maven. Less of it: make benchmark ONLY=throughput ROUNDS=1 ROWS=utilmd,as4
+# Each way of delivery against the last release: make benchmark ONLY=gain
 benchmark: tools $(if $(shell command -v mvn),phase4)
 	$(BIN)/python -m benchmarks $(ONLY)
 

@@ -87,6 +87,8 @@ class _Run:
         self.home, self._connection, self._way = home, connection, way
         self._token = home.admin_token()
         self._process = (home.root / "var" / "daemon.lock").read_text().strip()
+        # The first call is slow, and no part of delivering.
+        self._delivered()
         self._started, self._cpu_before = time.perf_counter(), self._cpu_seconds()
 
     def resume(self) -> None:
