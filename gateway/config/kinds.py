@@ -58,7 +58,7 @@ class Section(BaseModel):
 def read_secret(home: Path, file: Path | None, variable: str | None) -> str | None:
     """Read a secret from an environment variable or a file; None if neither is named.
 
-    Secrets are never in the configuration itself. They are read at each use, so that they can be rotated.
+    Secrets are never in the configuration itself. Callers keep none for long, so that they can be rotated.
     """
     if variable:
         if not (secret := os.environ.get(variable)):
