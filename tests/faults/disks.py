@@ -4,6 +4,8 @@ import os
 import subprocess
 from contextlib import contextmanager
 
+SHRINK_TRIES = 100
+
 
 class NoMounts(Exception):
     """This user may not mount."""
@@ -34,14 +36,14 @@ def volume(path, size="16m"):
 def full(disk, room):
     """Shrink a volume until only so many bytes are free."""
     status = os.statvfs(disk)
-    while True:
+    for tries_left in reversed(range(SHRINK_TRIES)):
         now = os.statvfs(disk)
         try:
             _mount("-o", f"remount,size={(now.f_blocks - now.f_bfree) * now.f_frsize + room}", disk)
             break
         except NoMounts:
-            # More was written meanwhile than would fit.
-            if os.statvfs(disk).f_bfree == now.f_bfree:
+            # More was written meanwhile than would fit. A second look cannot tell, as that file may be gone again.
+            if not tries_left:
                 raise
     try:
         yield
