@@ -42,7 +42,7 @@ class Row(Protocol):
 
 
 def by_name(rows: Sequence[Row]) -> list[dict[Any, Any]]:
-    """Rows as dicts, for wide ones that are read in full. SQLite's own row compares a name with each column's."""
+    """One query's rows as dicts. These are faster to read by name: SQLite's row compares it with each column's."""
     names = list(rows[0].keys()) if rows else []
     return [dict(zip(names, row, strict=True)) for row in rows]
 

@@ -6,17 +6,13 @@ from gateway.config import Config
 from gateway.pipeline.outbound.ways import Way, Ways
 from gateway.pipeline.runtime.context import Context
 from gateway.store import agenda, as4_partners, lessons
-from gateway.store.database import Row
+from gateway.store.database import by_name
 from gateway.store.lessons import ProfileRow
 from gateway.store.summary import Summary
 from gateway.views.lists import View
 
 HOURS = 48
 SHOWN = 5
-
-
-def _view(row: Row) -> View:
-    return {name: row[name] for name in list(row.keys())}
 
 
 async def agenda_of(context: Context, parties: Sequence[str]) -> View:
@@ -28,8 +24,8 @@ async def agenda_of(context: Context, parties: Sequence[str]) -> View:
         cases = [row for side in ("us", "partner") for row in await agenda.next_cases(session, side, parties, SHOWN)]
         return {
             "traffic": [(h * 3600, counts.get((h, "in"), 0), counts.get((h, "out"), 0)) for h in hours],
-            "cases": [_view(row) for row in sorted(cases, key=lambda row: row["due"])[:SHOWN]],
-            "rejections": [_view(row) for row in await agenda.next_rejections(session, now, parties, SHOWN)],
+            "cases": by_name(sorted(cases, key=lambda row: row["due"])[:SHOWN]),
+            "rejections": by_name(await agenda.next_rejections(session, now, parties, SHOWN)),
             "faulty_files": await agenda.faulty_files(session, hours[0], parties),
         }
 
@@ -39,7 +35,7 @@ async def causes_of(context: Context, parties: Sequence[str]) -> list[View]:
     async with context.database.read() as session:
         summary = Summary(session, parties)
         rows = sorted(await summary.clearing(context.clock()), key=lambda row: -row["count"])
-        return [_view(r) | {"top": list(map(_view, await summary.clearing_subjects(r["code"], 4)))} for r in rows]
+        return [row | {"top": by_name(await summary.clearing_subjects(row["code"], 4))} for row in by_name(rows)]
 
 
 async def partners_of(context: Context, parties: Sequence[str]) -> list[View]:
